@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The ROS wheels set this once they have restarted Python; .venv has to do its own restart.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# A sourced ROS install brings its own rclpy, which needs the system's Python packages.
+EXTRAS := test,lint,bench$(if $(ROS_DISTRO),,$(shell echo ,ros))
+
+.PHONY: venv demo test lint bench soak figures
+
+venv: .venv/.ready
+
+.venv/.ready: setup.py constraints.txt
+	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$(EXTRAS)]'
+	touch $@
+
+demo: venv
+	$(BIN)/uav-covert simulate
+
+test: venv
+	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+lint: venv
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: venv
+	$(BIN)/python benchmarks/speed.py
+
+soak: venv
+	$(BIN)/python benchmarks/soak.py
+
+figures: venv
+	$(BIN)/uav-covert figures

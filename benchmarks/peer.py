@@ -1,0 +1,120 @@
+"""The same planning problem for IPOPT, through CasADi.
+
+The rate is a cheap closed-form fit, which favours IPOPT; its paths are then powered and scored by
+the exact model like ours. Budgets are left out: they do not bind where this is used.
+"""
+
+import math
+
+import casadi as ca
+import numpy as np
+from scipy.special import ndtri
+
+from uav_covert_planner.planning.allocation import powered_plan
+from uav_covert_planner.planning.check import within_speed
+from uav_covert_planner.planning.problem import slot_weights
+
+OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 400, "mu_strategy": "adaptive"}
+WARM = {
+    "warm_start_init_point": "yes",
+    "mu_strategy": "monotone",
+    "mu_init": 1e-5,
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+}
+
+
+def _moments(x, y, estimate):
+    dx, dy = x - estimate.position_m.real, y - estimate.position_m.imag
+    xx, xy, _, yy = estimate.covariance.matrix()
+    return dx**2 + dy**2, xx * dx**2 + 2 * xy * dx * dy + yy * dy**2, xx + yy
+
+
+def _gain_and_caps(scenario, x, y):
+    height2 = scenario.mission.altitude_m**2
+    square, radial, trace = _moments(x, y, scenario.estimates[0])
+    z = -ndtri(scenario.max_outage)
+    quantile = square + 2 * z * ca.sqrt(radial + trace**2 / 8 + 1e-9) + (1 + z**2) * trace / 2
+    caps = []
+    listeners = scenario.listeners
+    for index, warden in enumerate(scenario.estimates[1:]):
+        square, radial, trace = _moments(x, y, warden)
+        mean = square + height2 + trace
+        ratio = math.expm1(scenario.covertness.max_slot_detectability * listeners.span[index, 0])
+        caps.append(ratio / listeners.gain_m2pw[index, 0] * (mean - 4 * radial / mean))
+    return scenario.bob_gain_m2pw / (quantile + height2), caps
+
+
+class Peer:
+    """Built once for a number of steps; the start, step limits and weights are parameters."""
+
+    def __init__(self, scenario, steps, tolerance=1e-4, warm=False):
+        self.scenario = scenario
+        unit = scenario.step_m
+        free = ca.SX.sym("free", steps - 1, 2)
+        start, limit, weight = (
+            ca.SX.sym("start", 2),
+            ca.SX.sym("limit", steps),
+            ca.SX.sym("w", steps),
+        )
+        goal = scenario.mission.goal_m / unit
+        x = ca.vertcat(start[0], free[:, 0], goal.real)
+        y = ca.vertcat(start[1], free[:, 1], goal.imag)
+        dx, dy = ca.diff(x), ca.diff(y)
+        gain, caps = _gain_and_caps(scenario, x[1:] * unit, y[1:] * unit)
+        unknowns, rows = [ca.vec(free)], [(dx**2 + dy**2) / limit**2 - 1]
+        if len(caps) == 1:
+            power = caps[0]
+        else:
+            log_power = ca.SX.sym("log_power", steps)
+            power = ca.exp(log_power)
+            unknowns.append(log_power)
+            rows += [log_power - ca.log(cap) for cap in caps]
+        for zone in scenario.airspace.zones:
+            # Ends this far out keep the chord between them out, too.
+            center, radius2 = zone.center_m / unit, (zone.radius_m / unit) ** 2
+            square = (x[1:-1] - center.real) ** 2 + (y[1:-1] - center.imag) ** 2
+            rows.append(1 - square / (radius2 + limit[1:] ** 2 / 4))
+        self._extra = steps * (len(caps) > 1)
+        self.solver = ca.nlpsol(
+            "peer",
+            "ipopt",
+            {
+                "x": ca.vertcat(*unknowns),
+                "p": ca.vertcat(start, limit, weight),
+                "f": -ca.dot(weight, ca.log(1 + gain * power)),
+                "g": ca.vertcat(*rows),
+            },
+            {"print_time": False, "ipopt": {**OPTIONS, "tol": tolerance, **(WARM if warm else {})}},
+        )
+
+    def arguments(self, grid, xy_m, multipliers=None):
+        unit = self.scenario.step_m
+        path = xy_m / unit
+        arguments = {
+            "x0": np.concatenate((path[1:-1].real, path[1:-1].imag, np.full(self._extra, -8.0))),
+            "p": np.concatenate(
+                ([path[0].real, path[0].imag], grid.limit_m / unit, slot_weights(grid.slots)[1:])
+            ),
+            "ubg": 0,
+        }
+        if multipliers is not None:
+            arguments["lam_g0"] = multipliers
+        return {key: ca.DM(value) for key, value in arguments.items()}
+
+    def path(self, grid, answer):
+        free = len(grid.slots) - 2
+        x, y = np.array(answer["x"])[: 2 * free].reshape(2, free) * self.scenario.step_m
+        xy_m = np.concatenate(([grid.problem.start_m], x + 1j * y, [self.scenario.mission.goal_m]))
+        return within_speed(grid, xy_m)
+
+    def mean_rate(self, grid, answer):
+        """By the exact model; zero if IPOPT's path is not legal."""
+        xy_m = self.path(grid, answer) if self.solver.stats()["success"] else None
+        if (
+            xy_m is None
+            or grid.problem.airspace.clearances(xy_m[:-1], xy_m[1:])[0].min(initial=0) < -0.01
+        ):
+            return 0.0
+        return powered_plan(grid.problem, grid.slots, xy_m).mean_rate_bps_hz

@@ -1,0 +1,56 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "uav_covert_planner"
+
+
+def ros_wheels(distro):
+    interfaces = ["diagnostic-msgs", "nav-msgs", "sensor-msgs", "std-srvs"]
+    interfaces += ["trajectory-msgs", "visualization-msgs"]
+    return [f"ros-{distro}-rclpy[fastrtps]", *(f"ros-{distro}-{name}" for name in interfaces)]
+
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Plans a drone's path and transmit power for covert communication",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed", "tools/*.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/config/gazebo", glob("config/gazebo/*")),
+    ],
+    install_requires=[
+        "cvxpy>=1.5",
+        "jinja2>=3.0",
+        "matplotlib>=3.6",
+        "numpy>=1.26",
+        "osqp>=1.0",
+        "pymap3d>=3.0",
+        "pyyaml>=5.4",
+        "rosbags>=0.11",
+        "scipy>=1.11",
+        "tqdm>=4.60",
+    ],
+    extras_require={
+        "ros": ros_wheels("jazzy"),
+        "ros-kilted": ros_wheels("kilted"),
+        "test": ["pytest", "pytest-xdist", "rotorpy"],
+        "lint": ["mypy", "ruff", "types-PyYAML"],
+        "bench": ["casadi"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"planner_node = {NAME}.ros.main:planner",
+            f"sim_node = {NAME}.ros.main:sim",
+            f"takeoff_node = {NAME}.ros.main:takeoff",
+            f"uav-covert = {NAME}.tools.cli:main",
+        ]
+    },
+)

@@ -1,0 +1,54 @@
+"""The public Python interface. Every other module is internal and may change."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .model.errors import InputError
+from .model.scenario import Scenario, load_scenario
+from .planning.paper import plan_line, plan_paper
+from .planning.planner import plan_whole_mission
+
+__all__ = ["InputError", "MissionPlan", "Scenario", "load_scenario", "plan_mission"]
+
+METHODS = {"sca": plan_whole_mission, "paper": plan_paper, "line": plan_line}
+
+
+@dataclass(frozen=True)
+class MissionPlan:
+    """A row for each slot 1..N: the position at its end, and the radio values during it."""
+
+    time_s: NDArray[np.float64]
+    position_m: NDArray[np.float64]  # (N, 3): east, north, up
+    power_w: NDArray[np.float64]
+    rate_bps_hz: NDArray[np.float64]
+    iterations: int
+    solve_s: float
+    warning: str  # empty, or a caveat of the method
+
+    @property
+    def mean_rate_bps_hz(self) -> float:
+        return float(self.rate_bps_hz.mean())
+
+
+def plan_mission(scenario: Scenario, method: str = "sca") -> MissionPlan:
+    """Plans the whole mission offline. Raises InputError if it cannot be flown."""
+    if method not in METHODS:
+        raise InputError(f"method is {method}; it must be one of {', '.join(METHODS)}")
+    if method == "paper":
+        import cvxpy  # noqa: F401  (here, so that the time to import it is not counted)
+    began_s = perf_counter()
+    plan = METHODS[method](scenario)
+    solve_s = perf_counter() - began_s
+    xy_m, mission = plan.xy_m[1:], scenario.mission
+    return MissionPlan(
+        plan.slots[1:] * mission.slot_s,
+        np.column_stack((xy_m.real, xy_m.imag, np.full(len(xy_m), mission.altitude_m))),
+        plan.power_w[1:],
+        plan.rate_bps_hz[1:],
+        plan.iterations,
+        solve_s,
+        plan.warning,
+    )

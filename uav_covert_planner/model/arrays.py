@@ -1,0 +1,34 @@
+"""Array types.
+
+A point or vector in the horizontal plane is a complex number, east + 1j * north: a length is
+`abs`, a rotation is a product, and a path is a one-dimensional array.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# numpy's annotations lose the dtype in mixed arithmetic, so these names are for the reader.
+Reals: TypeAlias = NDArray[Any]
+Points: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+
+
+def dot(a: Points, b: Points) -> Reals:
+    return (a * b.conjugate()).real
+
+
+def unit(vectors: Points) -> Points:
+    """The direction of each vector; east for a zero one."""
+    nudged: Points = vectors + 1e-150
+    return nudged / np.abs(nudged)
+
+
+def clip_length(vector: complex, limit: float) -> complex:
+    length = abs(vector)
+    return vector if length <= limit else vector * (limit / length)
+
+
+def distances_along(path: Points) -> Reals:
+    return np.concatenate(([0.0], np.cumsum(np.abs(path[1:] - path[:-1]))))

@@ -1,0 +1,54 @@
+"""The radio, and the rate that Bob can be promised."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Reals
+from .estimate import Sight
+from .quantile import farthest_m
+
+# A power that is a level but for rounding must not drop to the level below.
+_LEVEL_TOLERANCE = 1e-9
+
+
+def watts(power_dbm: float) -> float:
+    return math.pow(10, power_dbm / 10 - 3)
+
+
+@dataclass(frozen=True)
+class Radio:
+    peak_w: float
+    average_w: float
+    floor_w: float = 0.0
+    step_db: float | None = None
+    bandwidth_hz: float | None = None
+
+    @property
+    def is_ideal(self) -> bool:
+        return not self.floor_w and self.step_db is None
+
+    def round_down(self, power_w: Reals) -> Reals:
+        """The greatest power that the radio can send without passing `power_w`."""
+        if self.step_db is not None:
+            base_w = self.floor_w or watts(0.0)
+            steps = 10 * np.log10(np.maximum(power_w, 1e-100) / base_w) / self.step_db
+            level_w = base_w * 10 ** (np.floor(steps + _LEVEL_TOLERANCE) * self.step_db / 10)
+            power_w = np.minimum(level_w, power_w)
+        return np.where(power_w >= self.floor_w * (1 - _LEVEL_TOLERANCE), power_w, 0.0)
+
+    def next_level(self, level_w: Reals) -> Reals:
+        """The level above one that `round_down` gave."""
+        return np.maximum(level_w * 10 ** ((self.step_db or 0.0) / 10), self.floor_w)
+
+
+def assured_gain_pw(bob: Sight, gain_m2pw: float, max_outage: float) -> Reals:
+    """The signal-to-noise ratio per watt that Bob falls short of with `max_outage`."""
+    gain_pw: Reals = (gain_m2pw / (farthest_m(bob, max_outage) ** 2 + bob.height_m**2))[0]
+    return gain_pw
+
+
+def rate_bps_hz(gain_pw: Reals, power_w: Reals | float) -> Reals:
+    rate: Reals = np.log1p(gain_pw * power_w) / math.log(2)
+    return rate

@@ -1,0 +1,122 @@
+"""Quantiles of the horizontal distance to a Gaussian target, for any covariance."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .arrays import Points, Reals
+from .estimate import Sight
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_ROOT_2PI = math.sqrt(2 * math.pi)
+# A zero deviation is raised to this share of the distance, which keeps one formula for all cases.
+_MIN_RELATIVE_STD = 1e-8
+# Covers the quadrature's and the table's error, so that rounding never breaks a promise.
+_SAFETY_SIGMAS = 1e-4
+_TABLE_CELLS = 96
+
+
+def farthest_m(sight: Sight, probability: float) -> Reals:
+    """The distance that the target exceeds with `probability`, at most one half."""
+    if (sight.major_m2 == sight.minor_m2).all():
+        centre_m = np.hypot(sight.along_m, sight.across_m)
+        return round_farthest_m(centre_m, np.sqrt(sight.major_m2), probability)
+    return _solve(sight, probability * (1 - _SAFETY_SIGMAS))[0] * (1 + 1e-9)
+
+
+def nearest_m(sight: Sight, confidence: float) -> tuple[Reals, Points]:
+    """The distance that the target exceeds with `confidence`, and its gradient in his axes."""
+    radius_m, gradient = _solve(sight, 1 - (1 - confidence) * (1 - _SAFETY_SIGMAS))
+    return radius_m * (1 - 1e-9), gradient
+
+
+def round_farthest_m(centre_m: Reals, std_m: Reals, probability: float) -> Reals:
+    """`farthest_m` for a round covariance, where it depends on centre / std alone."""
+    std_m = std_m + _MIN_RELATIVE_STD * (centre_m + 1)
+    place = _TABLE_CELLS * centre_m / (centre_m + std_m)
+    cell = np.asarray(place, int)
+    a, b, c, d = _round_table(probability)[:, cell]
+    t = place - cell
+    radius_m: Reals = centre_m + std_m * (((d * t + c) * t + b) * t + a)
+    return radius_m
+
+
+@lru_cache(maxsize=16)
+def _round_table(probability: float) -> Reals:
+    """Cubic pieces of (quantile - centre) / std over centre / (centre + std)."""
+    place = np.arange(_TABLE_CELLS) / _TABLE_CELLS
+    centre = place / (1 - place)
+    one = np.ones(1)
+    radius, gradient = _solve(Sight(centre, 0 * centre, one, one, one), probability)
+    value = np.append(radius - centre, -ndtri(probability)) + _SAFETY_SIGMAS
+    # Far away the excess is z + 1 / (2 centre), which gives the last slope.
+    slope = np.append((gradient.real - 1) / (1 - place) ** 2, -0.5) / _TABLE_CELLS
+    rise, first, last = np.diff(value), slope[:-1], slope[1:]
+    return np.array([value[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise])
+
+
+def _solve(sight: Sight, beyond: float) -> tuple[Reals, Points]:
+    """Bracketed Newton on the probit of the tail, which is nearly linear in the radius."""
+    along, across = np.abs(sight.along_m), np.abs(sight.across_m)
+    centre = np.hypot(along, across)
+    floor = (_MIN_RELATIVE_STD * (centre + np.sqrt(sight.major_m2) + 1)) ** 2
+    major, minor = sight.major_m2 + floor, sight.minor_m2 + floor
+    # The axis that adds less variance to the squared distance is integrated numerically:
+    # the other's closed form then varies slowly along it.
+    swap = major * (2 * along**2 + major) < minor * (2 * across**2 + minor)
+    inner = np.where(swap, across, along), np.sqrt(np.where(swap, minor, major))
+    outer = np.where(swap, along, across), np.sqrt(np.where(swap, major, minor))
+
+    target = -ndtri(beyond)
+    span = math.sqrt(-2 * math.log(min(beyond, 1 - beyond) * 1e-7))
+    low, high = np.maximum(centre - span * np.sqrt(major), 0.0), centre + span * np.sqrt(major)
+    radius = np.sqrt(
+        np.maximum(inner[0] + target * inner[1], 0.1 * inner[1]) ** 2
+        + outer[0] ** 2
+        + outer[1] ** 2
+    )
+    for _ in range(80):
+        probit, density, normal = _circle(radius, inner, outer, span, upper=beyond <= 0.5)
+        miss = target - probit
+        low, high = np.where(miss > 0, radius, low), np.where(miss > 0, high, radius)
+        newton = radius + miss * np.exp(-0.5 * probit**2) / (_ROOT_2PI * density)
+        close = np.abs(miss) < 1e-4
+        trusted = close | ((newton > low) & (newton < high) & (np.abs(miss) < 5))
+        radius = np.where(trusted, newton, (low + high) / 2)
+        if close.all():
+            break
+    else:
+        radius = np.where(close, radius, high if beyond <= 0.5 else low)
+    normal = np.where(swap, 1j * normal.conjugate(), normal)
+    return radius, normal.real * np.sign(sight.along_m) + 1j * normal.imag * np.sign(sight.across_m)
+
+
+def _circle(
+    radius: Reals, inner: tuple[Reals, Reals], outer: tuple[Reals, Reals], span: float, upper: bool
+) -> tuple[Reals, Reals, Points]:
+    """The probit of the mass inside a circle, the density on it and the mean outward normal."""
+    mean, std = outer
+    ends = np.array([mean - span * std, mean + span * std]) / radius
+    first, last = np.arcsin(np.minimum(np.maximum(ends, -1.0), 1.0))
+    # Integrating over the angle removes the square root where the circle meets the outer axis.
+    half = ((last - first) / 2)[..., None]
+    angle = first[..., None] + half * (_NODES + 1)
+    cos, sin = np.cos(angle), np.sin(angle)
+    r, inner_mean, inner_std = radius[..., None], inner[0][..., None], inner[1][..., None]
+    arc = np.exp(-0.5 * ((r * sin - mean[..., None]) / std[..., None]) ** 2) * _WEIGHTS
+    arc *= r * half / (_ROOT_2PI * std[..., None])
+    chord = r * cos
+    near, far = (inner_mean - chord) / inner_std, (-inner_mean - chord) / inner_std
+    # The small probability is summed directly: one minus the large one would lose its digits.
+    if upper:
+        mass = (arc * cos * (ndtr(near) + ndtr(far))).sum(-1)
+        mass += ndtr((mean - radius) / std) + ndtr((-mean - radius) / std)
+    else:
+        mass = (arc * cos * (ndtr(-near) - ndtr(far))).sum(-1)
+    probit = ndtri(np.minimum(np.maximum(mass, 1e-100), 1 - 1e-15))
+    near, far = arc * np.exp(-0.5 * near**2), arc * np.exp(-0.5 * far**2)
+    total = (near + far).sum(-1) + 1e-200
+    normal = ((near - far) * cos + 1j * (near + far) * sin).sum(-1) / total
+    return -probit if upper else probit, total / (_ROOT_2PI * inner[1]), normal

@@ -1,0 +1,108 @@
+"""Reads a ROS 2 parameter file into flat, dotted keys.
+
+Scalars stay text until `parameters` types them by key, which avoids every difference between
+PyYAML's and ROS's guesses (`5e-2`, `5` for a double, a warden called `n`).
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .errors import InputError
+from .parameters import ROOTS
+from .text import read_text
+
+MAX_FILE_BYTES = 2**20
+_MAX_TOKENS = 20_000
+_MAX_DEPTH = 12
+_MARKER = "ros__parameters"
+_OUR_NODES = ("**", "*", "planner_node", "sim_node")
+
+
+def read_values(path: Path) -> dict[str, Any]:
+    """The scenario's keys: the wildcard and our nodes' sections, or the one section with any."""
+    sections = read_sections(path)
+    ours = [name for name in sections if name.split("/")[-1] in _OUR_NODES]
+    if not any(has_scenario_keys(sections[name]) for name in ours):
+        others = [name for name in sections if name not in ours]
+        ours += (
+            others if len(others) == 1 else [n for n in others if has_scenario_keys(sections[n])]
+        )
+    named = [name for name in ours if name.split("/")[-1] not in ("**", "*", "sim_node")]
+    if len(named) > 1:
+        raise InputError(f"{path} has scenarios for {' and '.join(named)}; keep one in a file")
+    if not ours:
+        raise InputError(f"{path} holds no scenario; it must start with `/**:` and `{_MARKER}:`")
+    return {key: value for name in ours for key, value in sections[name].items()}
+
+
+def has_scenario_keys(section: dict[str, Any]) -> bool:
+    return any(key.split(".")[0] in ROOTS or key.startswith("willie.") for key in section)
+
+
+def read_sections(path: Path) -> dict[str, dict[str, Any]]:
+    """Flat keys by node name."""
+    sections: dict[str, dict[str, Any]] = {}
+    for names, node in _leaves(_compose(path), ()):
+        where = f"{path}, line {node.start_mark.line + 1}"
+        if _MARKER not in names[1:-1]:
+            raise InputError(
+                f"{where}: {'.'.join(names) or 'this'} is not a parameter; parameters stand "
+                f"indented under `/**:` and `{_MARKER}:`"
+            )
+        split = names.index(_MARKER, 1)
+        section = sections.setdefault("/".join(names[:split]), {})
+        key = ".".join(names[split + 1 :])
+        if key in section:
+            raise InputError(f"{where}: {key} is given twice; keep one")
+        section[key] = _value(node)
+    return sections
+
+
+def parse_value(text: str) -> Any:
+    """One value as typed on a command line: `300`, `[0, 100]`."""
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        return [item.strip() for item in text[1:-1].split(",") if item.strip()]
+    return text
+
+
+def _compose(path: Path) -> yaml.Node | None:
+    text = read_text(path, MAX_FILE_BYTES).expandtabs(4)
+    try:
+        # Aliases and nesting let a small file take unbounded time or stack.
+        depth = 0
+        for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if isinstance(event, yaml.AliasEvent):
+                raise InputError(f"{path} uses the alias *{event.anchor}, which ROS refuses")
+            if count > _MAX_TOKENS or depth > _MAX_DEPTH:
+                raise InputError(
+                    f"{path} passes the limit of {_MAX_TOKENS} entries or {_MAX_DEPTH} levels"
+                )
+        root: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise InputError(f"{path} is not valid YAML: {reason}") from error
+    return root
+
+
+def _leaves(
+    node: yaml.Node | None, names: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], yaml.Node]]:
+    if isinstance(node, yaml.MappingNode):
+        for key, child in node.value:
+            yield from _leaves(child, (*names, str(key.value)))
+    elif node is not None:
+        yield names, node
+
+
+def _value(node: yaml.Node) -> Any:
+    if isinstance(node, yaml.SequenceNode):
+        return [_value(child) for child in node.value]
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.style is None and node.value in ("", "~", "null") else node.value
+    return "{...}"

@@ -1,0 +1,32 @@
+"""Answers the pilot's requests. No failure of a solve gets past this."""
+
+import math
+import time
+
+from ..planning.planner import RecedingPlanner
+from ..planning.problem import Plan
+from .pilot import Answer, Request
+
+
+class Solver:
+    def __init__(self, timed: bool) -> None:
+        """Without `timed` the time budget is ignored, so that answers repeat exactly."""
+        self._timed = timed
+        self._planner, self._serial = RecedingPlanner(), 0
+
+    def answer(self, request: Request) -> Answer:
+        if request.serial != self._serial:
+            self._planner, self._serial = RecedingPlanner(), request.serial
+        problem, began_s = request.problem, time.perf_counter()
+        budget_s = problem.scenario.values["planner.time_budget_s"] if self._timed else math.inf
+        plan: Plan | str
+        try:
+            plan = self._planner.replan(problem, budget_s)
+            if not math.isfinite(
+                abs(plan.xy_m.sum()) + plan.power_w.sum() + plan.rate_bps_hz.sum()
+            ):
+                raise ArithmeticError("the plan is not finite")
+        except Exception as error:  # whatever it was, the last checked plan is still good
+            self._planner = RecedingPlanner()
+            plan = f"the solve failed: {type(error).__name__}: {error}"
+        return Answer(request, plan, time.perf_counter() - began_s)

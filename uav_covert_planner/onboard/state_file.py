@@ -1,0 +1,89 @@
+"""Carries the mission clock and the spent budgets across a restart of the node."""
+
+import json
+import math
+import os
+import zlib
+from dataclasses import asdict, astuple, dataclass
+from pathlib import Path
+
+from ..model.errors import InputError
+from ..model.scenario import Mission
+from ..model.text import read_text
+from .gate import LAPSE_S
+from .ledger import Ledger
+
+_FORMAT = 1
+# Each write covers this much more flight, which bounds both the writes and what a restart forfeits.
+_RESERVE_S = 1.0
+
+
+@dataclass(frozen=True)
+class Saved:
+    start_s: float
+    energy_j: float
+    exposure: float
+    bits_per_hz: float
+
+
+class StateFile:
+    def __init__(self, path: Path, mission: Mission) -> None:
+        self.path = path
+        self._mission = [mission.goal_m.real, mission.goal_m.imag, mission.slots, mission.slot_s]
+        self._saved: Saved | None = None
+
+    def load(self) -> Saved | None:
+        """None if no mission has begun. Raises InputError if the file cannot be trusted."""
+        if not os.path.lexists(self.path):
+            return None
+        try:
+            content = json.loads(read_text(self.path, 2**20))
+            if content.pop("crc32") != _checksum(content) or content["format"] != _FORMAT:
+                raise ValueError("its checksum or format is wrong")
+            saved = Saved(**content["state"])
+            if not all(0 <= value < math.inf for value in astuple(saved)):
+                raise ValueError("a value is out of range")
+            same_mission = content["mission"] == self._mission
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(f"state_file {self.path} is damaged ({error})") from error
+        if not same_mission:
+            raise InputError(
+                f"state_file {self.path} is from a mission with another goal or length"
+            )
+        self._saved = saved
+        return saved
+
+    def cover(self, start_s: float, ledger: Ledger) -> None:
+        """Writes ahead of the radio: the file never holds less than has been spent."""
+        saved, held = self._saved, math.ceil(LAPSE_S / ledger.slot_s) - 1
+
+        def ahead(slots: int) -> Saved:
+            return Saved(
+                start_s,
+                ledger.energy_j + slots * ledger.slot_power_w * ledger.slot_s,
+                ledger.exposure + slots * ledger.slot_exposure,
+                ledger.bits_per_hz,
+            )
+
+        due = ahead(held)
+        if (
+            saved
+            and saved.start_s == start_s
+            and saved.energy_j >= due.energy_j
+            and saved.exposure >= due.exposure
+        ):
+            return
+        saved = ahead(held + math.ceil(_RESERVE_S / ledger.slot_s))
+        content = {"format": _FORMAT, "mission": self._mission, "state": asdict(saved)}
+        draft = self.path.with_name(self.path.name + ".new")
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("w") as file:
+            json.dump({**content, "crc32": _checksum(content)}, file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path)
+        self._saved = saved
+
+
+def _checksum(content: object) -> int:
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())

@@ -1,0 +1,109 @@
+"""The pilot's state in words, for /diagnostics."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from .inputs import VEHICLE, Feed
+from .pilot import Phase, Pilot
+
+# Odometry noise alone can put a vehicle with no time to spare this far behind.
+_NOTABLE_SHORTFALL_M = 0.5
+# Stamps this old on arrival come from another clock, not from a slow link.
+_FOREIGN_CLOCK_S = 60.0
+
+
+class Level(IntEnum):
+    OK = 0
+    WARN = 1
+    ERROR = 2
+    STALE = 3
+
+
+class Report(NamedTuple):
+    part: str
+    level: Level
+    message: str
+    values: dict[str, str]
+
+
+def reports(pilot: Pilot, topics: dict[str, str], solving_s: float = 0.0) -> list[Report]:
+    """`topics` names each input's topic; `solving_s` is how long a solve has been running."""
+    inputs = [_input(pilot, name, feed, topics[name]) for name, feed in pilot.inputs.feeds.items()]
+    return [_mission(pilot), _radio(pilot), _solver(pilot, solving_s), *inputs]
+
+
+def _mission(pilot: Pilot) -> Report:
+    phase, track = pilot.phase, pilot.guidance.track
+    values = {"state": phase.value}
+    if pilot.state_fault:
+        return Report("mission", Level.ERROR, pilot.state_fault, values)
+    if pilot.start_s is None:
+        obstacle = pilot.obstacle()
+        waiting_for = "the first plan" if pilot.start_wanted else "the ~/start service"
+        message = f"waiting: {obstacle}" if obstacle else f"waiting for {waiting_for}"
+        return Report("mission", Level.WARN if obstacle else Level.OK, message, values)
+    values |= {"start_s": repr(pilot.start_s), "time_s": f"{pilot.mission_s:.2f}"}
+    troubles = [pilot.guidance.returning] if pilot.guidance.returning else []
+    if track is not None and track.plan.shortfall_m > _NOTABLE_SHORTFALL_M:
+        values["shortfall_m"] = f"{track.plan.shortfall_m:.1f}"
+        troubles.append("late: the goal cannot be reached in time, flying there directly")
+    if troubles:
+        return Report("mission", Level.WARN, "; ".join(troubles), values)
+    message = phase.value
+    if phase is Phase.DONE and pilot.scenario.values["state_file"]:
+        message += "; call ~/start, or delete state_file and restart, for a new mission"
+    return Report("mission", Level.OK, message, values)
+
+
+def _radio(pilot: Pilot) -> Report:
+    scenario, ledger, value = pilot.scenario, pilot.ledger, pilot.radio
+    numbers = {
+        "power_w": value.power_w,
+        "cap_w": value.cap_w,
+        "rate_bps_hz": value.rate_bps_hz,
+        "energy_spent_j": ledger.energy_j,
+        "energy_budget_j": scenario.energy_budget_j,
+        "mission_detectability": -math.expm1(-ledger.exposure),
+    }
+    if (limit := scenario.covertness.max_mission_detectability) is not None:
+        numbers["max_mission_detectability"] = limit
+    if scenario.radio.bandwidth_hz:
+        numbers["bits_delivered"] = ledger.bits_per_hz * scenario.radio.bandwidth_hz
+    values = {key: f"{number:.6g}" for key, number in numbers.items()}
+    if reason := pilot.silence_reason:
+        level = Level.WARN if pilot.phase is Phase.FLYING else Level.OK
+        return Report(
+            "radio", Level.ERROR if "state_file" in reason else level, f"silent: {reason}", values
+        )
+    message = "transmitting" if value.power_w else "silent: the plan, a budget or the radio's floor"
+    return Report("radio", Level.OK, message, values)
+
+
+def _solver(pilot: Pilot, solving_s: float) -> Report:
+    answer, budget_s = pilot.last_answer, pilot.scenario.values["planner.time_budget_s"]
+    values, trouble = {}, ""
+    if answer is not None:
+        values["solve_s"] = f"{answer.solve_s:.6f}"
+        if isinstance(answer.plan, str):
+            return Report("solver", Level.ERROR, f"{answer.plan}; flying the last plan", values)
+        values["iterations"], trouble = str(answer.plan.iterations), answer.plan.warning
+        solving_s = max(solving_s, answer.solve_s)
+    if solving_s > budget_s:
+        trouble = f"a solve is slower than planner.time_budget_s = {budget_s:g}"
+    return Report("solver", Level.WARN if trouble else Level.OK, trouble or "ok", values)
+
+
+def _input(pilot: Pilot, name: str, feed: Feed, topic: str) -> Report:
+    age_s, timeout_s = pilot.inputs.age_s(name, pilot.now_s), pilot.inputs.timeout_s(name)
+    values = {"topic": topic, "age_s": f"{age_s:.3f}", "dropped": str(feed.dropped)}
+    dropping = f"dropping messages on {topic}: {feed.drop_reason}" if feed.drop_reason else ""
+    part = f"input {'odom' if name == VEHICLE else name}"
+    if feed.value is None:
+        return Report(part, Level.WARN, dropping or f"nothing received on {topic}", values)
+    if age_s <= timeout_s:
+        return Report(part, Level.WARN if dropping else Level.OK, dropping or "fresh", values)
+    message = f"{topic} is stale: its stamp is older than {name}.timeout_s = {timeout_s:g}"
+    if feed.arrival_s - feed.stamp_s > _FOREIGN_CLOCK_S:
+        message += "; it arrives with old stamps, so for a bag or a simulator set use_sim_time"
+    return Report(part, Level.STALE, f"{message}; {dropping}" if dropping else message, values)

@@ -1,0 +1,66 @@
+"""The plan of last resort: the shortest legal way at full speed, even if it arrives late."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.airspace import Airspace
+from ..model.arrays import Points, distances_along
+from ..model.routes import shortest_route
+from .allocation import powered_plan
+from .grid import FINE_SLOTS, TAIL_STEPS
+from .problem import Plan, Problem
+
+# A vehicle farther away than this many slots gets the first part of the way.
+_MAX_SLOTS = 100_000
+
+
+def direct_route(problem: Problem) -> Points | None:
+    """The shortest route, wide enough of the zones that a slot's chord cannot cut into one."""
+    ends_m = problem.start_m, problem.scenario.mission.goal_m
+    widened = []
+    for zone in problem.airspace.zones:
+        radius_m = math.hypot(zone.radius_m, problem.scenario.step_m / 2)
+        # An end that close to the zone would otherwise be swallowed.
+        if min(abs(end_m - zone.center_m) for end_m in ends_m) < radius_m:
+            radius_m = zone.radius_m
+        widened.append(replace(zone, radius_m=radius_m))
+    wide: Airspace = replace(problem.airspace, zones=tuple(widened))
+    tight_m = shortest_route(problem.airspace, *ends_m)
+    if tight_m is None or len(tight_m) == 2:
+        return tight_m
+    wide_m = shortest_route(wide, *ends_m)
+    return tight_m if wide_m is None else wide_m
+
+
+def direct_plan(problem: Problem, every_slot: bool) -> Plan:
+    scenario, left = problem.scenario, problem.slots_left
+    route_m = direct_route(problem)
+    if route_m is None:
+        slots = problem.first_slot + np.arange(min(max(left, 1), FINE_SLOTS) + 1)
+        return replace(
+            powered_plan(problem, slots, np.full(len(slots), problem.start_m)),
+            shortfall_m=abs(scenario.mission.goal_m - problem.start_m),
+            warning="keep_out zones wall the goal off: holding position",
+        )
+    along_m = distances_along(route_m)
+    speed_mps = problem.speed_bound_mps
+    needed = min(scenario.slots_to_cover(along_m[-1], speed_mps), _MAX_SLOTS)
+    reach_m = np.concatenate(([0.0], np.cumsum(scenario.slot_reach_m(needed, speed_mps))))
+    if needed <= left or scenario.vehicle.max_accel_mps2:
+        reach_m *= min(along_m[-1] / reach_m[-1], 1.0) if needed < _MAX_SLOTS else 1.0
+    last = max(needed, left)
+    steps = np.arange(last + 1)
+    if not every_slot:
+        # Between corners the path is straight, so few nodes describe it.
+        corners = np.searchsorted(reach_m, along_m[1:])
+        tail = np.linspace(0, last, TAIL_STEPS + 1).astype(int)
+        kept = np.concatenate((steps[: FINE_SLOTS + 1], tail, corners - 1, corners, [left]))
+        steps = np.unique(np.clip(kept, 0, last))
+    xy_m = np.interp(reach_m[np.minimum(steps, needed)], along_m, route_m)
+    if needed < _MAX_SLOTS:
+        xy_m[steps >= needed] = route_m[-1]
+    shortfall_m = along_m[-1] - reach_m[max(left, 0)] if needed > left else 0.0
+    plan = powered_plan(problem, problem.first_slot + steps, xy_m)
+    return replace(plan, shortfall_m=float(shortfall_m))

@@ -1,0 +1,111 @@
+"""What a solve is asked, and what it answers."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.airspace import Airspace
+from ..model.arrays import Indices, Points, Reals
+from ..model.estimate import Estimate, Targets
+from ..model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rest of a mission, from the end of slot `first_slot` (0 is the mission's start)."""
+
+    scenario: Scenario
+    estimates: tuple[Estimate, ...]  # Bob, then the wardens, as of `first_slot`
+    airspace: Airspace
+    start_m: complex
+    first_slot: int = 0
+    velocity_mps: complex = 0j
+    # The velocity is the mean over the slot before, not the one at this instant.
+    velocity_is_mean: bool = False
+    spent_energy_j: float = 0.0
+    spent_exposure: float = 0.0
+
+    @staticmethod
+    def whole_mission(scenario: Scenario) -> "Problem":
+        return Problem(scenario, scenario.estimates, scenario.airspace, scenario.mission.start_m)
+
+    @cached_property
+    def bob(self) -> Targets:
+        return Targets(self.estimates[:1])
+
+    @cached_property
+    def wardens(self) -> Targets:
+        return Targets(self.estimates[1:])
+
+    @property
+    def slots_left(self) -> int:
+        return self.scenario.mission.slots - self.first_slot
+
+    @property
+    def power_budget_w(self) -> float:
+        """What the powers of the remaining slots may add up to."""
+        left_j = self.scenario.energy_budget_j - self.spent_energy_j
+        return max(left_j, 0.0) / self.scenario.mission.slot_s
+
+    @property
+    def exposure_budget(self) -> float:
+        return max(self.scenario.covertness.exposure_budget - self.spent_exposure, 0.0)
+
+    @property
+    def is_budgeted(self) -> bool:
+        return math.isfinite(self.scenario.covertness.exposure_budget)
+
+    @property
+    def speed_bound_mps(self) -> float:
+        """The greatest speed that the vehicle can have at the start."""
+        scenario = self.scenario
+        gain_mps = (scenario.vehicle.max_accel_mps2 or 0.0) * scenario.mission.slot_s / 2
+        return abs(self.velocity_mps) + gain_mps * self.velocity_is_mean
+
+    def reach_m(self, slots: Indices) -> Reals:
+        """The longest path from the start to the end of each of `slots`."""
+        if self.scenario.vehicle.max_accel_mps2 is None:
+            return (slots - self.first_slot) * self.scenario.step_m
+        reach_m: Reals = self._cumulative_reach_m[slots - self.first_slot]
+        return reach_m
+
+    @cached_property
+    def _cumulative_reach_m(self) -> Reals:
+        steps_m = self.scenario.slot_reach_m(self.slots_left, self.speed_bound_mps)
+        return np.concatenate(([0.0], np.cumsum(steps_m)))
+
+    def ahead_s(self, slots: Reals) -> Reals:
+        return (slots - self.first_slot) * self.scenario.mission.slot_s
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Waypoints at the ends of `slots`, joined by straight lines; the first is the start.
+
+    Where slots are skipped (the coarse tail), a node's radio values stand for its neighbours'.
+    """
+
+    slots: Indices
+    xy_m: Points
+    power_w: Reals
+    rate_bps_hz: Reals
+    exposure: Reals  # what each slot charges to the mission budget; zero without one
+    iterations: int = 0
+    shortfall_m: float = 0.0  # still to fly when the mission's time is up
+    warning: str = ""
+
+    @property
+    def mean_rate_bps_hz(self) -> float:
+        weights = slot_weights(self.slots)
+        return float(weights @ self.rate_bps_hz / weights.sum())
+
+
+def slot_weights(slots: Indices) -> Reals:
+    """How many slots each node stands for, when values in between are interpolated."""
+    half = (slots[1:] - slots[:-1]) / 2
+    weights = np.zeros(len(slots))
+    weights[1:] = half + 0.5
+    weights[:-1] += half - 0.5
+    return weights

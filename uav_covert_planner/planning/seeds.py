@@ -1,0 +1,207 @@
+"""Starting paths from a coarse global search, so that the SCA climbs the right hill.
+
+An optimal path flies at full speed, except where it waits at its best spot, and between spots it
+minimises the integral of (the value of time - the worth of a slot). So shortest-path trees from
+the start and the goal under that cost give a good path through every point of a roadmap at once.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..model.arrays import Indices, Points, Reals, distances_along, unit
+from ..model.routes import shortest_route
+from .allocation import Allocation
+from .field import Field
+from .grid import Grid
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Route:
+    corners_m: Points
+    wait_at: int  # the corner at which the spare time is spent
+
+    def on(self, grid: Grid) -> Points:
+        along_m = distances_along(self.corners_m)
+        spare_m = max(grid.reach_m[-1] - along_m[-1], 0.0)
+        progress_m = np.minimum(
+            grid.reach_m, np.maximum(along_m[self.wait_at], grid.reach_m - spare_m)
+        )
+        xy_m: Points = np.interp(progress_m, along_m, self.corners_m)
+        xy_m[0], xy_m[-1] = self.corners_m[0], self.corners_m[-1]
+        return xy_m
+
+
+@dataclass(frozen=True)
+class _Effort:
+    points: int
+    time_values: tuple[float, ...]  # above the best worth, in shares of the worth's range
+    seeds: int
+    margin: float  # seeds estimated this much worse than the best are still tried
+
+
+_QUICK = _Effort(96, (0.1,), 2, 0.015)
+_THOROUGH = _Effort(320, (0.02, 0.4, 4.0), 6, 0.08)
+_NEIGHBOURS = 18
+
+
+def promising_routes(grid: Grid, shortest_m: Points) -> list[Route]:
+    """Distinct routes that fit the time, the most promising first."""
+    problem = grid.problem
+    simple = len(problem.estimates) == 2 and problem.airspace.is_open
+    effort = _QUICK if simple and not problem.scenario.radio.floor_w else _THOROUGH
+    budget_m = float(grid.reach_m[-1])
+    plain = _toward_bob(problem, shortest_m, budget_m)
+    prices = Field(problem, plain.on(grid), grid.ahead_s).allocate(grid.weights)
+    points_m, tails, heads = _roadmap(problem, shortest_m, budget_m, effort.points)
+    worth = _worth(problem, points_m, prices)
+    length_m = np.abs(points_m[heads] - points_m[tails])
+    mean_worth = (worth[heads] + worth[tails]) / 2
+    starts = np.searchsorted(tails, np.arange(len(points_m) + 1))
+
+    walks = []
+    for time_value in effort.time_values:
+        cost = worth.max() + time_value * np.ptp(worth) - mean_worth
+        cost = (length_m + 1e-9) * (cost / (cost.max() + 1e-200) + 1e-9)
+        graph = sparse.csr_matrix((cost, heads, starts), (len(points_m),) * 2)
+        walks.append(_through_each(dijkstra(graph, indices=(0, 1), return_predecessors=True)[1]))
+    routes = _distinct(problem, points_m, worth, _aligned(walks), budget_m, effort)
+    return routes if routes and effort is _QUICK else [*routes, plain]
+
+
+def _toward_bob(problem: Problem, shortest_m: Points, budget_m: float) -> Route:
+    """Past Bob if that fits the time, else the shortest way, waiting nearest to him."""
+    airspace, bob_m = problem.airspace, problem.estimates[0].position_m
+    spot_m = airspace.nearest_legal(bob_m)
+    out_m = shortest_route(airspace, spot_m, problem.start_m) if not airspace.zones else None
+    back_m = shortest_route(airspace, spot_m, complex(shortest_m[-1]))
+    if out_m is not None and back_m is not None:
+        corners_m = np.concatenate((out_m[::-1], back_m[1:]))
+        if distances_along(corners_m)[-1] <= budget_m:
+            return Route(corners_m, len(out_m) - 1)
+    along_m = distances_along(shortest_m)
+    corners_m = np.interp(np.union1d(along_m, np.linspace(0, along_m[-1], 16)), along_m, shortest_m)
+    return Route(corners_m, int(np.abs(corners_m - bob_m).argmin()))
+
+
+@lru_cache(maxsize=2)
+def _sunflower(count: int) -> tuple[Points, Indices]:
+    """Evenly spread points of the unit disc, with no mirror symmetry, and their neighbours."""
+    index = np.arange(count)
+    points = np.sqrt((index + 0.5) / count) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index + 0.3j)
+    order = np.abs(points[:, None] - points).argpartition(_NEIGHBOURS, axis=1)
+    return points, order[:, : _NEIGHBOURS + 1]
+
+
+def _roadmap(
+    problem: Problem, shortest_m: Points, budget_m: float, count: int
+) -> tuple[Points, Indices, Indices]:
+    """Points (the start, the goal, then the rest) and the legal edges, sorted by their tails."""
+    start_m, goal_m, airspace = shortest_m[0], shortest_m[-1], problem.airspace
+    bob = problem.estimates[0]
+    bobs_m = np.array(
+        [bob.position_m, bob.after(problem.scenario.mission.slot_s * problem.slots_left).position_m]
+    )
+    detour_m = max(
+        (np.abs(bobs_m - start_m) + np.abs(bobs_m - goal_m)).max(), distances_along(shortest_m)[-1]
+    )
+    # The ellipse that can be reached, or in a long mission the part of it that matters.
+    major_m = min(budget_m, 1.5 * detour_m + 8 * problem.scenario.mission.altitude_m) / 2
+    minor_m = np.sqrt(max(major_m**2 - abs(goal_m - start_m) ** 2 / 4, 1e-12 * major_m**2))
+    centre_m, heading = (start_m + goal_m) / 2, unit(goal_m - start_m)
+    disc, neighbours = _sunflower(count)
+    extra_m = np.concatenate(([start_m, goal_m], shortest_m[1:-1], bobs_m))
+    points_m = np.concatenate(
+        (extra_m, centre_m + heading * (major_m * disc.real + 1j * minor_m * disc.imag))
+    )
+
+    # Nearness counts in the unit disc, so that edges run along a thin ellipse, not across it.
+    extra = (extra_m - centre_m) / heading
+    places = np.concatenate((extra.real / major_m + 1j * extra.imag / minor_m, disc))
+    near = np.abs(places[: len(extra), None] - places).argpartition(_NEIGHBOURS, axis=1)
+    linked = np.zeros((len(points_m),) * 2, bool)
+    linked[
+        np.arange(len(points_m))[:, None],
+        np.vstack((near[:, : _NEIGHBOURS + 1], neighbours + len(extra))),
+    ] = True
+    if len(shortest_m) > 2:
+        chain = [0, *range(2, len(shortest_m)), 1]
+        linked[chain[:-1], chain[1:]] = True
+    tails, heads = np.nonzero(linked | linked.T)
+    if airspace.is_open:
+        return points_m, tails, heads
+    legal = airspace.allows(points_m, points_m)[tails] & airspace.allows(
+        points_m[tails], points_m[heads]
+    )
+    return points_m, tails[legal], heads[legal]
+
+
+def _worth(problem: Problem, points_m: Points, prices: Allocation) -> Reals:
+    """Each point's worth at about the time when the vehicle would pass it."""
+    out_m, back_m = np.abs(points_m - points_m[0]), np.abs(points_m - points_m[1])
+    slots = problem.first_slot + problem.slots_left * (out_m + 1e-9) / (out_m + back_m + 2e-9)
+    return Field(problem, points_m, problem.ahead_s(slots)).worth(prices)
+
+
+def _through_each(predecessors: Indices) -> Indices:
+    """For each point that both trees reach, a row from the start through it to the goal.
+
+    The point is in the middle column, and the ends repeat to fill the row.
+    """
+    predecessors[0, 0], predecessors[1, 1] = 0, 1
+    via = np.flatnonzero((predecessors >= 0).all(0))
+    out, back = [via], [via]
+    while (out[-1] != 0).any() or (back[-1] != 1).any():
+        out.append(predecessors[0, out[-1]])
+        back.append(predecessors[1, back[-1]])
+    return np.array(out[::-1] + back[1:]).T
+
+
+def _aligned(walks: list[Indices]) -> Indices:
+    width = max(walk.shape[1] for walk in walks)
+    return np.vstack(
+        [
+            walk[:, np.clip(np.arange(width) - (width - walk.shape[1]) // 2, 0, walk.shape[1] - 1)]
+            for walk in walks
+        ]
+    )
+
+
+def _distinct(
+    problem: Problem,
+    points_m: Points,
+    worth: Reals,
+    walks: Indices,
+    budget_m: float,
+    effort: _Effort,
+) -> list[Route]:
+    """The best walks that pass some warden or zone on different sides, or wait far apart."""
+    middle = walks.shape[1] // 2
+    length_m = np.abs(np.diff(points_m[walks]))
+    spare_m = budget_m - length_m.sum(1)
+    value = (length_m * (worth[walks[:, 1:]] + worth[walks[:, :-1]])).sum(1) / 2
+    value += spare_m * worth[walks[:, middle]]
+    fitting = np.flatnonzero(spare_m >= 0)
+    if not len(fitting):
+        return []
+    fitting = fitting[value[fitting] >= (1 - effort.margin) * value[fitting].max()]
+    walks = walks[fitting[np.argsort(-value[fitting], kind="stable")]]
+    paths_m = points_m[walks]
+    posts_m = [warden.position_m for warden in problem.estimates[1:]]
+    posts_m += [zone.center_m for zone in problem.airspace.zones]
+    bearing = np.angle(points_m - np.array(posts_m)[:, None])
+    winding = np.rint(np.diff(bearing[:, walks]) / (2 * np.pi)).sum(-1).T
+    far_m = 0.25 * np.abs(points_m[-1] - points_m[-effort.points :]).max()
+
+    routes: list[Route] = []
+    unlike = np.ones(len(walks), bool)
+    while unlike.any() and len(routes) < effort.seeds:
+        best = int(unlike.argmax())
+        routes.append(Route(paths_m[best], middle))
+        apart = np.abs(paths_m[:, middle] - paths_m[best, middle]) > far_m
+        unlike &= (winding != winding[best]).any(1) | apart
+    return routes

@@ -1,0 +1,94 @@
+"""ArduPilot's own DDS interface, which has no odometry and no local position setpoint."""
+
+import math
+from typing import Any
+
+from ...onboard.inputs import Reading
+from ...onboard.status import Level, Report
+from ...wire import frames
+from ...wire.decode import guarded, seconds
+from ..link import LATCHED, TYPES
+from .base import Mode, VelocityAdapter
+
+_TWIST = "geometry_msgs/msg/TwistStamped"
+_COPTER, _GUIDED = 2, 4
+# Older firmware has no status topic. This long after the first pose, discovery would have found it.
+_DISCOVERY_S = 2.0
+
+
+class Ardupilot(VelocityAdapter):
+    odometry_is_foreign = True
+
+    def _connect(self) -> None:
+        link = self._link
+        self._commands = link.publisher("ap/cmd_vel", _TWIST)
+        self.odometry_topic = link.subscribe(
+            "ap/pose/filtered", "geometry_msgs/msg/PoseStamped", self._pose
+        )
+        link.subscribe("ap/twist/filtered", _TWIST, self._twist)
+        self._velocity: Any = None
+        self._velocity_s, self._first_pose_s = -math.inf, math.inf
+        self._sent_stamp_s, self._arrival_s = math.nan, 0.0
+        # The status is latched and sent on change, so it has no time-out.
+        self._mode, self._has_status, self._can_read = Mode("GUIDED", math.inf), False, True
+        try:
+            self._mode.topic = link.subscribe(
+                "ap/status", "ardupilot_msgs/msg/Status", self._status, LATCHED
+            )
+        except ImportError:
+            self._mode.topic, self._can_read = link.node.resolve_topic_name("ap/status"), False
+
+    def _twist(self, message: Any) -> None:
+        self._velocity, self._velocity_s = message.twist.linear, self._link.now_s()
+
+    def _pose(self, message: Any) -> None:
+        # Stamps count from boot and later jump to UTC, so a pose counts from when its stamp is new.
+        if (stamp_s := seconds(message.header.stamp)) != self._sent_stamp_s:
+            self._sent_stamp_s, self._arrival_s = stamp_s, self._link.now_s()
+        if self._arrival_s:
+            self._first_pose_s = min(self._first_pose_s, self._arrival_s)
+        self._offer(guarded(self._reading)(message))
+
+    def _reading(self, message: Any) -> Reading:
+        """Both messages are labelled base_link, yet both are east-north-up."""
+        if abs(self._arrival_s - self._velocity_s) > self._scenario.vehicle.timeout_s:
+            raise ValueError("no fresh ap/twist/filtered")
+        point, turn, velocity = message.pose.position, message.pose.orientation, self._velocity
+        return Reading(
+            self._arrival_s,
+            "",
+            complex(point.x, point.y),
+            point.z,
+            velocity_mps=complex(velocity.x, velocity.y),
+            climb_mps=velocity.z,
+            orientation=frames.normalised(turn.x, turn.y, turn.z, turn.w),
+        )
+
+    def _status(self, message: Any) -> None:
+        ours = message.armed and message.vehicle_type == _COPTER and message.mode == _GUIDED
+        self._has_status = True
+        self._mode.hear(ours, self._link.now_s())
+
+    def in_control(self, now_s: float) -> bool:
+        self._has_status = (
+            self._has_status or self._link.node.count_publishers(self._mode.topic) > 0
+        )
+        if self._has_status:
+            return self._mode.is_ours(now_s)
+        return now_s > self._first_pose_s + _DISCOVERY_S
+
+    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None) -> Any:
+        east, north, up = velocity_mps
+        header = self._encode.header(self._link.now_s())
+        header.frame_id = "map"  # whatever our frame is called; base_link has a wrong sign
+        return TYPES[_TWIST](header=header, twist=self._encode.twist(complex(east, north), up))
+
+    def reports(self) -> list[Report]:
+        topic = self._mode.topic
+        if not self._has_status:
+            message = f"nothing publishes {topic}: a pilot's taking control will go unnoticed"
+            return [Report("autopilot", Level.WARN, message, {})]
+        if not self._can_read:
+            message = f"reading {topic} needs the message package ardupilot_msgs: install it"
+            return [Report("autopilot", Level.ERROR, message, {})]
+        return [self._mode.report(self._link.now_s())]

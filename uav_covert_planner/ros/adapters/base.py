@@ -1,0 +1,113 @@
+"""What the node asks of an adapter."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.duration import Duration
+
+from ...model.scenario import Scenario
+from ...onboard.inputs import Reading
+from ...onboard.position_loop import PositionLoop
+from ...onboard.setpoints import Setpoint
+from ...onboard.status import Level, Report
+from ...wire import topics
+from ...wire.decode import decoder
+from ..link import Link, encoder
+
+Offer = Callable[[Reading | str], None]
+
+
+class Adapter:
+    """Offers the vehicle's state in east-north-up, and passes setpoints on."""
+
+    # The odometry is not `odom`, so the node republishes it for bags.
+    odometry_is_foreign = False
+    odometry_topic: str
+
+    def __init__(self, link: Link, scenario: Scenario, offer: Offer) -> None:
+        self._link, self._scenario, self._offer = link, scenario, offer
+        self._encode = encoder(scenario.frame_id)
+        self._connect()
+
+    def _connect(self) -> None:
+        self._follow_odometry(topics.ODOM)
+
+    def _follow_odometry(self, topic: str) -> None:
+        decode = decoder(topics.ODOMETRY_TYPE, self._scenario)
+        self.odometry_topic = self._link.subscribe(
+            topic, topics.ODOMETRY_TYPE, lambda message: self._offer(decode(message))
+        )
+
+    def in_control(self, now_s: float) -> bool:
+        """Whether the autopilot would obey a setpoint."""
+        return True
+
+    def send(self, setpoint: Setpoint | None, vehicle: Reading | None, now_s: float) -> None:
+        """Called each tick. `vehicle` is None while odometry is stale."""
+
+    def stop(self) -> None:
+        """Called when setpoints end."""
+
+    def reports(self) -> list[Report]:
+        return []
+
+
+class Mode:
+    """The flight mode that an autopilot last reported."""
+
+    def __init__(self, wanted: str, timeout_s: float) -> None:
+        self._wanted, self._timeout_s = wanted, timeout_s
+        self._ours, self._heard_s = False, -math.inf
+        self.topic = ""
+
+    def hear(self, ours: bool, now_s: float) -> None:
+        self._ours, self._heard_s = ours, now_s
+
+    def is_known(self, now_s: float) -> bool:
+        return math.isfinite(self._heard_s) and abs(now_s - self._heard_s) <= self._timeout_s
+
+    def is_ours(self, now_s: float) -> bool:
+        return self._ours and self.is_known(now_s)
+
+    def report(self, now_s: float) -> Report:
+        if not self.is_known(now_s):
+            return Report("autopilot", Level.WARN, f"no flight mode on {self.topic}", {})
+        message = f"armed, in {self._wanted}"
+        return Report("autopilot", Level.OK, message if self._ours else f"not {message}", {})
+
+
+class VelocityAdapter(Adapter, ABC):
+    """For autopilots that take velocities only. Without odometry the command is to stop."""
+
+    _commands: Any
+
+    def __init__(self, link: Link, scenario: Scenario, offer: Offer) -> None:
+        self._loop = PositionLoop(scenario.vehicle.max_speed_mps)
+        self._sent_s: float | None = None
+        super().__init__(link, scenario, offer)
+
+    @abstractmethod
+    def _message(self, velocity_mps: tuple[float, float, float], vehicle: Reading | None) -> Any:
+        """The command for an east-north-up velocity."""
+
+    def send(self, setpoint: Setpoint | None, vehicle: Reading | None, now_s: float) -> None:
+        if setpoint is None or not self.in_control(now_s):
+            self._halt()
+            return
+        step_s = 0.0 if self._sent_s is None else min(max(now_s - self._sent_s, 0.0), 0.5)
+        self._sent_s, (east, north, up) = now_s, (0.0, 0.0, 0.0)
+        if vehicle is not None:
+            east, north, up = self._loop.velocity_mps(setpoint, vehicle, step_s)
+        self._commands.publish(self._message((east, north, up), vehicle))
+
+    def _halt(self) -> None:
+        if self._sent_s is not None:
+            self._sent_s = None
+            self._loop.reset()
+            self._commands.publish(self._message((0.0, 0.0, 0.0), None))
+
+    def stop(self) -> None:
+        self._halt()
+        self._commands.wait_for_all_acked(Duration(seconds=0.3))

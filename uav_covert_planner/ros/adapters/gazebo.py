@@ -1,0 +1,20 @@
+"""Gazebo's MulticopterVelocityControl, which holds its last body-frame twist for ever."""
+
+from typing import Any
+
+from ...onboard.inputs import Reading
+from ...wire import frames
+from .base import VelocityAdapter
+
+
+class Gazebo(VelocityAdapter):
+    def _connect(self) -> None:
+        super()._connect()
+        self._commands = self._link.publisher("cmd_vel", "geometry_msgs/msg/Twist")
+
+    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None) -> Any:
+        # The full attitude, not the heading: the plugin's frame tilts with the body.
+        forward, left, up = (
+            frames.to_body(vehicle.orientation, velocity_mps) if vehicle else velocity_mps
+        )
+        return self._encode.twist(complex(forward, left), up)

@@ -1,0 +1,77 @@
+"""PX4 over uXRCE-DDS."""
+
+import math
+from typing import Any
+
+from ...onboard.inputs import Reading
+from ...onboard.setpoints import Setpoint
+from ...onboard.status import Report
+from ...wire import px4
+from ...wire.decode import guarded
+from ..link import TYPES
+from .base import Adapter, Mode
+
+_ODOMETRY, _STATUS, _SETPOINT, _HEARTBEAT = (
+    f"px4_msgs/msg/{name}"
+    for name in ("VehicleOdometry", "VehicleStatus", "TrajectorySetpoint", "OffboardControlMode")
+)
+# PX4 sends its status on change, and twice a second.
+_STATUS_TIMEOUT_S = 2.0
+_FREE = [math.nan] * 3
+
+
+def _topic(name: str, type_name: str) -> tuple[str, str]:
+    return px4.versioned(f"fmu/{name}", TYPES[type_name]), type_name
+
+
+class Px4(Adapter):
+    odometry_is_foreign = True
+
+    def _connect(self) -> None:
+        link = self._link
+        self._setpoints = link.publisher(*_topic("in/trajectory_setpoint", _SETPOINT))
+        self._heartbeats = link.publisher(*_topic("in/offboard_control_mode", _HEARTBEAT))
+        self.odometry_topic = link.subscribe(
+            *_topic("out/vehicle_odometry", _ODOMETRY), self._odometry
+        )
+        self._mode = Mode("Offboard", _STATUS_TIMEOUT_S)
+        self._mode.topic = link.subscribe(*_topic("out/vehicle_status", _STATUS), self._status)
+        self._timestamp_us, self._arrival_s = -1, 0.0
+
+    def _odometry(self, message: Any) -> None:
+        # PX4's clock need not be ours, so a message counts from when its timestamp was first seen.
+        if message.timestamp != self._timestamp_us:
+            self._timestamp_us, self._arrival_s = message.timestamp, self._link.now_s()
+        self._offer(guarded(lambda sent: px4.reading(sent, self._arrival_s))(message))
+
+    def _status(self, message: Any) -> None:
+        offboard = message.nav_state == message.NAVIGATION_STATE_OFFBOARD
+        self._mode.hear(
+            offboard and message.arming_state == message.ARMING_STATE_ARMED, self._link.now_s()
+        )
+
+    def in_control(self, now_s: float) -> bool:
+        return self._mode.is_ours(now_s)
+
+    def send(self, setpoint: Setpoint | None, vehicle: Reading | None, now_s: float) -> None:
+        # A live heartbeat with dead setpoints would keep PX4's failsafe from acting.
+        if setpoint is None or not self._mode.is_known(now_s):
+            return
+        # PX4 judges freshness by this, and its own clock is right with or without time sync.
+        timestamp_us = self._timestamp_us + max(round((now_s - self._arrival_s) * 1e6), 0)
+        self._heartbeats.publish(TYPES[_HEARTBEAT](timestamp=timestamp_us, position=True))
+        if self.in_control(now_s):  # in other modes it would fight PX4's own setpoints
+            self._setpoints.publish(
+                TYPES[_SETPOINT](
+                    timestamp=timestamp_us,
+                    position=px4.to_ned(setpoint.xy_m, setpoint.z_m),
+                    velocity=px4.to_ned(setpoint.velocity_mps, 0.0),
+                    acceleration=_FREE,
+                    jerk=_FREE,
+                    yaw=math.nan,
+                    yawspeed=math.nan,
+                )
+            )
+
+    def reports(self) -> list[Report]:
+        return [self._mode.report(self._link.now_s())]

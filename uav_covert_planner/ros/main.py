@@ -1,0 +1,58 @@
+"""Entry points of the nodes. Each prepares the process before anything heavy is imported."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+NO_ROS = (
+    "ROS 2 is not available: source a ROS install, or install this package's `ros` extra "
+    "(pip install '.[ros]' in its checkout)"
+)
+
+
+def stop_requested() -> bool:
+    return bool(STOP_SIGNALS & signal.sigpending())
+
+
+def _run(module: str) -> int:
+    # OSQP takes SIGINT over while it solves, and rclpy's handler would close the context before
+    # the last silence is out. So no handler gets them: every thread inherits this mask, and the
+    # node's loop polls `stop_requested`.
+    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    # The matrices are small: more threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if find_spec("rclpy") is None:
+        print(NO_ROS, file=sys.stderr)
+        return 2
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"ROS refused the arguments or the parameter file: {error}", file=sys.stderr)
+        return 2
+    try:
+        status: int = import_module(f"uav_covert_planner.ros.{module}").run()
+    finally:
+        rclpy.try_shutdown()
+    return status
+
+
+def planner() -> int:
+    return _run("planner_node")
+
+
+def sim() -> int:
+    return _run("sim_node")
+
+
+def takeoff() -> int:
+    return _run("takeoff_node")
+
+
+if __name__ == "__main__":
+    sys.exit(planner())

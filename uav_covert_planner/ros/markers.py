@@ -1,0 +1,64 @@
+"""What RViz shows: covariance ellipses, the airspace, and the planned power along the path."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Points
+from ..onboard.pilot import Pilot
+from ..planning.problem import Plan
+from ..wire.encode import Encoder
+from .link import TYPES
+
+_CIRCLE = np.exp(2j * np.pi * np.arange(49) / 48)
+# The ellipse that holds a target with probability 0.95.
+_SIGMAS = 2.448
+_BOB, _WARDEN, _AIRSPACE = (0.1, 0.6, 1.0), (1.0, 0.2, 0.2), (1.0, 0.7, 0.0)
+
+
+def markers(pilot: Pilot, plan: Plan, encode: Encoder) -> Any:
+    scenario, kind = pilot.scenario, TYPES["visualization_msgs/msg/Marker"]
+    altitude_m, found = scenario.mission.altitude_m, []
+
+    def colour(rgb: tuple[float, float, float]) -> Any:
+        return TYPES["std_msgs/msg/ColorRGBA"](r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
+
+    def add(name: str, shape: int, xy_m: Points, z_m: float, size_m: float, **fields: Any) -> None:
+        found.append(
+            kind(
+                header=encode.header(pilot.now_s),
+                ns=name,
+                id=shape,
+                type=shape,
+                scale=encode.vector(size_m * (1 + 1j), size_m),
+                points=[encode.vector(point, z_m, "Point") for point in xy_m],
+                **fields,
+            )
+        )
+
+    for target, known in zip(scenario.targets, pilot.estimates(), strict=True):
+        tint = colour(_BOB if target.name == "bob" else _WARDEN)
+        outline_m = known.position_m + known.covariance.spread(_SIGMAS * _CIRCLE)
+        add(target.name, kind.LINE_STRIP, outline_m, known.z_m, 2.0, color=tint)
+        label = encode.pose(known.position_m, known.z_m + 20)
+        add(
+            target.name,
+            kind.TEXT_VIEW_FACING,
+            _CIRCLE[:0],
+            0.0,
+            20.0,
+            color=tint,
+            text=target.name,
+            pose=label,
+        )
+    outlines = {
+        zone.name: zone.center_m + zone.radius_m * _CIRCLE for zone in scenario.airspace.zones
+    }
+    if fence_m := scenario.airspace.fence_m:
+        outlines["geofence_m"] = np.array([*fence_m, fence_m[0]])
+    for name, outline_m in outlines.items():
+        add(name, kind.LINE_STRIP, outline_m, altitude_m, 2.0, color=colour(_AIRSPACE))
+    shares = (plan.power_w / max(plan.power_w.max(), 1e-300)).tolist()
+    tints = [colour((share, 0.8 * share, 1 - share)) for share in shares]
+    add("plan.power", kind.SPHERE_LIST, plan.xy_m, altitude_m, 5.0, color=tints[0], colors=tints)
+    return TYPES["visualization_msgs/msg/MarkerArray"](markers=found)

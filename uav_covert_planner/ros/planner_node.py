@@ -1,0 +1,188 @@
+"""The lifecycle node: transitions, timers, the start service and diagnostics."""
+
+import os
+import time
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Trigger
+
+from ..model.errors import InputError
+from ..model.scenario import Scenario
+from ..onboard.pilot import TICK_S
+from ..onboard.status import Level, Report
+from ..wire import topics
+from .link import Link, encoder
+from .main import stop_requested
+from .parameters import NodeParameters
+from .session import Session
+
+_DIAGNOSTICS_PERIOD_S = 1.0
+# Inputs are always missing for a moment after start-up, which is not worth a line in the log.
+_QUIET_START_S = 3.0
+
+
+class PlannerNode(LifecycleNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            "planner_node", automatically_declare_parameters_from_overrides=True, **options
+        )
+        self._scenario_parameters = NodeParameters(self, self._set_limits)
+        self._link, self._encode = Link(self), encoder("")
+        self._session: Session | None = None
+        self._tick_timer: Any = None
+        self._fault = ""
+        self._born_s, self._watched_s = time.monotonic(), 0.0
+        self._logged: dict[str, tuple[Level, str]] = {}
+        self._diagnostics = Link(self).publisher(
+            topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS]
+        )
+        self.create_service(Trigger, "~/start", self._start)
+        # On wall time, so that it still speaks when the simulated clock is missing.
+        self.create_timer(
+            _DIAGNOSTICS_PERIOD_S, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        # Anything but a clear "no" goes on to `configure`, which names a bad value.
+        if str(self.get_parameter("autostart").value).lower() not in ("false", "no", "off"):
+            self._autostart()
+
+    def _autostart(self) -> None:
+        if self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
+            self.trigger_activate()
+
+    @property
+    def _simulated_clock(self) -> bool:
+        return self.get_parameter("use_sim_time").value is True
+
+    def on_configure(self, state: Any) -> Any:
+        try:
+            scenario = self._scenario_parameters.configure()
+            self._session = Session(self._link, scenario, self._simulated_clock)
+        except Exception as error:  # rclpy would swallow it without a word
+            self._release()
+            self._fault = (
+                f"cannot configure: {error if isinstance(error, InputError) else repr(error)}"
+            )
+            self.get_logger().error(self._fault)
+            return TransitionCallbackReturn.FAILURE
+        self._fault, goal_m = "", scenario.mission.goal_m
+        self.get_logger().info(
+            f"configured: {scenario.mission.duration_s:g} s to ({goal_m.real:g}, {goal_m.imag:g}), "
+            f"wardens: {', '.join(scenario.values['wardens'])}; autopilot: {scenario.values['autopilot']}"
+        )
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        self._tick_timer = self.create_timer(TICK_S, self._tick)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self._stand_down()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        self._release()
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def _stand_down(self) -> None:
+        if self._tick_timer is not None and self._session is not None:
+            self.destroy_timer(self._tick_timer)
+            self._tick_timer = None
+            self._session.stand_down()
+
+    def _release(self) -> None:
+        self._stand_down()
+        if self._session is not None:
+            self._session.solver.stop(0.0)
+        self._session = self._scenario_parameters.scenario = None
+        self._link.close()
+
+    def close(self) -> bool:
+        """Falls silent for good. False if a solve is still running."""
+        self._stand_down()
+        # Best-effort subscribers acknowledge nothing, so give the last silence time to reach them.
+        time.sleep(0.1)
+        return self._session is None or self._session.solver.stop(0.5)
+
+    def _set_limits(self, scenario: Scenario) -> None:
+        if self._session is not None:
+            self._session.pilot.set_limits(scenario)
+
+    def _start(self, request: Any, response: Any) -> Any:
+        active = self._session if self._tick_timer is not None else None
+        reason = "the node is not active" if active is None else active.pilot.request_start()
+        response.success, response.message = not reason, reason or "starting"
+        return response
+
+    def _tick(self) -> None:
+        if self._session is None or self._tick_timer is None:
+            return
+        try:
+            news, self._fault = self._session.tick(), ""
+        except Exception as error:  # doubt means silence, and the next tick may well succeed
+            self._session.silence()
+            news, self._fault = not self._fault, f"silent after an internal error: {error!r}"
+        if news:
+            self._report([])
+
+    def _watch(self) -> None:
+        now_s, extra = self._link.now_s(), []
+        if self._simulated_clock and now_s == self._watched_s:
+            message = (
+                "/clock is paused"
+                if now_s
+                else "use_sim_time is set, but nothing is published on /clock"
+            )
+            extra.append(Report("clock", Level.WARN, message, {}))
+            if not now_s and self._session is not None and self._tick_timer is not None:
+                self._session.silence()
+        self._watched_s = now_s
+        self._report(extra)
+
+    def _report(self, extra: list[Report]) -> None:
+        active = self._session if self._tick_timer is not None else None
+        state = (
+            "unconfigured" if self._session is None else "inactive" if active is None else "active"
+        )
+        found = [Report("node", Level.ERROR if self._fault else Level.OK, self._fault or state, {})]
+        found += extra + ([] if active is None else active.reports())
+        name = self.get_fully_qualified_name().lstrip("/")
+        self._diagnostics.publish(self._encode.diagnostics(found, name, self._link.now_s()))
+        self._log_changes(found)
+
+    def _log_changes(self, found: list[Report]) -> None:
+        for report in found:
+            # Digits are left out so that a changing number is not news.
+            gist = report.level, "".join(c for c in report.message if not c.isdigit())
+            if self._logged.get(report.part, (Level.OK, "")) == gist:
+                continue
+            if report.level == Level.OK:
+                if report.part == "mission":
+                    self.get_logger().info(f"mission: {report.message}")
+            elif time.monotonic() - self._born_s < _QUIET_START_S:
+                continue
+            else:
+                self.get_logger().warning(f"{report.part}: {report.message}")
+            self._logged[report.part] = gist
+
+
+def run() -> int:
+    node, executor = PlannerNode(), SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not stop_requested():
+            try:
+                executor.spin_once(timeout_sec=0.1)
+            except Exception as error:  # rclpy raises on a request for an illegal transition
+                node.get_logger().error(f"ignored: {error}", throttle_duration_sec=1.0)
+    finally:
+        solver_ended = node.close()
+        node.destroy_node()
+    if not solver_ended:
+        # Finalising the interpreter under a thread that is inside OSQP aborts the process.
+        os._exit(0)
+    return 0

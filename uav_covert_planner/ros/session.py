@@ -1,0 +1,108 @@
+"""What the planner node holds while it is configured: the pilot, wired to its topics."""
+
+import time
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+from rclpy.duration import Duration
+
+from ..model.scenario import Scenario
+from ..onboard.gate import SILENCE
+from ..onboard.inputs import VEHICLE, Reading
+from ..onboard.pilot import Command, Pilot
+from ..onboard.status import Report, reports
+from ..wire import topics
+from ..wire.decode import Decoder, decoder
+from ..wire.outputs import Announcer, plan_ahead
+from .adapters import create_adapter
+from .link import Link, encoder
+from .markers import markers
+from .solver_thread import SolverThread
+
+# On a simulated clock a tick waits this long for a running solve, after it has published. A
+# simulator in lockstep then slows to about real time, and does not race ahead of the plan.
+_SOLVE_WAIT_S = 0.03
+_LAST_WORD_S = 0.3
+
+
+class Session:
+    def __init__(self, link: Link, scenario: Scenario, simulated_clock: bool) -> None:
+        self._link, self._simulated_clock = link, simulated_clock
+        self.pilot = Pilot(scenario, simulated_clock)
+        self._encode = encoder(scenario.frame_id)
+        self._announcer = Announcer(self._encode)
+        self._adapter = create_adapter(link, scenario, partial(self._offer, VEHICLE))
+        self._topics = {VEHICLE: self._adapter.odometry_topic}
+        for name, (topic, type_name) in topics.target_topics(scenario).items():
+            take = partial(self._take, name, decoder(type_name, scenario))
+            self._topics[name] = link.subscribe(topic, type_name, take)
+        published = [topic for topic in topics.OUTPUTS if topic != topics.DIAGNOSTICS]
+        if self._adapter.odometry_is_foreign:
+            published += [topics.ADAPTED_ODOM, topics.IN_CONTROL]
+        self._publishers = {
+            topic: link.publisher(topic, topics.TYPES[topic]) for topic in published
+        }
+        self.solver = SolverThread()
+
+    def _take(self, name: str, decode: Decoder, message: Any) -> None:
+        self._offer(name, decode(message))
+
+    def _offer(self, name: str, reading: Reading | str) -> None:
+        # Zero is a simulated clock that has not been heard yet.
+        if now_s := self._link.now_s():
+            self.pilot.offer(name, reading, now_s)
+
+    def tick(self) -> bool:
+        """Publishes the 20 Hz streams. True if there is news for the diagnostics."""
+        pilot, now_s, answer = self.pilot, self._link.now_s(), self.solver.collect()
+        pilot.in_control = self._adapter.in_control(now_s)
+        command = pilot.tick(now_s, answer)
+        self._adapter.send(command.setpoint, pilot.vehicle, now_s)
+        self._publish(self._encode.command(command, now_s))
+        if self._adapter.odometry_is_foreign:
+            self._publish(self._adapted())
+        news = self._announcer.is_due(pilot, answer)
+        if news:
+            self._publish(self._announcer.plan_messages(pilot))
+            plan = plan_ahead(pilot)
+            if plan is not None and self._publishers[topics.MARKERS].get_subscription_count():
+                self._publishers[topics.MARKERS].publish(markers(pilot, plan, self._encode))
+        if not self.solver.busy and (request := pilot.next_request()) is not None:
+            self.solver.submit(request)
+        if self._simulated_clock:
+            self.solver.wait(_SOLVE_WAIT_S)
+        return news
+
+    def _adapted(self) -> Iterable[tuple[str, Any]]:
+        pilot = self.pilot
+        yield (
+            topics.IN_CONTROL,
+            self._encode.types[topics.TYPES[topics.IN_CONTROL]](data=pilot.in_control),
+        )
+        if (vehicle := pilot.vehicle) is not None:
+            yield (
+                topics.ADAPTED_ODOM,
+                self._encode.reading(vehicle, topics.ODOMETRY_TYPE, pilot.scenario),
+            )
+
+    def _publish(self, messages: Iterable[tuple[str, Any]]) -> None:
+        for topic, message in messages:
+            self._publishers[topic].publish(message)
+
+    def reports(self) -> list[Report]:
+        return reports(self.pilot, self._topics, self.solver.solving_s) + self._adapter.reports()
+
+    def silence(self) -> None:
+        self._publish(self._encode.command(Command(None, SILENCE), 0.0))
+        self._publish(self._announcer.withdrawal())
+
+    def stand_down(self) -> None:
+        """The last word to the radio and the vehicle, held until it has been delivered."""
+        self.silence()
+        self._adapter.stop()
+        self.pilot.guidance.release()
+        deadline_s = time.monotonic() + _LAST_WORD_S
+        for topic in (topics.ENABLE, topics.POWER, topics.RATE, topics.SCHEDULE):
+            left_s = max(deadline_s - time.monotonic(), 0.0)
+            self._publishers[topic].wait_for_all_acked(Duration(seconds=left_s))

@@ -1,0 +1,40 @@
+"""Lifts Gazebo's quadrotor to the mission's altitude and ends. The planner never takes off."""
+
+import rclpy
+from rclpy.node import Node
+
+from ..model.errors import InputError
+from ..onboard.inputs import VEHICLE, Inputs
+from ..onboard.pilot import TICK_S
+from ..onboard.setpoints import Setpoint
+from .adapters.gazebo import Gazebo
+from .link import Link
+from .main import stop_requested
+from .parameters import NodeParameters
+
+
+def run() -> int:
+    node = Node("takeoff_node", automatically_declare_parameters_from_overrides=True)
+    try:
+        scenario = NodeParameters(node).configure()
+    except InputError as error:
+        node.get_logger().error(str(error))
+        return 2
+    link, inputs, mission = Link(node), Inputs(scenario), scenario.mission
+    vehicle = Gazebo(link, scenario, lambda reading: inputs.offer(VEHICLE, reading, link.now_s()))
+    above: Setpoint | None = None
+    sent_s = 0.0
+    while not stop_requested():
+        rclpy.spin_once(node, timeout_sec=0.1)
+        now_s, reading = link.now_s(), inputs.feeds[VEHICLE].value
+        if reading is None or abs(now_s - sent_s) < TICK_S:
+            continue
+        if abs(reading.z_m - mission.altitude_m) <= mission.altitude_tolerance_m:
+            node.get_logger().info("at altitude")
+            break
+        above = above or Setpoint(reading.xy_m, mission.altitude_m, 0j, 0.0)
+        vehicle.send(above, None if VEHICLE in inputs.stale(now_s) else reading, now_s)
+        sent_s = now_s
+    vehicle.stop()
+    node.destroy_node()
+    return 0

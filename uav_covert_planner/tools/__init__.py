@@ -1,0 +1,1 @@
+"""The command line and what it needs: files, bags, the audit, plots and reports."""

@@ -1,0 +1,45 @@
+"""Where results go. Nothing is overwritten unless the user says so."""
+
+import itertools
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..model.errors import InputError
+
+
+def claim_file(path: Path, force: bool, inputs: Sequence[Path | None] = ()) -> None:
+    if any(source and source.resolve().is_relative_to(path.resolve()) for source in inputs):
+        raise InputError(f"{path} is an input of this command; write somewhere else")
+    if path.exists() and not force and (path.is_dir() or (path.is_file() and path.stat().st_size)):
+        raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+
+
+@contextmanager
+def output_folder(
+    chosen: Path | None,
+    command: str,
+    names: Sequence[str],
+    force: bool,
+    inputs: Sequence[Path | None] = (),
+) -> Iterator[tuple[Path, Path]]:
+    """Gives the folder and a draft folder. Drafts replace earlier results only on success."""
+    numbered = (Path("out", f"{command}-{number}") for number in itertools.count(1))
+    folder = chosen or next(path for path in numbered if not path.exists())
+    for name in names:
+        claim_file(folder / name, force, inputs)
+    is_new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+            yield folder, Path(drafts)
+            for name in names:
+                if (folder / name).is_dir() and not (folder / name).is_symlink():
+                    shutil.rmtree(folder / name)
+                (folder / name).unlink(missing_ok=True)
+                Path(drafts, name).rename(folder / name)
+    finally:
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()

@@ -1,0 +1,172 @@
+"""Builds messages, whether rclpy's or a bag's. A bag's have no defaults, so every field is given."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..model.scenario import Scenario
+from ..onboard.inputs import Quaternion, Reading
+from ..onboard.pilot import Command
+from ..onboard.status import Report
+from ..planning.problem import Plan
+from . import frames, topics
+
+_LEVEL: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+
+class Encoder:
+    def __init__(
+        self,
+        types: Mapping[str, Any],
+        floats: Callable[[list[float]], Any],
+        octet: Callable[[int], Any],
+        frame_id: str,
+    ) -> None:
+        """`floats` and `octet` give the library's own form of a float64[] and of a byte."""
+        self.types, self._floats, self._octet, self._frame_id = types, floats, octet, frame_id
+        self._no_turn = self._quaternion(_LEVEL)
+        self._no_spin = self.vector(0j, 0.0)
+
+    def time(self, time_s: float, type_name: str = "Time") -> Any:
+        # A float holds today's time to a quarter of a microsecond; finer digits would be noise.
+        sec, micros = divmod(round(time_s * 1e6), 10**6)
+        return self.types[f"builtin_interfaces/msg/{type_name}"](sec=sec, nanosec=1000 * micros)
+
+    def header(self, time_s: float) -> Any:
+        return self.types["std_msgs/msg/Header"](stamp=self.time(time_s), frame_id=self._frame_id)
+
+    def vector(self, xy: complex, z: float, type_name: str = "Vector3") -> Any:
+        return self.types[f"geometry_msgs/msg/{type_name}"](
+            x=float(xy.real), y=float(xy.imag), z=float(z)
+        )
+
+    def _quaternion(self, turn: Quaternion) -> Any:
+        return self.types["geometry_msgs/msg/Quaternion"](
+            x=turn[0], y=turn[1], z=turn[2], w=turn[3]
+        )
+
+    def pose(self, xy_m: complex, z_m: float, turn: Quaternion | None = None) -> Any:
+        orientation = self._no_turn if turn is None else self._quaternion(turn)
+        return self.types["geometry_msgs/msg/Pose"](
+            position=self.vector(xy_m, z_m, "Point"), orientation=orientation
+        )
+
+    def twist(self, xy_mps: complex, z_mps: float) -> Any:
+        return self.types["geometry_msgs/msg/Twist"](
+            linear=self.vector(xy_mps, z_mps), angular=self._no_spin
+        )
+
+    def command(self, command: Command, now_s: float) -> Iterator[tuple[str, Any]]:
+        """The 20 Hz topics. `radio/enable` is last, so that it never keys a radio on old values."""
+        if (setpoint := command.setpoint) is not None:
+            pose = self.pose(setpoint.xy_m, setpoint.z_m, frames.from_yaw(setpoint.yaw_rad))
+            yield topics.SETPOINT, self._of(topics.SETPOINT)(header=self.header(now_s), pose=pose)
+        yield topics.POWER, self._of(topics.POWER)(data=command.radio.power_w)
+        yield topics.RATE, self._of(topics.RATE)(data=command.radio.rate_bps_hz)
+        yield topics.ENABLE, self._of(topics.ENABLE)(data=command.radio.power_w > 0)
+
+    def _of(self, topic: str) -> Any:
+        return self.types[topics.TYPES[topic]]
+
+    def path(
+        self, plan: Plan, scenario: Scenario, start_s: float, now_s: float, yaw_rad: float
+    ) -> Any:
+        mission, turn = scenario.mission, frames.from_yaw(yaw_rad)
+        poses = [
+            self._of(topics.SETPOINT)(
+                header=self.header(start_s + slot * mission.slot_s),
+                pose=self.pose(xy_m, mission.altitude_m, turn),
+            )
+            for slot, xy_m in zip(plan.slots.tolist(), plan.xy_m.tolist(), strict=True)
+        ]
+        return self._of(topics.PATH)(header=self.header(now_s), poses=poses)
+
+    def _timeline(self, plan: Plan, slot_s: float, start_s: float) -> tuple[Any, list[Any]]:
+        """A header stamped at the start of the first node's slot, and each node's time from it."""
+        before = int(plan.slots[0]) - 1
+        times = [self.time((slot - before) * slot_s, "Duration") for slot in plan.slots.tolist()]
+        return self.header(start_s + before * slot_s), times
+
+    def trajectory(self, plan: Plan, scenario: Scenario, start_s: float, yaw_rad: float) -> Any:
+        mission, turn = scenario.mission, self._quaternion(frames.from_yaw(yaw_rad))
+        header, times = self._timeline(plan, mission.slot_s, start_s)
+        onward_mps = np.append(np.diff(plan.xy_m) / (np.diff(plan.slots) * mission.slot_s), 0j)
+        transform = self.types["geometry_msgs/msg/Transform"]
+        point = self.types["trajectory_msgs/msg/MultiDOFJointTrajectoryPoint"]
+        points = [
+            point(
+                transforms=[
+                    transform(translation=self.vector(xy_m, mission.altitude_m), rotation=turn)
+                ],
+                velocities=[self.twist(velocity_mps, 0.0)],
+                accelerations=[],
+                time_from_start=time,
+            )
+            for xy_m, velocity_mps, time in zip(
+                plan.xy_m.tolist(), onward_mps.tolist(), times, strict=True
+            )
+        ]
+        return self._of(topics.TRAJECTORY)(header=header, joint_names=["base_link"], points=points)
+
+    def schedule(self, plan: Plan, scenario: Scenario, start_s: float, silent: bool) -> Any:
+        """The slots that are planned one by one."""
+        header, times = self._timeline(plan, scenario.mission.slot_s, start_s)
+        single = int((plan.slots - plan.slots[0] == np.arange(len(plan.slots))).sum())
+        rows = np.array([plan.power_w, plan.rate_bps_hz]).T[:single] * (not silent)
+        point, empty = self.types["trajectory_msgs/msg/JointTrajectoryPoint"], self._floats([])
+        points = [
+            point(
+                positions=self._floats(row),
+                velocities=empty,
+                accelerations=empty,
+                effort=empty,
+                time_from_start=time,
+            )
+            for row, time in zip(rows.tolist(), times, strict=False)
+        ]
+        names = ["power_w", "rate_bps_hz"]
+        return self._of(topics.SCHEDULE)(header=header, joint_names=names, points=points)
+
+    def diagnostics(self, reports: Iterable[Report], node_name: str, now_s: float) -> Any:
+        pair = self.types["diagnostic_msgs/msg/KeyValue"]
+        status = [
+            self.types["diagnostic_msgs/msg/DiagnosticStatus"](
+                level=self._octet(int(report.level)),
+                name=f"{node_name}: {report.part}",
+                message=report.message,
+                hardware_id=topics.HARDWARE_ID,
+                values=[pair(key=key, value=value) for key, value in report.values.items()],
+            )
+            for report in reports
+        ]
+        return self._of(topics.DIAGNOSTICS)(header=self.header(now_s), status=status)
+
+    def reading(self, reading: Reading, type_name: str, scenario: Scenario) -> Any:
+        """The inverse of `decode`."""
+        header, build = self.header(reading.stamp_s), self.types[type_name]
+        xx, xy, _, yy = reading.covariance.matrix() if reading.covariance else (0.0,) * 4
+        if type_name == topics.SOURCE_TYPES["fix"]:
+            assert scenario.origin_deg is not None
+            latitude_deg, longitude_deg = frames.to_geodetic(reading.xy_m, scenario.origin_deg)
+            return build(
+                header=header,
+                status=self.types["sensor_msgs/msg/NavSatStatus"](status=0, service=1),
+                latitude=latitude_deg,
+                longitude=longitude_deg,
+                altitude=0.0,
+                position_covariance=np.array([xx, xy, 0, xy, yy, 0, 0, 0, 0], float),
+                position_covariance_type=3,
+            )
+        matrix = np.zeros(36)
+        matrix[[0, 1, 6, 7, 14]] = xx, xy, xy, yy, reading.z_variance_m2 or 0.0
+        pose = self.pose(reading.xy_m, reading.z_m, reading.orientation)
+        pose = self.types["geometry_msgs/msg/PoseWithCovariance"](pose=pose, covariance=matrix)
+        if type_name == topics.SOURCE_TYPES["pose"]:
+            return build(header=header, pose=pose)
+        world = reading.velocity_mps.real, reading.velocity_mps.imag, reading.climb_mps
+        forward, left, up = frames.to_body(reading.orientation, world)
+        twist = self.types["geometry_msgs/msg/TwistWithCovariance"](
+            twist=self.twist(complex(forward, left), up), covariance=np.zeros(36)
+        )
+        return build(header=header, child_frame_id="base_link", pose=pose, twist=twist)

@@ -1,0 +1,51 @@
+"""PX4's conventions: north-east-down, forward-right-down, and versioned topic names."""
+
+import math
+from typing import Any
+
+from ..model.estimate import Covariance
+from ..onboard.inputs import Reading
+from . import frames
+
+_FRAME_NED, _FRAME_BODY = 1, 3
+
+
+def versioned(topic: str, message_type: Any) -> str:
+    version = getattr(message_type, "MESSAGE_VERSION", 0)
+    return f"{topic}_v{version}" if version else topic
+
+
+def to_ned(xy: complex, z: float) -> list[float]:
+    return [xy.imag, xy.real, -z]
+
+
+def reading(odometry: Any, stamp_s: float) -> Reading:
+    """A VehicleOdometry in east-north-up."""
+    if odometry.pose_frame != _FRAME_NED or odometry.velocity_frame not in (
+        _FRAME_NED,
+        _FRAME_BODY,
+    ):
+        raise ValueError("PX4's frame is not aligned with north")
+    w, x, y, z = map(float, odometry.q)
+    orientation = frames.normalised(x + y, x - y, w - z, w + z)
+    first, second, down = map(float, odometry.velocity)
+    east, north, up = second, first, -down
+    if odometry.velocity_frame == _FRAME_BODY:
+        east, north, up = frames.to_world(orientation, (first, -second, -down))
+    north_m, east_m, down_m = map(float, odometry.position)
+    # NaN, like zero, means that PX4 does not know.
+    north_m2, east_m2, down_m2 = (
+        0.0 if math.isnan(v) else float(v) for v in odometry.position_variance
+    )
+    return Reading(
+        stamp_s,
+        "",
+        complex(east_m, north_m),
+        -down_m,
+        Covariance.from_matrix(east_m2, 0.0, 0.0, north_m2) if east_m2 and north_m2 else None,
+        complex(east, north),
+        up,
+        down_m2 or None,
+        orientation,
+        odometry.reset_counter,
+    )

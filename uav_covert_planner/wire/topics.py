@@ -1,0 +1,61 @@
+"""Every topic's name and type."""
+
+from ..model.scenario import Scenario
+from ..onboard.inputs import VEHICLE
+
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+SOURCE_TYPES = {
+    "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "odometry": ODOMETRY_TYPE,
+    "fix": "sensor_msgs/msg/NavSatFix",
+}
+
+CLOCK = "/clock"
+ODOM = "odom"
+TRUTH = "sim/truth"
+SETPOINT = "autopilot/setpoint"
+TRAJECTORY = "autopilot/trajectory"
+# What an adapter made of its autopilot's messages, so that any flight's bag can be replayed.
+ADAPTED_ODOM = "autopilot/odom"
+IN_CONTROL = "autopilot/in_control"
+PATH = "plan/path"
+MARKERS = "plan/markers"
+SCHEDULE = "radio/schedule"
+POWER = "radio/power"
+RATE = "radio/rate"
+ENABLE = "radio/enable"
+DIAGNOSTICS = "/diagnostics"
+HARDWARE_ID = "uav_covert_planner"  # marks our statuses there
+
+OUTPUTS = {
+    SETPOINT: "geometry_msgs/msg/PoseStamped",
+    TRAJECTORY: "trajectory_msgs/msg/MultiDOFJointTrajectory",
+    PATH: "nav_msgs/msg/Path",
+    MARKERS: "visualization_msgs/msg/MarkerArray",
+    SCHEDULE: "trajectory_msgs/msg/JointTrajectory",
+    POWER: "std_msgs/msg/Float64",
+    RATE: "std_msgs/msg/Float64",
+    ENABLE: "std_msgs/msg/Bool",
+    DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
+}
+TYPES = {
+    **OUTPUTS,
+    CLOCK: "rosgraph_msgs/msg/Clock",
+    ODOM: ODOMETRY_TYPE,
+    TRUTH: ODOMETRY_TYPE,
+    ADAPTED_ODOM: ODOMETRY_TYPE,
+    IN_CONTROL: "std_msgs/msg/Bool",
+}
+
+
+def target_topics(scenario: Scenario) -> dict[str, tuple[str, str]]:
+    """The topic and type of each target that has one, by its name."""
+    return {
+        target.name: (f"{target.name}/{target.source}", SOURCE_TYPES[target.source])
+        for target in scenario.targets
+        if target.source != "fixed"
+    }
+
+
+def input_topics(scenario: Scenario) -> dict[str, tuple[str, str]]:
+    return {VEHICLE: (ODOM, ODOMETRY_TYPE), **target_topics(scenario)}
