@@ -78,7 +78,7 @@ class Airspace:
 
     def allows(self, a_m: Points, b_m: Points) -> Reals:
         """Whether each segment from a legal a to b is legal."""
-        legal: Reals = (self.clearances(a_m, b_m)[0] >= -TOLERANCE_M).all(0)
+        legal: Reals = self.clearances(a_m, b_m)[0].min(0, initial=0.0) >= -TOLERANCE_M
         return legal
 
     def breached_at(self, xy_m: complex) -> str | None:

@@ -9,7 +9,7 @@ over t of M(t) = E exp(-t d2), which has a closed form.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _LOG_STEP = 0.55
 # Covers the error of that rule.
 _SAFETY = 1 - 1e-5
 # A warden is farther than this from his mean with probability 2e-11.
-_PLAUSIBLE_SIGMAS = 7.0
+_PLAUSIBLE_SIGMAS = np.array([-7.0, 7.0])[:, None, None]
 # Exposure is infinite at detectability 1, so a mission budget keeps every plausible one below.
 _MAX_PLAUSIBLE_DETECTABILITY = 0.9
 
@@ -44,12 +44,13 @@ class Listeners:
 
 
 @lru_cache(maxsize=64)
-def _rule(first: int, last: int) -> tuple[Reals, Reals]:
+def _rule(first: int, last: int) -> tuple[Reals, Reals, Reals]:
+    """The nodes t, their inverses, and the weights over t."""
     t = np.exp(_LOG_STEP * np.arange(first, last + 1))
     weights = np.full(len(t), _LOG_STEP)
     # Below the first node every integrand is proportional to t, a geometric series.
     weights[0] /= 1 - math.exp(-_LOG_STEP)
-    return t, weights
+    return t, 1 / t, weights / t
 
 
 class Transform:
@@ -59,18 +60,18 @@ class Transform:
         """`signal_m2` is the largest k P to be asked about, if that dwarfs the distances."""
         along2, across2, height2 = sight.along_m**2, sight.across_m**2, sight.height_m**2
         extent_m2 = (along2 + across2 + (height2 + 3 * sight.major_m2)).max() + signal_m2
-        self.t, weights = _rule(
+        self.t, inverse, weights = _rule(
             math.floor(math.log(1e-3 / extent_m2) / _LOG_STEP),
             math.ceil(math.log(16 / height2.min()) / _LOG_STEP),
         )
-        self.t_along = self.t / (1 + sight.major_m2[..., None] * (2 * self.t))
-        self.t_across = self.t / (1 + sight.minor_m2[..., None] * (2 * self.t))
+        self.t_along = 1 / (inverse + 2 * sight.major_m2[..., None])
+        self.t_across = 1 / (inverse + 2 * sight.minor_m2[..., None])
         exponent = along2[..., None] * self.t_along
         exponent += across2[..., None] * self.t_across
         exponent += height2[..., None] * self.t
         # Underflow is slow on some processors, and such terms add nothing.
         np.minimum(exponent, 200.0, out=exponent)
-        self.mass = np.exp(-exponent) * (np.sqrt(self.t_along * self.t_across) * (weights / self.t))
+        self.mass = np.exp(-exponent) * (np.sqrt(self.t_along * self.t_across) * weights)
         self.inverse_square_pm2: Reals = self.mass @ self.t  # E[1 / d2]
 
     def mean_log(self, signal_m2: Reals) -> tuple[Reals, Reals]:
@@ -83,7 +84,8 @@ def detectability(sight: Sight, listeners: Listeners, power_w: Reals) -> Reals:
     """The mean over each warden's position; an upper bound where he could be certain."""
     signal_m2 = listeners.gain_m2pw * power_w
     mean_log = Transform(sight, float(signal_m2.max())).mean_log(signal_m2)[0]
-    return np.minimum(mean_log / listeners.span, 1.0)
+    result: Reals = mean_log / listeners.span
+    return np.minimum(result, 1.0)
 
 
 def confident_detectability(
@@ -101,10 +103,15 @@ class Watch:
     def __init__(self, sight: Sight, listeners: Listeners) -> None:
         self._sight, self._listeners = sight, listeners
         self._transform = Transform(sight)
+
+    @cached_property
+    def _plausible_pw(self) -> Reals:
+        """Signal-to-noise ratios per watt at each warden's nearest and farthest plausible place."""
+        sight = self._sight
         centre_m = np.hypot(sight.along_m, sight.across_m)
-        doubt_m = _PLAUSIBLE_SIGMAS * np.sqrt(sight.major_m2)
-        ends_m = np.array([np.maximum(centre_m - doubt_m, 0.0), centre_m + doubt_m])
-        self._plausible_pw = listeners.gain_m2pw / (ends_m**2 + sight.height_m**2)
+        ends_m = np.maximum(centre_m + _PLAUSIBLE_SIGMAS * np.sqrt(sight.major_m2), 0.0)
+        ratio_pw: Reals = self._listeners.gain_m2pw / (ends_m**2 + sight.height_m**2)
+        return ratio_pw
 
     def cap_w(self, limit: float, confidence: float | None, budgeted: bool) -> Reals:
         """The greatest power at each position that keeps every warden within `limit`."""

@@ -51,7 +51,8 @@ class Covariance:
     def spread(self, standard: Points) -> Points:
         """Maps points of the standard normal plane to errors with this covariance."""
         along, across = math.sqrt(self.major_m2), math.sqrt(self.minor_m2)
-        return (along * standard.real + 1j * across * standard.imag) * self.axis
+        error_m: Points = (along * standard.real + 1j * across * standard.imag) * self.axis
+        return error_m
 
 
 @dataclass(frozen=True)

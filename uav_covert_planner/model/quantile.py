@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -20,10 +21,13 @@ _TABLE_CELLS = 96
 
 def farthest_m(sight: Sight, probability: float) -> Reals:
     """The distance that the target exceeds with `probability`, at most one half."""
-    if (sight.major_m2 == sight.minor_m2).all():
-        centre_m = np.hypot(sight.along_m, sight.across_m)
-        return round_farthest_m(centre_m, np.sqrt(sight.major_m2), probability)
-    return _solve(sight, probability * (1 - _SAFETY_SIGMAS))[0] * (1 + 1e-9)
+    if not (sight.major_m2 == sight.minor_m2).all():
+        return _solve(sight, probability * (1 - _SAFETY_SIGMAS))[0] * (1 + 1e-9)
+    centre_m, std_m = np.hypot(sight.along_m, sight.across_m), np.sqrt(sight.major_m2)
+    if centre_m.size == 1:  # the gate's case, 20 times a second: floats are far quicker
+        return np.full_like(centre_m, _round_farthest_m(centre_m.item(), std_m.item(), probability))
+    radius_m: Reals = _round_farthest_m(centre_m, std_m, probability)
+    return radius_m
 
 
 def nearest_m(sight: Sight, confidence: float) -> tuple[Reals, Points]:
@@ -32,15 +36,14 @@ def nearest_m(sight: Sight, confidence: float) -> tuple[Reals, Points]:
     return radius_m * (1 - 1e-9), gradient
 
 
-def round_farthest_m(centre_m: Reals, std_m: Reals, probability: float) -> Reals:
-    """`farthest_m` for a round covariance, where it depends on centre / std alone."""
+def _round_farthest_m(centre_m: Any, std_m: Any, probability: float) -> Any:
+    """For a round covariance it depends on centre / std alone. Takes floats or arrays."""
     std_m = std_m + _MIN_RELATIVE_STD * (centre_m + 1)
     place = _TABLE_CELLS * centre_m / (centre_m + std_m)
-    cell = np.asarray(place, int)
+    cell = int(place) if isinstance(place, float) else place.astype(int)
     a, b, c, d = _round_table(probability)[:, cell]
     t = place - cell
-    radius_m: Reals = centre_m + std_m * (((d * t + c) * t + b) * t + a)
-    return radius_m
+    return centre_m + std_m * (((d * t + c) * t + b) * t + a)
 
 
 @lru_cache(maxsize=16)

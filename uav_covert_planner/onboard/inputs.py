@@ -59,7 +59,10 @@ class Inputs:
             feed.dropped += 1
             return
         if reading.stamp_s != feed.sent_stamp_s:
-            feed.stamp_s, feed.sent_stamp_s = min(reading.stamp_s, now_s + self._clock_step_s), reading.stamp_s
+            feed.stamp_s, feed.sent_stamp_s = (
+                min(reading.stamp_s, now_s + self._clock_step_s),
+                reading.stamp_s,
+            )
         feed.value, feed.arrival_s = reading, now_s
 
     def _fault(self, reading: Reading, feed: Feed, now_s: float) -> str:

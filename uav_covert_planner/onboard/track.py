@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Track:
         """This track from shortly before `slot` until `plan` begins, then `plan`."""
         join = int(plan.slots[0])
         kept = np.arange(max(min(slot, join) - 2, self._slots[0]), join + 1)
-        columns = {
+        columns: dict[str, Any] = {
             name: np.concatenate(
                 (
                     np.interp(kept, self.plan.slots, getattr(self.plan, name)),

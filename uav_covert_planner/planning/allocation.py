@@ -76,7 +76,8 @@ class Market:
 
     def _price_pw(self, energy_price_pw: float, exposure_price: float) -> Reals:
         exposure_pw = 0 * self.cap_w if self.exposure_pw is None else self.exposure_pw
-        return energy_price_pw + exposure_price * exposure_pw
+        price_pw: Reals = energy_price_pw + exposure_price * exposure_pw
+        return price_pw
 
     def fill_levels(self, radio: Radio) -> Reals:
         """Powers that a radio with a floor or steps can send.
@@ -114,7 +115,8 @@ class Market:
             [0 * below_w, below_w, np.minimum(radio.next_level(below_w), self.cap_w)]
         )
         best = (np.log1p(self.gain_pw * options_w) - price_pw * options_w).argmax(0)
-        return options_w[best, np.arange(len(best))]
+        chosen_w: Reals = options_w[best, np.arange(len(best))]
+        return chosen_w
 
 
 def powered_plan(problem: Problem, slots: Indices, xy_m: Points) -> Plan:

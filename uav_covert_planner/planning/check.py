@@ -21,7 +21,7 @@ def broken_limit(grid: Grid, xy_m: Points) -> str | None:
     if not problem.airspace.is_open:
         least_m = problem.airspace.clearances(xy_m[:-1], xy_m[1:])[0].min(1)
         if least_m.min() < -TOLERANCE_M:
-            return problem.airspace.names[least_m.argmin()]
+            return problem.airspace.names[int(least_m.argmin())]
     accel_mps2 = scenario.vehicle.max_accel_mps2
     if accel_mps2 and np.abs(grid.accelerations_mps2(xy_m)[0]).max() > accel_mps2 * (1 + 1e-6):
         return "vehicle.max_accel_mps2"

@@ -66,9 +66,9 @@ class Problem:
 
     def reach_m(self, slots: Indices) -> Reals:
         """The longest path from the start to the end of each of `slots`."""
-        if self.scenario.vehicle.max_accel_mps2 is None:
-            return (slots - self.first_slot) * self.scenario.step_m
-        reach_m: Reals = self._cumulative_reach_m[slots - self.first_slot]
+        ahead = slots - self.first_slot
+        steady = self.scenario.vehicle.max_accel_mps2 is None
+        reach_m: Reals = ahead * self.scenario.step_m if steady else self._cumulative_reach_m[ahead]
         return reach_m
 
     @cached_property
@@ -77,7 +77,8 @@ class Problem:
         return np.concatenate(([0.0], np.cumsum(steps_m)))
 
     def ahead_s(self, slots: Reals) -> Reals:
-        return (slots - self.first_slot) * self.scenario.mission.slot_s
+        ahead_s: Reals = (slots - self.first_slot) * self.scenario.mission.slot_s
+        return ahead_s
 
 
 @dataclass(frozen=True)

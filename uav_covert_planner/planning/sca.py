@@ -36,7 +36,8 @@ class Outcome:
 
     def tension_on(self, grid: Grid) -> Reals:
         old, new = self.iterate.grid.slots, grid.slots
-        return np.interp(new[1:] + new[:-1], old[1:] + old[:-1], self.tension)
+        tension: Reals = np.interp(new[1:] + new[:-1], old[1:] + old[:-1], self.tension)
+        return tension
 
 
 @dataclass

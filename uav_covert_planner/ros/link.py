@@ -51,7 +51,9 @@ class Link:
 
     def publisher(self, topic: str, type_name: str) -> Any:
         events = PublisherEventCallbacks(use_default_callbacks=False)
-        self._publishers.append(self.node.create_publisher(TYPES[type_name], topic, RELIABLE, event_callbacks=events))
+        self._publishers.append(
+            self.node.create_publisher(TYPES[type_name], topic, RELIABLE, event_callbacks=events)
+        )
         return self._publishers[-1]
 
     def subscribe(
@@ -64,7 +66,9 @@ class Link:
     ) -> str:
         """Gives the topic's full name, after remapping."""
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        subscription = self.node.create_subscription(TYPES[type_name], topic, take, qos, raw=raw, event_callbacks=events)
+        subscription = self.node.create_subscription(
+            TYPES[type_name], topic, take, qos, raw=raw, event_callbacks=events
+        )
         self._subscriptions.append(subscription)
         return str(subscription.topic_name)
 

@@ -38,7 +38,7 @@ def markers(pilot: Pilot, plan: Plan, encode: Encoder) -> Any:
 
     for target, known in zip(scenario.targets, pilot.estimates(), strict=True):
         tint = colour(_BOB if target.name == "bob" else _WARDEN)
-        outline_m = known.position_m + known.covariance.spread(_SIGMAS * _CIRCLE)
+        outline_m: Points = known.position_m + known.covariance.spread(_SIGMAS * _CIRCLE)
         add(target.name, kind.LINE_STRIP, outline_m, known.z_m, 2.0, color=tint)
         label = encode.pose(known.position_m, known.z_m + 20)
         add(
@@ -51,7 +51,7 @@ def markers(pilot: Pilot, plan: Plan, encode: Encoder) -> Any:
             text=target.name,
             pose=label,
         )
-    outlines = {
+    outlines: dict[str, Points] = {
         zone.name: zone.center_m + zone.radius_m * _CIRCLE for zone in scenario.airspace.zones
     }
     if fence_m := scenario.airspace.fence_m:

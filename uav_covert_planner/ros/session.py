@@ -14,7 +14,7 @@ from ..onboard.pilot import Command, Pilot
 from ..onboard.status import Report, reports
 from ..wire import topics
 from ..wire.decode import Decoder, decoder
-from ..wire.outputs import Announcer, plan_ahead
+from ..wire.outputs import Announcer, NewsWatch, Outlook
 from .adapters import create_adapter
 from .link import Link, encoder
 from .markers import markers
@@ -31,7 +31,7 @@ class Session:
         self._link, self._simulated_clock = link, simulated_clock
         self.pilot = Pilot(scenario, simulated_clock)
         self._encode = encoder(scenario.frame_id)
-        self._announcer = Announcer(self._encode)
+        self._announcer, self._news = Announcer(self._encode, scenario.mission), NewsWatch()
         self._adapter = create_adapter(link, scenario, partial(self._offer, VEHICLE))
         self._topics = {VEHICLE: self._adapter.odometry_topic}
         for name, (topic, type_name) in topics.target_topics(scenario).items():
@@ -62,12 +62,11 @@ class Session:
         self._publish(self._encode.command(command, now_s))
         if self._adapter.odometry_is_foreign:
             self._publish(self._adapted())
-        news = self._announcer.is_due(pilot, answer)
-        if news:
-            self._publish(self._announcer.plan_messages(pilot))
-            plan = plan_ahead(pilot)
-            if plan is not None and self._publishers[topics.MARKERS].get_subscription_count():
-                self._publishers[topics.MARKERS].publish(markers(pilot, plan, self._encode))
+        if news := self._news.has_news(pilot, answer):
+            outlook = Outlook.of(pilot)
+            self._publish(self._announcer.messages(outlook, now_s))
+            if outlook and self._publishers[topics.MARKERS].get_subscription_count():
+                self._publishers[topics.MARKERS].publish(markers(pilot, outlook.plan, self._encode))
         if not self.solver.busy and (request := pilot.next_request()) is not None:
             self.solver.submit(request)
         if self._simulated_clock:
@@ -95,7 +94,7 @@ class Session:
 
     def silence(self) -> None:
         self._publish(self._encode.command(Command(None, SILENCE), 0.0))
-        self._publish(self._announcer.withdrawal())
+        self._publish(self._announcer.messages(None, 0.0))
 
     def stand_down(self) -> None:
         """The last word to the radio and the vehicle, held until it has been delivered."""

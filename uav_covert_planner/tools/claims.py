@@ -69,7 +69,8 @@ class Study:
         return self._plans[case, method]
 
     def path_m(self, case: Case, method: str) -> Points:
-        return self.plan(case, method).position_m @ np.array([1, 1j, 0])
+        path_m: Points = self.plan(case, method).position_m @ np.array([1, 1j, 0])
+        return path_m
 
     def speed_mps(self, case: Case, method: str) -> Reals:
         speed_mps: Reals = (

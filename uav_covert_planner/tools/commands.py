@@ -141,20 +141,25 @@ def simulate(options: Namespace) -> Outcome:
 def replay(options: Namespace) -> Outcome:
     from .recording import Recording
     from .replay import replay as run
+    from .scribe import scribe
 
     scenario, began_s = _scenario(options), time.perf_counter()
-    recording = Recording(options.bag, scenario, _remaps(options))
-    inputs = options.bag, options.scenario
-    with output_folder(options.out, "replay", _FLIGHT_FILES, options.force, inputs) as (
-        folder,
-        drafts,
+    inputs, title = (
+        (options.bag, options.scenario),
+        _title(f"Replay of {options.bag.name}", options),
+    )
+    with (
+        output_folder(options.out, "replay", _FLIGHT_FILES, options.force, inputs) as (
+            folder,
+            drafts,
+        ),
+        scribe(drafts / "bag", scenario) as writer,
     ):
-        result = run(recording, drafts / "bag")
-        speed, differences = result.span_s / (time.perf_counter() - began_s), result.differences()
+        result = run(Recording(options.bag, scenario, _remaps(options)), writer)
+        differences = result.differences()
         extra = {name: f"{value:.4g}" for name, value in differences.items()}
-        outcome = _finish(
-            result.flight, folder, drafts, _title(f"Replay of {options.bag.name}", options), extra
-        )
+        outcome = _finish(result.flight, folder, drafts, title, extra)
+    speed = result.span_s / (time.perf_counter() - began_s)
     data = outcome.data | differences | {"times_real_time": speed}
     return Outcome(
         data, f"replayed {result.span_s:.0f} s at {speed:.0f} times real time\n{outcome.text}"
@@ -176,7 +181,9 @@ def audit(options: Namespace) -> Outcome:
     if options.report:
         report.write_report(options.report, verdict, _title(f"Audit of {source.name}", options))
     figures = report.figures(verdict)
-    shown = {label: figures[label] for label in ("mean rate", "bits delivered") if label in figures}
+    shown = {
+        label: text for label, text in figures.items() if label in ("mean rate", "bits delivered")
+    }
     text = f"{report.headline(verdict)}\n{_lines(shown)}\n\n{report.checks_text(verdict)}"
     return Outcome(
         verdict.summary() | {"per_slot": verdict.per_slot()}, text, int(not verdict.passed)

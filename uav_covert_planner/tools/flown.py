@@ -12,12 +12,13 @@ from ..onboard.gate import LAPSE_S
 from ..onboard.inputs import VEHICLE, Inputs, Reading
 from ..onboard.ledger import TIME_TOLERANCE_S
 from ..wire import topics
-from ..wire.decode import decoder, seconds
+from ..wire.decode import seconds
 from .flight import Beliefs, Flight
 from .recording import Event, Recording
 
 log = logging.getLogger(__name__)
 Series = list[tuple[float, float]]  # time, value
+Track = tuple[Reals, Reals, Reals]  # times, horizontal positions, heights
 
 
 @dataclass
@@ -41,9 +42,10 @@ def control_series(recording: Recording) -> Series:
 
 
 def recorded_outputs(recording: Recording) -> Outputs:
-    outputs = Outputs(
-        None, *(_series(recording, t) for t in (topics.POWER, topics.RATE, topics.ENABLE))
+    power_w, rate, enabled = (
+        _series(recording, t) for t in (topics.POWER, topics.RATE, topics.ENABLE)
     )
+    outputs = Outputs(None, power_w, rate, enabled)
     for _, message in recording.messages(topics.SETPOINT):
         point = message.pose.position
         outputs.setpoints_m.append((seconds(message.header.stamp), complex(point.x, point.y)))
@@ -76,11 +78,11 @@ def in_force(series: Series, at_s: Reals) -> tuple[Reals, Reals]:
     return np.where(live, value[last], 0.0), np.where(live, time_s[last], at_s)
 
 
-def flight_of(recording: Recording, events: list[Event], outputs: Outputs) -> Flight:
+def flight_of(recording: Recording, events: list[Event], track: Track, outputs: Outputs) -> Flight:
     scenario, mission, start_s = recording.scenario, recording.scenario.mission, outputs.start_s
     if start_s is None:
         raise InputError(f"{recording.path} holds no mission: the radio never sends")
-    stamp_s, xy_m, z_m = _true_track(recording, events)
+    stamp_s, xy_m, z_m = track
     times_s = start_s + mission.slot_s * np.arange(mission.slots + 1)
     # Odometry that has stopped says nothing, but a radio that goes on sending must be judged.
     end_s = max(
@@ -118,13 +120,20 @@ def flight_of(recording: Recording, events: list[Event], outputs: Outputs) -> Fl
     )
 
 
-def _true_track(recording: Recording, events: list[Event]) -> tuple[Reals, Reals, Reals]:
+def true_track(recording: Recording, events: list[Event]) -> Track:
     """The simulator's truth if there is one, and otherwise the odometry that the node accepts."""
-    if recording.has(topics.TRUTH):
-        decode = decoder(topics.ODOMETRY_TYPE, recording.scenario)
-        events = [
-            Event(t, VEHICLE, decode(message)) for t, message in recording.messages(topics.TRUTH)
-        ]
+    rows = [
+        (seconds(message.header.stamp), complex(point.x, point.y), point.z)
+        for _, message in recording.messages(topics.TRUTH)
+        for point in [message.pose.pose.position]
+    ]
+    stamp_s, xy_m, z_m = np.array(rows or _accepted_odometry(recording, events)).T
+    return stamp_s.real, xy_m, z_m.real
+
+
+def _accepted_odometry(
+    recording: Recording, events: list[Event]
+) -> list[tuple[float, complex, float]]:
     inputs = Inputs(recording.scenario)
     track: dict[float, Reading] = {}
     for time_s, name, reading in events:
@@ -136,8 +145,7 @@ def _true_track(recording: Recording, events: list[Event]) -> tuple[Reals, Reals
         raise InputError(
             f"{recording.path} has no usable odometry: {inputs.feeds[VEHICLE].drop_reason}"
         )
-    stamp_s, xy_m, z_m = np.array([(t, track[t].xy_m, track[t].z_m) for t in sorted(track)]).T
-    return stamp_s.real, xy_m, z_m.real
+    return [(stamp_s, track[stamp_s].xy_m, track[stamp_s].z_m) for stamp_s in sorted(track)]
 
 
 def _beliefs(
@@ -174,4 +182,4 @@ def recorded_flight(recording: Recording) -> Flight:
     events = recording.all_events()
     recording.require(topics.POWER)
     recording.require(topics.RATE)
-    return flight_of(recording, events, recorded_outputs(recording))
+    return flight_of(recording, events, true_track(recording, events), recorded_outputs(recording))

@@ -77,7 +77,7 @@ def map_figure(flight: Flight) -> Figure:
         assured_gain_pw(bob, scenario.bob_gain_m2pw, scenario.max_outage), cap_w(scenario, wardens)
     )
     field = axes.contourf(
-        east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.8
+        east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.65
     )
     bar = figure.colorbar(field, cax=figure.add_axes((0.895, 0.1, 0.02, 0.87)))
     bar.set_label("rate that the slot limit allows (bit/s/Hz)")
@@ -112,8 +112,8 @@ def map_figure(flight: Flight) -> Figure:
         axes, flight.path_m[:: max(len(flight.xy_m) // 15, 1)], "o", color="black", markersize=3.5
     )
     for text, at_m, marker, drop in (
-        ("start", flight.start_m, "^", 0),
-        ("goal", scenario.mission.goal_m, "s", 1),
+        ("start", flight.start_m, "^", 1),
+        ("goal", scenario.mission.goal_m, "s", 0),
     ):
         trace(axes, np.array([at_m]), marker, color="black")
         label(text, at_m - 0.14j * half_m * drop, "black")

@@ -2,10 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +13,12 @@ from ..onboard.pilot import TICK_S, Answer, Phase, Pilot
 from ..onboard.solver import Solver
 from ..onboard.status import Level, reports
 from ..wire import topics
-from ..wire.outputs import Announcer
+from ..wire.outputs import NewsWatch, Outlook
 from . import bag
 from .flight import Flight
-from .flown import Outputs, control_series, flight_of, recorded_outputs
+from .flown import Outputs, control_series, flight_of, recorded_outputs, true_track
 from .recording import Event, Recording
+from .scribe import Copy, Scribe, Tick
 
 # Ticks go on this long after the mission's end, to show the radio falling silent.
 _AFTERWARDS_S = 1.0
@@ -54,43 +52,39 @@ class Replay:
         return found
 
 
-def replay(recording: Recording, out_bag: Path) -> Replay:
+def replay(recording: Recording, scribe: Scribe) -> Replay:
     events, before = recording.all_events(), recorded_outputs(recording)
-    with bag.bag_writer(out_bag) as write:
-        _copy_inputs(recording, events, write)
-        outputs, span_s = _run(recording, events, before.start_s, write)
-    recorded = (
-        flight_of(recording, events, before)
-        if before.power_w and before.start_s is not None
-        else None
-    )
-    return Replay(flight_of(recording, events, outputs), recorded, span_s)
+    _copy_inputs(recording, events, scribe)
+    outputs, span_s = _run(recording, events, before.start_s, scribe)
+    scribe.flush()
+    track, recorded = true_track(recording, events), None
+    if before.power_w and before.start_s is not None:
+        recorded = flight_of(recording, events, track, before)
+    return Replay(flight_of(recording, events, track, outputs), recorded, span_s)
 
 
-def _copy_inputs(recording: Recording, events: list[Event], write: Callable[..., None]) -> None:
+def _copy_inputs(recording: Recording, events: list[Event], scribe: Scribe) -> None:
+    encode = bag.encoder("")
     for name, (topic, type_name) in recording.inputs.items():
         mine = (event for event in events if event.name == name)
         for (time_s, record), event in zip(recording.records(topic), mine, strict=True):
-            message: Any = record.data
+            data = record.data
             if isinstance(event.reading, Reading) and name in recording.restamped:
                 message = bag.deserialise(record)
-                message.header.stamp = bag.encoder("").time(event.reading.stamp_s)
-            write(topic, type_name, time_s, message)
+                message.header.stamp = encode.time(event.reading.stamp_s)
+                data = bag.typestore().serialize_cdr(message, type_name)
+            scribe.add(Copy(topic, type_name, time_s, bytes(data)))
     for topic in (topics.TRUTH, topics.IN_CONTROL):
         for time_s, record in recording.records(topic):
-            write(topic, record.type_name, time_s, record.data)
+            scribe.add(Copy(topic, record.type_name, time_s, bytes(record.data)))
 
 
 def _run(
-    recording: Recording, events: list[Event], start_s: float | None, write: Callable[..., None]
+    recording: Recording, events: list[Event], start_s: float | None, scribe: Scribe
 ) -> tuple[Outputs, float]:
     scenario = recording.scenario.replaced({"state_file": "", "autostart": False})
-    pilot, solver, encode = (
-        Pilot(scenario, simulated_clock=True),
-        Solver(timed=False),
-        bag.encoder(scenario.frame_id),
-    )
-    announcer, outputs = Announcer(encode), Outputs()
+    pilot, solver = Pilot(scenario, simulated_clock=True), Solver(timed=False)
+    watch, outputs = NewsWatch(), Outputs()
     names = {name: topic for name, (topic, _) in recording.inputs.items()}
     pending, control = deque(events), deque(control_series(recording))
     pilot.in_control = not control
@@ -107,17 +101,8 @@ def _run(
             pilot.in_control = bool(control.popleft()[1])
         pilot.start_wanted = start_s is None or tick >= -1
         command = pilot.tick(now_s, answer)
-        messages = list(encode.command(command, now_s))
-        if announcer.is_due(pilot, answer):
-            messages += announcer.plan_messages(pilot)
-            messages.append(
-                (
-                    topics.DIAGNOSTICS,
-                    encode.diagnostics(reports(pilot, names), "planner_node", now_s),
-                )
-            )
-        for topic, message in messages:
-            write(topic, topics.TYPES[topic], now_s, message)
+        news = (Outlook.of(pilot), reports(pilot, names)) if watch.has_news(pilot, answer) else None
+        scribe.add(Tick(now_s, command, news))
         outputs.power_w.append((now_s, command.radio.power_w))
         outputs.rate_bps_hz.append((now_s, command.radio.rate_bps_hz))
         if command.setpoint is not None:

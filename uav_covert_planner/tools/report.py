@@ -43,7 +43,7 @@ def headline(verdict: Audit) -> str:
 
 def checks_text(verdict: Audit) -> str:
     rows = [Row("check", "worst (interval)", "limit", "", False), *map(_row, verdict.checks)]
-    widths = [max(len(row[column]) for row in rows) for column in (0, 1, 2)]
+    widths = [max(len(str(row[column])) for row in rows) for column in (0, 1, 2)]
     return "\n".join(
         f"{row.name:{widths[0]}}  {row.worst:{widths[1]}}  {row.limit:{widths[2]}}  {row.verdict}".rstrip()
         for row in rows

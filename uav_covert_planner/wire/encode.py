@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.scenario import Scenario
+from ..model.scenario import Mission, Scenario
 from ..onboard.inputs import Quaternion, Reading
 from ..onboard.pilot import Command
 from ..onboard.status import Report
@@ -70,9 +70,9 @@ class Encoder:
         return self.types[topics.TYPES[topic]]
 
     def path(
-        self, plan: Plan, scenario: Scenario, start_s: float, now_s: float, yaw_rad: float
+        self, plan: Plan, mission: Mission, start_s: float, now_s: float, yaw_rad: float
     ) -> Any:
-        mission, turn = scenario.mission, frames.from_yaw(yaw_rad)
+        turn = frames.from_yaw(yaw_rad)
         poses = [
             self._of(topics.SETPOINT)(
                 header=self.header(start_s + slot * mission.slot_s),
@@ -88,8 +88,8 @@ class Encoder:
         times = [self.time((slot - before) * slot_s, "Duration") for slot in plan.slots.tolist()]
         return self.header(start_s + before * slot_s), times
 
-    def trajectory(self, plan: Plan, scenario: Scenario, start_s: float, yaw_rad: float) -> Any:
-        mission, turn = scenario.mission, self._quaternion(frames.from_yaw(yaw_rad))
+    def trajectory(self, plan: Plan, mission: Mission, start_s: float, yaw_rad: float) -> Any:
+        turn = self._quaternion(frames.from_yaw(yaw_rad))
         header, times = self._timeline(plan, mission.slot_s, start_s)
         onward_mps = np.append(np.diff(plan.xy_m) / (np.diff(plan.slots) * mission.slot_s), 0j)
         transform = self.types["geometry_msgs/msg/Transform"]
@@ -109,9 +109,9 @@ class Encoder:
         ]
         return self._of(topics.TRAJECTORY)(header=header, joint_names=["base_link"], points=points)
 
-    def schedule(self, plan: Plan, scenario: Scenario, start_s: float, silent: bool) -> Any:
+    def schedule(self, plan: Plan, mission: Mission, start_s: float, silent: bool) -> Any:
         """The slots that are planned one by one."""
-        header, times = self._timeline(plan, scenario.mission.slot_s, start_s)
+        header, times = self._timeline(plan, mission.slot_s, start_s)
         single = int((plan.slots - plan.slots[0] == np.arange(len(plan.slots))).sum())
         rows = np.array([plan.power_w, plan.rate_bps_hz]).T[:single] * (not silent)
         point, empty = self.types["trajectory_msgs/msg/JointTrajectoryPoint"], self._floats([])

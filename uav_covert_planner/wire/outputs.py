@@ -1,47 +1,56 @@
 """Which messages follow a tick. The node and the replay share this, so their bags agree."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..model.scenario import Mission
 from ..onboard.pilot import Answer, Phase, Pilot
 from ..planning.problem import Plan
 from . import topics
 from .encode import Encoder
 
 
-def plan_ahead(pilot: Pilot) -> Plan | None:
-    track = pilot.guidance.track
-    return None if track is None else track.ahead(pilot.slot)
+class Outlook(NamedTuple):
+    """The plan ahead, as it is to be announced."""
+
+    plan: Plan
+    start_s: float
+    yaw_rad: float
+    silent: bool
+
+    @staticmethod
+    def of(pilot: Pilot) -> "Outlook | None":
+        track, setpoint = pilot.guidance.track, pilot.guidance.setpoint
+        if track is None or setpoint is None or pilot.start_s is None:
+            return None
+        silent = bool(pilot.silence_reason)
+        return Outlook(track.ahead(pilot.slot), pilot.start_s, setpoint.yaw_rad, silent)
 
 
-class Announcer:
-    """Says when the plan and the diagnostics are due: on each replan, and when the radio's
-    state changes, since a schedule must not outlive the gate's trust in it."""
+class NewsWatch:
+    """The plan and the diagnostics are due on each replan, and when the radio's state changes:
+    a schedule must not outlive the gate's trust in it."""
 
-    def __init__(self, encode: Encoder) -> None:
-        self._encode = encode
+    def __init__(self) -> None:
         self._state: tuple[Phase, str] | None = None
-        self._schedule: Any = None
 
-    def is_due(self, pilot: Pilot, answer: Answer | None) -> bool:
+    def has_news(self, pilot: Pilot, answer: Answer | None) -> bool:
         state, self._state = self._state, (pilot.phase, pilot.silence_reason)
         return answer is not None or state != self._state
 
-    def plan_messages(self, pilot: Pilot) -> Iterator[tuple[str, Any]]:
-        plan, setpoint, start_s = plan_ahead(pilot), pilot.guidance.setpoint, pilot.start_s
-        if plan is None or setpoint is None or start_s is None:
-            yield from self.withdrawal()
-            return
-        encode, scenario = self._encode, pilot.scenario
-        self._schedule = encode.schedule(plan, scenario, start_s, bool(pilot.silence_reason))
-        yield topics.SCHEDULE, self._schedule
-        yield topics.TRAJECTORY, encode.trajectory(plan, scenario, start_s, setpoint.yaw_rad)
-        yield topics.PATH, encode.path(plan, scenario, start_s, pilot.now_s, setpoint.yaw_rad)
 
-    def withdrawal(self) -> Iterator[tuple[str, Any]]:
-        """The last schedule again with every slot silent, if one is outstanding."""
-        schedule, self._schedule = self._schedule, None
-        if schedule is not None:
-            for point in schedule.points:
-                point.positions[0] = point.positions[1] = 0.0
-            yield topics.SCHEDULE, schedule
+class Announcer:
+    def __init__(self, encode: Encoder, mission: Mission) -> None:
+        self._encode, self._mission = encode, mission
+        self._last: Outlook | None = None
+
+    def messages(self, outlook: Outlook | None, now_s: float) -> Iterator[tuple[str, Any]]:
+        """Without an outlook, the last schedule goes out once more with every slot silent."""
+        encode, mission, last, self._last = self._encode, self._mission, self._last, outlook
+        if outlook is not None:
+            plan, start_s, yaw_rad, silent = outlook
+            yield topics.SCHEDULE, encode.schedule(plan, mission, start_s, silent)
+            yield topics.TRAJECTORY, encode.trajectory(plan, mission, start_s, yaw_rad)
+            yield topics.PATH, encode.path(plan, mission, start_s, now_s, yaw_rad)
+        elif last is not None:
+            yield topics.SCHEDULE, encode.schedule(last.plan, mission, last.start_s, True)

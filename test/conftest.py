@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Set before numpy or rclpy is imported, and inherited by every node that a test starts.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs `uav-covert` and gives its exit status, standard output and standard error."""
+    from uav_covert_planner.tools.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def config():
+    return ROOT / "config"
+
+
+@pytest.fixture
+def gnss_bag():
+    """A real GNSS recording, which is not ours to ship."""
+    path = ROOT.parent / "shared" / "data" / "husky_fix"
+    if not path.exists():
+        pytest.skip("the husky_fix recording is not beside this checkout")
+    return path

@@ -1,0 +1,97 @@
+"""Writes a replay's bag in a second process, which takes a third of the work off the first."""
+
+import multiprocessing
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.queues import Queue
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..model.scenario import Scenario
+from ..onboard.pilot import Command
+from ..onboard.status import Report
+from ..wire import topics
+from ..wire.outputs import Announcer, Outlook
+from . import bag
+
+_BATCH = 200
+
+
+class Copy(NamedTuple):
+    """A recorded message to pass on."""
+
+    topic: str
+    type_name: str
+    time_s: float
+    data: bytes
+
+
+class Tick(NamedTuple):
+    now_s: float
+    command: Command
+    news: tuple[Outlook | None, list[Report]] | None
+
+
+class Scribe:
+    def __init__(self, queue: "Queue[Any]") -> None:
+        self._queue = queue
+        self._batch: list[Copy | Tick] = []
+
+    def add(self, item: Copy | Tick) -> None:
+        self._batch.append(item)
+        if len(self._batch) >= _BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        self._queue.put(self._batch)
+        self._batch = []
+
+
+@contextmanager
+def scribe(path: Path, scenario: Scenario) -> Iterator[Scribe]:
+    """The bag is complete once this context has been left."""
+    context = multiprocessing.get_context("spawn")
+    queue, errors = context.Queue(), context.SimpleQueue()
+    process = context.Process(target=_write, args=(path, scenario, queue, errors))
+    process.start()
+    try:
+        yield (front := Scribe(queue))
+        front.flush()
+        queue.put(None)
+        process.join()
+        if process.exitcode or not errors.empty():
+            raise OSError(
+                f"cannot write the bag: {'it failed' if errors.empty() else errors.get()}"
+            )
+    finally:
+        queue.cancel_join_thread()
+        with suppress(OSError):
+            process.kill()
+        process.join()
+
+
+def _write(path: Path, scenario: Scenario, queue: "Queue[Any]", errors: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+    encode = bag.encoder(scenario.frame_id)
+    announcer = Announcer(encode, scenario.mission)
+    try:
+        with bag.bag_writer(path) as write:
+            for item in (item for batch in iter(queue.get, None) for item in batch):
+                if isinstance(item, Copy):
+                    write(*item)
+                    continue
+                messages = list(encode.command(item.command, item.now_s))
+                if item.news is not None:
+                    outlook, reports = item.news
+                    messages += announcer.messages(outlook, item.now_s)
+                    messages.append(
+                        (
+                            topics.DIAGNOSTICS,
+                            encode.diagnostics(reports, "planner_node", item.now_s),
+                        )
+                    )
+                for topic, message in messages:
+                    write(topic, topics.TYPES[topic], item.now_s, message)
+    except Exception as error:  # a full disk, say; the parent reports it
+        errors.put(str(error))
