@@ -49,6 +49,7 @@ setup(
         "console_scripts": [
             f"planner_node = {NAME}.ros.main:planner",
             f"sim_node = {NAME}.ros.main:sim",
+            f"tracker_node = {NAME}.ros.main:tracker",
             f"takeoff_node = {NAME}.ros.main:takeoff",
             f"uav-covert = {NAME}.tools.cli:main",
         ]

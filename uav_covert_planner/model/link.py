@@ -45,7 +45,9 @@ class Radio:
 
 def assured_gain_pw(bob: Sight, gain_m2pw: float, max_outage: float) -> Reals:
     """The signal-to-noise ratio per watt that Bob falls short of with `max_outage`."""
-    gain_pw: Reals = (gain_m2pw / (farthest_m(bob, max_outage) ** 2 + bob.height_m**2))[0]
+    square_m2 = (farthest_m(bob, max_outage) ** 2 + bob.height_m**2)[0]
+    # Above an exactly known Bob, one rounded digit would turn no outage into a certain one.
+    gain_pw: Reals = gain_m2pw * (1 - 1e-9) / square_m2
     return gain_pw
 
 

@@ -47,6 +47,7 @@ class Parameter:
 
     def parse(self, value: Any) -> Any:
         """The typed value. Text is accepted for numbers: PyYAML reads `5e-2` as text."""
+        value = value.tolist() if hasattr(value, "tolist") else value  # numpy's, or ROS's arrays
         if value is None or (self.default is None and value in ("none", "", [], ())):
             if self.required or self.default not in (None, "", ()):
                 raise InputError(f"{self.key} has no value; it must be {self.expects}")

@@ -5,6 +5,8 @@ starting from it each slot would throw that distance away each slot.
 """
 
 import math
+import statistics
+from collections import deque
 from typing import NamedTuple
 
 from ..model.arrays import clip_length, distances_along
@@ -17,6 +19,8 @@ from .track import Track
 # The setpoint counts as on its reference within this much flight at full speed.
 _ON_TRACK_S = 0.5
 _ARRIVED_M = 0.05
+# Longer easing would cost more data than the last metres to the goal are worth.
+_MAX_EASING_S = 8.0
 
 
 class Anchor(NamedTuple):
@@ -35,6 +39,7 @@ class Guidance:
         self.returning = ""  # why the setpoint is going back to the vehicle
         self._hold_m = 0j
         self._gap_m = 0.0
+        self._trails_m: deque[float] = deque(maxlen=200)
 
     @property
     def arrived(self) -> bool:
@@ -126,6 +131,23 @@ class Guidance:
         return Anchor(
             self.airspace.nearest_legal(xy_m + velocity_mps * lead_s), velocity_mps, False
         )
+
+    def easing_s(self, vehicle: Reading | None) -> float:
+        """How long to slow down before the goal, from how far the vehicle trails at full speed.
+
+        Call once for each replan. The median ignores gusts and pushes.
+        """
+        speed_mps, setpoint = self.scenario.vehicle.max_speed_mps, self.setpoint
+        cruising = setpoint is not None and abs(setpoint.velocity_mps) > 0.9 * speed_mps
+        if cruising and setpoint is not None and vehicle is not None and not self.returning:
+            self._trails_m.append(
+                ((setpoint.xy_m - vehicle.xy_m) / setpoint.velocity_mps).real * speed_mps
+            )
+        trail_m = statistics.median(self._trails_m or [0.0])
+        if trail_m <= 0.8 * self.scenario.mission.goal_tolerance_m:
+            return 0.0
+        # Slowing evenly gives up half the distance of its duration; half as much again is to settle.
+        return min(math.ceil(3 * trail_m / speed_mps), _MAX_EASING_S)
 
     def choose_clearance(self, start_m: complex, slots_left: int) -> None:
         """The widest clearance, up to the scenario's, with which the mission still fits."""

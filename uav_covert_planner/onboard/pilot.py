@@ -180,6 +180,7 @@ class Pilot:
             anchor.on_track,
             energy_j,
             exposure,
+            guidance.easing_s(self.vehicle),
         )
         return Request(problem, anchor.on_track, self._serial)
 

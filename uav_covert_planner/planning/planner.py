@@ -70,6 +70,7 @@ class RecedingPlanner:
         last, self._last = self._last, None
         if problem.slots_left < 1:
             return direct_plan(problem, every_slot=False)
+        problem = _eased_if_time_allows(problem, last)
         outcome = None if last is None else self._continued(problem, last)
         iterations = 0 if outcome is None else outcome.iterations
         if outcome is None or self._search_is_due(problem):
@@ -126,6 +127,23 @@ class RecedingPlanner:
         return change_m > notable_m or problem.scenario is not before.scenario
 
 
+def _eased_if_time_allows(problem: Problem, last: Outcome | None) -> Problem:
+    """Easing into the goal must never be what makes a plan late."""
+    before_s = 0.0 if last is None else last.iterate.grid.problem.easing_s
+    if not problem.easing_s or problem.easing_s == before_s:
+        return problem
+    return replace(problem, easing_s=before_s) if _route_with_slack(problem) is None else problem
+
+
+def _route_with_slack(problem: Problem) -> Points | None:
+    """The shortest route, if it leaves any time to spare."""
+    mission = problem.scenario.mission
+    route_m = shortest_route(problem.airspace, problem.start_m, mission.goal_m)
+    reach_m = problem.reach_m(np.array([mission.slots]))[0]
+    fits = route_m is not None and distances_along(route_m)[-1] <= (1 - _MIN_SLACK) * reach_m
+    return route_m if fits else None
+
+
 def _beats(rival: Outcome, incumbent: Outcome) -> bool:
     return rival.iterate.nats > (1 + _SWITCH_GAIN) * incumbent.iterate.nats
 
@@ -133,8 +151,7 @@ def _beats(rival: Outcome, incumbent: Outcome) -> bool:
 def _search(sca: Sca, grid: Grid) -> list[Outcome]:
     """A local optimum from each promising route; none if there is no time to spare."""
     problem = grid.problem
-    shortest_m = shortest_route(problem.airspace, problem.start_m, problem.scenario.mission.goal_m)
-    if shortest_m is None or distances_along(shortest_m)[-1] > (1 - _MIN_SLACK) * grid.reach_m[-1]:
+    if (shortest_m := _route_with_slack(problem)) is None:
         return []
     if problem.airspace.zones:
         # Steps longer than a zone is wide could not follow a way between zones.

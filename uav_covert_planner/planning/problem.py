@@ -26,6 +26,8 @@ class Problem:
     velocity_is_mean: bool = False
     spent_energy_j: float = 0.0
     spent_exposure: float = 0.0
+    # The speed limit falls to zero over the last seconds, so that a lagging vehicle catches up.
+    easing_s: float = 0.0
 
     @staticmethod
     def whole_mission(scenario: Scenario) -> "Problem":
@@ -67,13 +69,16 @@ class Problem:
     def reach_m(self, slots: Indices) -> Reals:
         """The longest path from the start to the end of each of `slots`."""
         ahead = slots - self.first_slot
-        steady = self.scenario.vehicle.max_accel_mps2 is None
+        steady = not (self.scenario.vehicle.max_accel_mps2 or self.easing_s)
         reach_m: Reals = ahead * self.scenario.step_m if steady else self._cumulative_reach_m[ahead]
         return reach_m
 
     @cached_property
     def _cumulative_reach_m(self) -> Reals:
         steps_m = self.scenario.slot_reach_m(self.slots_left, self.speed_bound_mps)
+        if self.easing_s:
+            left_s = self.scenario.mission.slot_s * (np.arange(self.slots_left)[::-1] + 0.5)
+            steps_m = np.minimum(steps_m, self.scenario.step_m * left_s / self.easing_s)
         return np.concatenate(([0.0], np.cumsum(steps_m)))
 
     def ahead_s(self, slots: Reals) -> Reals:

@@ -50,6 +50,10 @@ def sim() -> int:
     return _run("sim_node")
 
 
+def tracker() -> int:
+    return _run("tracker_node")
+
+
 def takeoff() -> int:
     return _run("takeoff_node")
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 
 from ..model import parameters
 from ..model.errors import InputError
@@ -88,6 +90,23 @@ class NodeParameters:
         self._given = given
         if "wardens" in changes or "keep_out" in changes:
             self._declare()
+
+
+def run_configured(name: str, work: Callable[[Any, Any, Scenario], None]) -> int:
+    """Runs work(node, executor, scenario) in a plain node, and gives the exit status."""
+    node, executor = (
+        Node(name, automatically_declare_parameters_from_overrides=True),
+        SingleThreadedExecutor(),
+    )
+    executor.add_node(node)
+    try:
+        work(node, executor, NodeParameters(node).configure())
+    except InputError as error:
+        node.get_logger().error(str(error))
+        return 2
+    finally:
+        node.destroy_node()
+    return 0
 
 
 def ros_value(value: Any) -> Any:

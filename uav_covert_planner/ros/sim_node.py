@@ -6,11 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.serialization import deserialize_message, serialize_message
 
-from ..model.errors import InputError
 from ..model.scenario import Scenario
 from ..onboard.pilot import TICK_S
 from ..sim.world import World
@@ -18,7 +15,7 @@ from ..wire import topics
 from ..wire.decode import seconds
 from .link import RELIABLE, TYPES, Link, encoder
 from .main import stop_requested
-from .parameters import NodeParameters
+from .parameters import run_configured
 
 Recorder = Callable[[str, str, float, bytes], None]  # topic, type, time, serialised message
 _RADIO = frozenset((topics.POWER, topics.RATE, topics.ENABLE))
@@ -107,19 +104,13 @@ class Simulation:
             self._executor.spin_once(timeout_sec=left_s)
 
 
-def run() -> int:
-    node = Node("sim_node", automatically_declare_parameters_from_overrides=True)
-    try:
-        scenario = NodeParameters(node).configure()
-    except InputError as error:
-        node.get_logger().error(str(error))
-        return 2
-    executor, speed = SingleThreadedExecutor(), None
-    executor.add_node(node)
-    if node.get_parameter("use_sim_time").value:
-        speed = scenario.values["sim.speed"] or 1.0
+def _simulate(node: Any, executor: Any, scenario: Scenario) -> None:
+    own_clock = node.get_parameter("use_sim_time").value
+    speed = (scenario.values["sim.speed"] or 1.0) if own_clock else None
     simulation = Simulation(node, executor, scenario, World(scenario), speed)
     while not stop_requested():
         simulation.step()
-    node.destroy_node()
-    return 0
+
+
+def run() -> int:
+    return run_configured("sim_node", _simulate)

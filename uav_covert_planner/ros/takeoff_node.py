@@ -1,31 +1,24 @@
 """Lifts Gazebo's quadrotor to the mission's altitude and ends. The planner never takes off."""
 
-import rclpy
-from rclpy.node import Node
+from typing import Any
 
-from ..model.errors import InputError
+from ..model.scenario import Scenario
 from ..onboard.inputs import VEHICLE, Inputs
 from ..onboard.pilot import TICK_S
 from ..onboard.setpoints import Setpoint
 from .adapters.gazebo import Gazebo
 from .link import Link
 from .main import stop_requested
-from .parameters import NodeParameters
+from .parameters import run_configured
 
 
-def run() -> int:
-    node = Node("takeoff_node", automatically_declare_parameters_from_overrides=True)
-    try:
-        scenario = NodeParameters(node).configure()
-    except InputError as error:
-        node.get_logger().error(str(error))
-        return 2
+def _take_off(node: Any, executor: Any, scenario: Scenario) -> None:
     link, inputs, mission = Link(node), Inputs(scenario), scenario.mission
     vehicle = Gazebo(link, scenario, lambda reading: inputs.offer(VEHICLE, reading, link.now_s()))
     above: Setpoint | None = None
     sent_s = 0.0
     while not stop_requested():
-        rclpy.spin_once(node, timeout_sec=0.1)
+        executor.spin_once(timeout_sec=0.1)
         now_s, reading = link.now_s(), inputs.feeds[VEHICLE].value
         if reading is None or abs(now_s - sent_s) < TICK_S:
             continue
@@ -36,5 +29,7 @@ def run() -> int:
         vehicle.send(above, None if VEHICLE in inputs.stale(now_s) else reading, now_s)
         sent_s = now_s
     vehicle.stop()
-    node.destroy_node()
-    return 0
+
+
+def run() -> int:
+    return run_configured("takeoff_node", _take_off)

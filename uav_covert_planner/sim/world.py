@@ -113,7 +113,11 @@ class World:
                 z_variance_m2=variance_m2,
             ),
         )
-        tracking = now_s >= self._tracked_s + _TRACKER_PERIOD_S - 1e-6
+        yield from self.estimates(now_s)
+
+    def estimates(self, now_s: float) -> Iterator[tuple[str, Reading]]:
+        """The trackers' messages that are due."""
+        tracking = abs(now_s - self._tracked_s) >= _TRACKER_PERIOD_S - 1e-6
         self._tracked_s = now_s if tracking else self._tracked_s
         for target in self._scenario.targets:
             if target.name in self._recorded:

@@ -105,6 +105,14 @@ class Recording:
                 )
             )
 
+    def input_sources(self) -> dict[str, str]:
+        """For each of the bag's topics that is an input, the name that the generic node expects."""
+        sources = {}
+        for name, (topic, _) in topics.input_topics(self.scenario).items():
+            self.require(held := self.inputs[name][0])
+            sources[self._records[held][0].topic] = topic
+        return sources
+
     def records(self, topic: str) -> Iterator[tuple[float, Record]]:
         for record in self._records.get(topic, ()):
             yield self._start_s + self._rate * (record.time_ns * 1e-9 - self._origin_s), record

@@ -1,0 +1,173 @@
+"""The onboard logic flying the simulated world, without ROS, watched by the brute-force references."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import reference
+
+from uav_covert_planner.onboard.inputs import VEHICLE
+from uav_covert_planner.onboard.pilot import TICK_S, Phase, Pilot
+from uav_covert_planner.onboard.solver import Solver
+from uav_covert_planner.onboard.status import reports
+from uav_covert_planner.sim.world import World
+
+
+@dataclass
+class Sample:
+    """A tick: what it commanded, and where the vehicle was when the next one replaced it."""
+
+    mission_s: float
+    setpoint: object
+    radio: object
+    xy_m: complex
+    z_m: float
+    targets: dict
+    stale: bool
+    first: bool = False  # of a stream of setpoints, which begins at the vehicle
+
+
+class Loop:
+    """`tamper(name, reading)` may change a message or swallow it (None), and `corrupt(name,
+    reading)` may replace one with something that the pilot has to drop."""
+
+    def __init__(self, scenario):
+        self.scenario, self.world = scenario, World(scenario)
+        self.pilot, self.solver = Pilot(scenario, simulated_clock=True), Solver(timed=False)
+        self.tamper = self.corrupt = lambda name, reading: reading
+        self.solve_ticks, self.ticks, self.samples = 1, 0, []
+        self._pending, self._good = None, {}
+
+    @property
+    def now_s(self):
+        return 100 + self.ticks * TICK_S
+
+    def respawn(self):
+        self.pilot, self.solver, self._pending = (
+            Pilot(self.scenario, True),
+            Solver(timed=False),
+            None,
+        )
+
+    def step(self):
+        now_s, pilot, world = self.now_s, self.pilot, self.world
+        first = pilot.guidance.setpoint is None
+        for name, reading in world.readings(now_s):
+            if (reading := self.tamper(name, reading)) is not None:
+                if (sent := self.corrupt(name, reading)) is reading:
+                    self._good[name] = reading
+                pilot.offer(name, sent, now_s)
+        answer = None
+        if self._pending and self._pending[0] <= self.ticks:
+            answer, self._pending = self._pending[1], None
+        setpoint, radio = pilot.tick(now_s, answer)
+        if self._pending is None and (request := pilot.next_request()):
+            self._pending = self.ticks + self.solve_ticks, self.solver.answer(request)
+        world.start_s = pilot.start_s if world.start_s is None else world.start_s
+        if setpoint is not None and pilot.in_control:
+            world.command(setpoint.xy_m, setpoint.z_m)
+        self.ticks += 1
+        world.advance(self.now_s, TICK_S)
+        if world.start_s is not None:
+            values = self.scenario.values
+            stale = any(
+                now_s - r.stamp_s > values[f"{n}.timeout_s"] + 1e-6 for n, r in self._good.items()
+            )
+            mission_s, steered = now_s - world.start_s, setpoint if pilot.in_control else None
+            self.samples.append(
+                Sample(
+                    mission_s, steered, radio, world.xy_m, world.z_m, self._targets(), stale, first
+                )
+            )
+
+    def _targets(self):
+        """The last good estimates, carried forward by the scenario's rules."""
+        values, found = self.scenario.values, {}
+        for name in ("bob", *values["wardens"]):
+            found[name] = reference.target_at(values, name, self.now_s - self.world.start_s)
+            if (seen := self._good.get(name)) is not None:
+                age_s = self.now_s - seen.stamp_s
+                matrix = (
+                    seen.covariance.matrix() if seen.covariance else values[f"{name}.covariance_m2"]
+                )
+                growth = values[f"{name}.covariance_growth_m2ps"] * age_s * np.array([1, 0, 0, 1])
+                found[name] = seen.xy_m + seen.velocity_mps * age_s, np.array(matrix) + growth
+        return found
+
+    def run(self, seconds):
+        for _ in range(round(seconds / TICK_S)):
+            self.step()
+        return self
+
+    def finish(self):
+        limit = self.ticks + (self.scenario.mission.duration_s + 30) / TICK_S
+        while self.pilot.phase is not Phase.DONE:
+            assert self.ticks < limit, self.report("mission")
+            self.step()
+        return self
+
+    def report(self, part):
+        topics = {name: "odom" if name == VEHICLE else name for name in self.pilot.inputs.feeds}
+        return next(report for report in reports(self.pilot, topics) if report.part == part)
+
+    @property
+    def rows(self):
+        """The sample in force at each slot's end."""
+        mission = self.scenario.mission
+        ends_s = mission.slot_s * np.arange(1, mission.slots + 1)
+        last = np.searchsorted([sample.mission_s for sample in self.samples], ends_s - 1e-6) - 1
+        return [
+            self.samples[i]
+            for i, end_s in zip(last, ends_s, strict=True)
+            if end_s - self.samples[i].mission_s < 0.1
+        ]
+
+    @property
+    def mean_rate(self):
+        return sum(row.radio.rate_bps_hz for row in self.rows) / self.scenario.mission.slots
+
+    @property
+    def goal_miss_m(self):
+        return abs(self.rows[-1].xy_m - self.scenario.mission.goal_m)
+
+    def faults(self, every=5):
+        """Every broken promise. The slot limits are checked at every `every`-th tick."""
+        values, samples, rows = self.scenario.values, self.samples, self.rows
+        found = set()
+        for sample in samples[::every]:
+            if sample.radio.power_w > 0:
+                power_w, rate = sample.radio[:2]
+                found.update(
+                    reference.slot_faults(
+                        values, sample.xy_m, sample.z_m, power_w, rate, sample.targets
+                    )
+                )
+        over = [
+            s
+            for s in samples
+            if s.stale or not s.setpoint or s.mission_s > values["mission.duration_s"] - 1e-6
+        ]
+        setpoints_m = np.array([s.setpoint.xy_m if s.setpoint else np.nan for s in samples])
+        going_on = np.array([not sample.first for sample in samples[1:]])
+        steps_m = np.diff(setpoints_m)[going_on]
+        accel_mps2 = values["vehicle.max_accel_mps2"] or np.inf
+        velocities = np.array([s.setpoint.velocity_mps if s.setpoint else np.nan for s in samples])
+        budget = values["covertness.max_mission_detectability"]
+        heard = [(row.xy_m, row.z_m, row.radio.power_w, row.targets) for row in rows]
+        broken = {
+            "sent in doubt": any(sample.radio.power_w for sample in over),
+            "not finite": not np.isfinite(
+                [(*s.radio, *(s.setpoint or (0,) * 4)) for s in samples]
+            ).all(),
+            "leap at hand-over": any(
+                s.first and s.setpoint and abs(s.setpoint.xy_m - s.xy_m) > 3 for s in samples
+            ),
+            "leap": (np.abs(steps_m) > values["vehicle.max_speed_mps"] * TICK_S * (1 + 1e-6)).any(),
+            "jerk": (
+                np.abs(np.diff(velocities)[going_on]) > accel_mps2 * TICK_S * (1 + 1e-6)
+            ).any(),
+            "average power": sum(row.radio.power_w for row in rows) * values["mission.slot_s"]
+            > self.scenario.energy_budget_j,
+            "mission detectability": budget
+            and reference.mission_detectability(values, heard) > budget,
+        }
+        return found | {name for name, is_broken in broken.items() if is_broken}

@@ -1,0 +1,157 @@
+"""Brute-force references that share no code with the package's model."""
+
+import numpy as np
+from scipy.special import ndtr
+
+
+def _axes(matrix):
+    variances, vectors = np.linalg.eigh(np.reshape(matrix, (2, 2)))
+    return np.sqrt(np.maximum(variances, 0)), vectors
+
+
+def warden_grid(matrix, height_m):
+    """Errors (complex) and their probabilities, finely enough spaced for the height."""
+    stds, vectors = _axes(matrix)
+    parts = []
+    for std_m, vector in zip(stds, vectors.T, strict=True):
+        u = np.linspace(-6.5, 6.5, int(13 * max(1.3, 2.2 * std_m / height_m)) | 1)
+        weight = np.exp(-u * u / 2)
+        parts.append((u * std_m * complex(*vector), weight / weight.sum()))
+    (a, a_weight), (b, b_weight) = parts
+    return np.add.outer(a, b).ravel(), np.outer(a_weight, b_weight).ravel()
+
+
+def advantage(square_m2, power_w, values, name):
+    """One minus the least error rate at a known distance: the paper's Lemma 1."""
+    rho = 10 ** (values[f"{name}.noise_uncertainty_db"] / 10)
+    noise_w = 10 ** (values[f"{name}.noise_dbm"] / 10 - 3)
+    received_w = 10 ** (values["channel.reference_gain_db"] / 10) * power_w / square_m2
+    error = np.log(rho * noise_w / (received_w + noise_w / rho)) / (2 * np.log(rho))
+    return 1 - np.maximum(error, 0)
+
+
+def detectability(offset_m, height_m, matrix, power_w, values, name):
+    error_m, weight = warden_grid(matrix, height_m)
+    return weight @ advantage(np.abs(offset_m - error_m) ** 2 + height_m**2, power_w, values, name)
+
+
+def beyond(offset_m, matrix, radius_m, points=4001):
+    """The probability that the target is horizontally farther away than `radius_m`."""
+    (small, large), vectors = _axes(matrix)
+    across, along = np.array([offset_m.real, offset_m.imag]) @ vectors
+    if large == 0:
+        return float(abs(offset_m) > radius_m)
+    u = np.linspace(-8, 8, points)
+    weight = np.exp(-u * u / 2)
+    half = np.sqrt(np.maximum(radius_m**2 - (across + small * u) ** 2, 0))
+    return weight @ (ndtr((along - half) / large) + ndtr((-along - half) / large)) / weight.sum()
+
+
+def outage(offset_m, height_m, matrix, power_w, rate_bps_hz, values):
+    if rate_bps_hz == 0:
+        return 0.0
+    gain = 10 ** ((values["channel.reference_gain_db"] - values["bob.noise_dbm"] + 30) / 10)
+    reach_m2 = power_w * gain / np.expm1(rate_bps_hz * np.log(2)) - height_m**2
+    return beyond(offset_m, matrix, np.sqrt(reach_m2), 40001) if reach_m2 > 0 else 1.0
+
+
+def chance_over_limit(offset_m, height_m, matrix, power_w, values, name):
+    """The probability that the warden stands where he passes the slot limit."""
+    rho = 10 ** (values[f"{name}.noise_uncertainty_db"] / 10)
+    noise_w = 10 ** (values[f"{name}.noise_dbm"] / 10 - 3)
+    loudest_w = noise_w / rho * (rho ** (2 * values["covertness.max_slot_detectability"]) - 1)
+    near_m2 = 10 ** (values["channel.reference_gain_db"] / 10) * power_w / loudest_w - height_m**2
+    return 1 - beyond(offset_m, matrix, np.sqrt(near_m2), 40001) if near_m2 > 0 else 0.0
+
+
+def target_at(values, name, time_s):
+    """A file's target: its mean and covariance at a time."""
+    mean_m = (
+        complex(*values[f"{name}.position_m"]) + complex(*values[f"{name}.velocity_mps"]) * time_s
+    )
+    growth = values[f"{name}.covariance_growth_m2ps"] * time_s * np.array([1, 0, 0, 1])
+    return mean_m, np.array(values[f"{name}.covariance_m2"]) + growth
+
+
+def slot_faults(values, xy_m, z_m, power_w, rate, targets):
+    """The slot promises broken at one place; `targets` maps names to (mean, covariance)."""
+    if power_w > 10 ** (values["radio.peak_power_dbm"] / 10 - 3) * (1 + 1e-4):
+        yield "peak power"
+    if floor_dbm := values["radio.min_power_dbm"]:
+        yield from ["floor"] * bool(0 < power_w < 10 ** (floor_dbm / 10 - 3) * (1 - 1e-6))
+    if (step_db := values["radio.power_step_db"]) and power_w > 0:
+        steps = (10 * np.log10(power_w) + 30 - (floor_dbm or 0)) / step_db
+        yield from ["step"] * bool(abs(steps - round(steps)) > 1e-6)
+    for name, (mean_m, matrix) in targets.items():
+        view = xy_m - mean_m, z_m, matrix, power_w
+        if name == "bob":
+            if outage(*view, rate, values) > values["bob.max_outage"] * 1.005:
+                yield "outage"
+        elif confidence := values["covertness.confidence"]:
+            if chance_over_limit(*view, values, name) > (1 - confidence) * 1.005:
+                yield f"confidence at {name}"
+        elif (
+            detectability(*view, values, name) > values["covertness.max_slot_detectability"] * 1.001
+        ):
+            yield f"detectability at {name}"
+
+
+def mission_detectability(values, rows):
+    """`rows` are (xy, z, power, targets); a warden's error is the same multiple of his spread in all."""
+    u = np.linspace(-5, 5, 41)
+    weight = np.outer(*[np.exp(-u * u / 2)] * 2).ravel()
+    standard, error = np.array(np.meshgrid(u, u)).reshape(2, -1), 1.0
+    for name in values["wardens"]:
+        product = 1.0
+        for xy_m, z_m, power_w, targets in rows:
+            mean_m, matrix = targets[name]
+            stds, vectors = _axes(matrix)
+            places_m = mean_m + np.array([1, 1j]) @ (vectors * stds @ vectors.T) @ standard
+            product = product * (
+                1 - advantage(np.abs(xy_m - places_m) ** 2 + z_m**2, power_w, values, name)
+            )
+        error *= np.sum(weight * product) / weight.sum()
+    return 1 - error
+
+
+def airspace_faults(values, path_m):
+    dense_m = np.interp(np.arange(0, len(path_m) - 1, 0.02), np.arange(len(path_m)), path_m)
+    for name in values["keep_out"]:
+        if (
+            np.abs(dense_m - complex(*values[f"{name}.center_m"])).min()
+            < values[f"{name}.radius_m"] - 1e-4
+        ):
+            yield f"zone {name}"
+    if values["geofence_m"]:
+        corners = np.reshape(values["geofence_m"], (-1, 2)) @ [1, 1j]
+        sides = np.roll(corners, -1) - corners
+        left_m = ((dense_m[:, None] - corners) / sides).imag * np.abs(sides)
+        yield from ["geofence"] * bool(left_m.min() < -1e-4 and left_m.max() > 1e-4)
+
+
+def plan_faults(scenario, xy_m, power_w, rate):
+    """Every promise that a plan breaks. The arrays have a row for each slot."""
+    values = scenario.values
+    slot_s, z_m = values["mission.slot_s"], values["mission.altitude_m"]
+    path_m = np.concatenate(([complex(*values["mission.start_m"])], xy_m))
+    faults, rows = set(airspace_faults(values, path_m)), []
+    for slot, (at_m, watts, bits) in enumerate(zip(xy_m, power_w, rate, strict=True), 1):
+        targets = {
+            name: target_at(values, name, slot * slot_s) for name in ("bob", *values["wardens"])
+        }
+        faults.update(slot_faults(values, at_m, z_m, watts, bits, targets))
+        rows.append((at_m, z_m, watts, targets))
+    velocity_mps = np.diff(path_m) / slot_s
+    accel_mps2 = np.abs(np.diff(velocity_mps, prepend=0, append=0)).max() / slot_s
+    budget = values["covertness.max_mission_detectability"]
+    broken = {
+        "slots": len(xy_m) != round(values["mission.duration_s"] / slot_s),
+        "goal": xy_m[-1] != complex(*values["mission.goal_m"]),
+        "speed": np.abs(velocity_mps).max() > values["vehicle.max_speed_mps"] * (1 + 1e-4),
+        "acceleration": accel_mps2 > (values["vehicle.max_accel_mps2"] or np.inf) * (1 + 1e-4),
+        "average power": power_w.mean()
+        > 10 ** (values["radio.average_power_dbm"] / 10 - 3) * (1 + 1e-4),
+        "negative power": power_w.min() < 0,
+        "mission detectability": budget and mission_detectability(values, rows) > budget * 1.001,
+    }
+    return faults | {name for name, is_broken in broken.items() if is_broken}
