@@ -14,6 +14,8 @@ _TWIST = "geometry_msgs/msg/TwistStamped"
 _COPTER, _GUIDED = 2, 4
 # Older firmware has no status topic. This long after the first pose, discovery would have found it.
 _DISCOVERY_S = 2.0
+# Positions may come in steps of a centimetre, so a slower vehicle can repeat one for a while.
+_MOVING_MPS = 0.1
 
 
 class Ardupilot(VelocityAdapter):
@@ -29,6 +31,8 @@ class Ardupilot(VelocityAdapter):
         self._velocity: Any = None
         self._velocity_s, self._first_pose_s = -math.inf, math.inf
         self._sent_stamp_s, self._arrival_s = math.nan, 0.0
+        self._last: tuple[Any, Any] = None, None  # position and velocity
+        self._stuck = False
         # The status is latched and sent on change, so it has no time-out.
         self._mode, self._has_status, self._can_read = Mode("GUIDED", math.inf), False, True
         try:
@@ -44,15 +48,29 @@ class Ardupilot(VelocityAdapter):
     def _pose(self, message: Any) -> None:
         # Stamps count from boot and later jump to UTC, so a pose counts from when its stamp is new.
         if (stamp_s := seconds(message.header.stamp)) != self._sent_stamp_s:
-            self._sent_stamp_s, self._arrival_s = stamp_s, self._link.now_s()
+            self._sent_stamp_s, self._stuck = stamp_s, self._is_stuck(message.pose.position)
+            self._last = message.pose.position, self._velocity
+            if not self._stuck:
+                self._arrival_s = self._link.now_s()
         if self._arrival_s:
             self._first_pose_s = min(self._first_pose_s, self._arrival_s)
         self._offer(guarded(self._reading)(message))
 
+    def _is_stuck(self, point: Any) -> bool:
+        """Without an estimate, ArduPilot sends its last one again under fresh stamps."""
+        (last_point, last_velocity), velocity = self._last, self._velocity
+        if point != last_point or velocity is None:
+            return False
+        speed_mps = math.hypot(velocity.x, velocity.y, velocity.z)
+        return speed_mps > (0.0 if velocity == last_velocity else _MOVING_MPS)
+
     def _reading(self, message: Any) -> Reading:
         """Both messages are labelled base_link, yet both are east-north-up."""
-        if abs(self._arrival_s - self._velocity_s) > self._scenario.vehicle.timeout_s:
+        now_s, timeout_s = self._link.now_s(), self._scenario.vehicle.timeout_s
+        if abs(now_s - self._velocity_s) > timeout_s:
             raise ValueError("no fresh ap/twist/filtered")
+        if self._stuck and now_s - self._arrival_s > timeout_s:
+            raise ValueError("the position has stopped changing: ArduPilot has lost its estimate")
         point, turn, velocity = message.pose.position, message.pose.orientation, self._velocity
         return Reading(
             self._arrival_s,
