@@ -5,7 +5,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # A sourced ROS install brings its own rclpy, which needs the system's Python packages.
 EXTRAS := test,lint,bench$(if $(ROS_DISTRO),,$(shell echo ,ros))
 
-.PHONY: venv demo test lint bench soak figures
+.PHONY: venv demo test lint bench soak layouts figures docs
 
 venv: .venv/.ready
 
@@ -26,10 +26,16 @@ lint: venv
 	$(BIN)/mypy
 
 bench: venv
-	$(BIN)/python benchmarks/speed.py
+	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/speed.py
 
 soak: venv
-	$(BIN)/python benchmarks/soak.py
+	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/soak.py
+
+layouts: venv
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/layouts.py
+
+docs: venv
+	$(BIN)/python -m uav_covert_planner.tools.parameter_page > docs/parameters.md
 
 figures: venv
 	$(BIN)/uav-covert figures

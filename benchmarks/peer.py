@@ -12,7 +12,6 @@ from scipy.special import ndtri
 
 from uav_covert_planner.planning.allocation import powered_plan
 from uav_covert_planner.planning.check import within_speed
-from uav_covert_planner.planning.problem import slot_weights
 
 OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 400, "mu_strategy": "adaptive"}
 WARM = {
@@ -25,21 +24,21 @@ WARM = {
 }
 
 
-def _moments(x, y, estimate):
-    dx, dy = x - estimate.position_m.real, y - estimate.position_m.imag
+def _moments(x, y, mean, estimate):
+    dx, dy = x - mean[0], y - mean[1]
     xx, xy, _, yy = estimate.covariance.matrix()
     return dx**2 + dy**2, xx * dx**2 + 2 * xy * dx * dy + yy * dy**2, xx + yy
 
 
-def _gain_and_caps(scenario, x, y):
+def _gain_and_caps(scenario, x, y, means):
     height2 = scenario.mission.altitude_m**2
-    square, radial, trace = _moments(x, y, scenario.estimates[0])
+    square, radial, trace = _moments(x, y, means[:, 0], scenario.estimates[0])
     z = -ndtri(scenario.max_outage)
     quantile = square + 2 * z * ca.sqrt(radial + trace**2 / 8 + 1e-9) + (1 + z**2) * trace / 2
     caps = []
     listeners = scenario.listeners
     for index, warden in enumerate(scenario.estimates[1:]):
-        square, radial, trace = _moments(x, y, warden)
+        square, radial, trace = _moments(x, y, means[:, 1 + index], warden)
         mean = square + height2 + trace
         ratio = math.expm1(scenario.covertness.max_slot_detectability * listeners.span[index, 0])
         caps.append(ratio / listeners.gain_m2pw[index, 0] * (mean - 4 * radial / mean))
@@ -47,7 +46,7 @@ def _gain_and_caps(scenario, x, y):
 
 
 class Peer:
-    """Built once for a number of steps; the start, step limits and weights are parameters."""
+    """Built once for a number of steps; what changes between replans is a parameter."""
 
     def __init__(self, scenario, steps, tolerance=1e-4, warm=False):
         self.scenario = scenario
@@ -62,7 +61,8 @@ class Peer:
         x = ca.vertcat(start[0], free[:, 0], goal.real)
         y = ca.vertcat(start[1], free[:, 1], goal.imag)
         dx, dy = ca.diff(x), ca.diff(y)
-        gain, caps = _gain_and_caps(scenario, x[1:] * unit, y[1:] * unit)
+        means = ca.SX.sym("means", 2, len(scenario.estimates))
+        gain, caps = _gain_and_caps(scenario, x[1:] * unit, y[1:] * unit, means)
         unknowns, rows = [ca.vec(free)], [(dx**2 + dy**2) / limit**2 - 1]
         if len(caps) == 1:
             power = caps[0]
@@ -82,7 +82,7 @@ class Peer:
             "ipopt",
             {
                 "x": ca.vertcat(*unknowns),
-                "p": ca.vertcat(start, limit, weight),
+                "p": ca.vertcat(start, limit, weight, ca.vec(means)),
                 "f": -ca.dot(weight, ca.log(1 + gain * power)),
                 "g": ca.vertcat(*rows),
             },
@@ -92,10 +92,16 @@ class Peer:
     def arguments(self, grid, xy_m, multipliers=None):
         unit = self.scenario.step_m
         path = xy_m / unit
+        means_m = np.array([estimate.position_m for estimate in grid.problem.estimates])
         arguments = {
             "x0": np.concatenate((path[1:-1].real, path[1:-1].imag, np.full(self._extra, -8.0))),
             "p": np.concatenate(
-                ([path[0].real, path[0].imag], grid.limit_m / unit, slot_weights(grid.slots)[1:])
+                (
+                    [path[0].real, path[0].imag],
+                    grid.limit_m / unit,
+                    grid.weights[1:],
+                    means_m.view(float),
+                )
             ),
             "ubg": 0,
         }

@@ -1,4 +1,4 @@
-"""The onboard logic flying the simulated world, without ROS, watched by the brute-force references."""
+"""The onboard logic flying the simulated world without ROS, judged by brute force."""
 
 from dataclasses import dataclass
 

@@ -97,7 +97,7 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
 
 
 def mission_detectability(values, rows):
-    """`rows` are (xy, z, power, targets); a warden's error is the same multiple of his spread in all."""
+    """`rows` are (xy, z, power, targets); a warden's standardised error is the same in all."""
     u = np.linspace(-5, 5, 41)
     weight = np.outer(*[np.exp(-u * u / 2)] * 2).ravel()
     standard, error = np.array(np.meshgrid(u, u)).reshape(2, -1), 1.0

@@ -65,7 +65,7 @@ class Rig:
         self.link.subscribe(topic, type_name, take, QoSProfile(depth=200))
 
     def spawn(self):
-        code = f"{self.prelude}\nfrom uav_covert_planner.ros.main import planner\nraise SystemExit(planner())"
+        code = f"{self.prelude}\nimport uav_covert_planner.ros.main as main\nexit(main.planner())"
         options = ["--params-file", str(self.file), "-p", f"use_sim_time:={self.simulated}"]
         with (self.folder / "node.log").open("a") as log:
             command = [sys.executable, "-c", code, *self.arguments, *options]

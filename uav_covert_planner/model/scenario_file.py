@@ -83,11 +83,15 @@ def _compose(path: Path) -> yaml.Node | None:
                 raise InputError(
                     f"{path} passes the limit of {_MAX_TOKENS} entries or {_MAX_DEPTH} levels"
                 )
-        root: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+        roots: list[yaml.Node] = [
+            root for root in yaml.compose_all(text, yaml.BaseLoader) if root.value
+        ]
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise InputError(f"{path} is not valid YAML: {reason}") from error
-    return root
+    if len(roots) > 1:
+        raise InputError(f"{path} holds several YAML documents; keep one")
+    return roots[0] if roots else None
 
 
 def _leaves(

@@ -146,7 +146,7 @@ class Guidance:
         trail_m = statistics.median(self._trails_m or [0.0])
         if trail_m <= 0.8 * self.scenario.mission.goal_tolerance_m:
             return 0.0
-        # Slowing evenly gives up half the distance of its duration; half as much again is to settle.
+        # Slowing evenly over 2 * trail / speed closes the gap; half as long again lets it settle.
         return min(math.ceil(3 * trail_m / speed_mps), _MAX_EASING_S)
 
     def choose_clearance(self, start_m: complex, slots_left: int) -> None:

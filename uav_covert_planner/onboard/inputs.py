@@ -44,7 +44,7 @@ class Feed:
 
 class Inputs:
     def __init__(self, scenario: Scenario, clock_step_s: float = 0.0) -> None:
-        """A simulated clock moves in steps, so it may read `clock_step_s` less than a true stamp."""
+        """A simulated clock moves in steps, so it may be `clock_step_s` behind a stamp."""
         self.scenario, self._clock_step_s = scenario, clock_step_s
         names = [target.name for target in scenario.targets if target.source != "fixed"]
         self.feeds: dict[str, Feed] = {name: Feed() for name in (VEHICLE, *names)}

@@ -36,6 +36,8 @@ def within_speed(grid: Grid, xy_m: Points) -> Points | None:
     """
     limit_m = grid.limit_m
     share = (xy_m[1:] - xy_m[:-1]) / limit_m
+    if np.abs(share).max() <= 1 + _RELATIVE_TOLERANCE / 2:
+        return xy_m
     wanted_m, tolerance_m = xy_m[-1] - xy_m[0], 1e-8 * grid.reach_m[-1]
     for _ in range(30):
         length = np.maximum(np.abs(share), 1.0)

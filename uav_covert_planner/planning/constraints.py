@@ -30,11 +30,9 @@ def speed_rows(grid: Grid, xy_m: Points, unit_m: float) -> Rows:
 
 
 def rival_rows(model: Model, unit_m: float, scale: float) -> Rows:
-    """The loss is at least zero and at least what each rival cap's branch falls short by."""
-    gap = model.rival_gap[:, 1:-1] * scale
-    slope = model.rival_gradient[:, 1:-1] * (scale * unit_m)
-    low = np.vstack((0 * gap[:1], -gap))
-    coefficients = np.vstack((0 * slope[:1], slope))[..., None]
+    """The loss is at least what each cap's branch falls short of the lowest cap's by."""
+    low = model.rival_gap[:, 1:-1] * -scale
+    coefficients = model.rival_gradient[:, 1:-1, None] * (scale * unit_m)
     return Rows(coefficients, 1, low, np.full(low.shape, _FAR), with_loss=True)
 
 

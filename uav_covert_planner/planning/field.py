@@ -20,8 +20,13 @@ from .problem import Problem
 
 # The cap fades to silence over this much of ln(power) around the radio's floor.
 _FLOOR_WIDTH = 0.025
-# How many more caps than the lowest the QP sees at each node.
-_MAX_RIVALS = 2
+# A warden known to this share of the height is a point here: his cap is off by under 1%.
+_POINT_SHARE = 0.07
+# The QP sees the caps that come within this factor of the lowest, in one of a few counts so that
+# its shape seldom changes.
+_RIVAL_FACTOR = 1.15
+_CAP_COUNTS = (3, 5, 9)
+_TWO, _ZERO = np.array(2.0), np.array(0.0)
 
 
 class Slopes(NamedTuple):
@@ -37,7 +42,7 @@ class Model(NamedTuple):
     """A slot's worth near each node: the least of the lowest cap's branch and its rivals'."""
 
     slopes: Slopes
-    rival_gap: Reals  # (rivals, nodes), how much more each rival's branch is worth
+    rival_gap: Reals  # (caps, nodes): how much more each branch is worth than the lowest
     rival_gradient: Points  # of that gap
 
 
@@ -52,9 +57,15 @@ class Field:
         self._wardens = problem.wardens.seen_from(xy_m, altitude_m, ahead_s)
         confidence = scenario.covertness.confidence
         self._exposures_pw: Reals | None = None
+        self._transform: Transform | None = None
         if confidence is None or problem.is_budgeted:
-            self._transform = Transform(self._wardens)
-            self._square_m2 = 1 / self._transform.inverse_square_pm2
+            along, across, major, _, height_m = self._wardens
+            if (major <= (_POINT_SHARE * height_m) ** 2).all():
+                self._mean_square_m2 = along**2 + across**2 + height_m**2
+            else:
+                self._transform = Transform(self._wardens)
+                self._mean_square_m2 = 1 / self._transform.inverse_square_pm2
+            self._square_m2 = self._mean_square_m2
             if problem.is_budgeted:
                 self._exposures_pw = listeners.gain_m2pw / listeners.span / self._square_m2
         if confidence is not None:
@@ -118,7 +129,9 @@ class Field:
             caps_w = np.vstack((caps_w, np.full_like(self._cap_w, peak_w)))
             caps = Slopes(*(np.vstack((part, 0 * part[:1])) for part in caps))
         if len(caps_w) > 1:
-            lowest = caps_w.argsort(0)[: 1 + _MAX_RIVALS], np.arange(caps_w.shape[1])
+            close = (caps_w < _RIVAL_FACTOR * caps_w.min(0)).sum(0).max()
+            count = next((count for count in _CAP_COUNTS if count >= close), _CAP_COUNTS[-1])
+            lowest = caps_w.argsort(0)[:count], np.arange(caps_w.shape[1])
             caps_w, caps = caps_w[lowest], Slopes(*(part[lowest] for part in caps))
         worth, by_gain, by_cap, power_w = self._branch(caps_w, prices)
         gain = self._log_gain()
@@ -133,9 +146,12 @@ class Field:
         # The rate is convex in ln(signal-to-noise ratio).
         bend = (1 - by_gain[0]) / (2 * by_gain[0] + 1e-30)
         mean, skew = mean + bend * np.abs(gradient[0]) ** 2, skew + bend * gradient[0] ** 2
-        return Model(
-            Slopes(gradient[0], mean, skew), worth[1:] - worth[0], gradient[1:] - gradient[0]
-        )
+        slopes = Slopes(gradient[0], mean, skew)
+        if len(caps_w) == 1:
+            return Model(slopes, worth[:0], gradient[:0])
+        # In the wardens' order, so that a multiplier keeps its row when two caps change places.
+        rows = lowest[0].argsort(0), lowest[1]
+        return Model(slopes, (worth - worth[0])[rows], (gradient - gradient[0])[rows])
 
     def _log_gain(self) -> Slopes:
         major, minor = self._bob_variances
@@ -152,8 +168,12 @@ class Field:
     def _log_mean_square(self) -> Slopes:
         """Slopes of -ln E[1 / d2] for each warden."""
         transform, along, across = self._transform, self._wardens.along_m, self._wardens.across_m
+        if transform is None:
+            offset_m = along + 1j * across
+            square = Slopes(2 * offset_m, _TWO, _ZERO)
+            return _log_slopes(square, self._mean_square_m2, self._problem.wardens.axis, 1)
         a, b = transform.t_along, transform.t_across
-        kernels = np.stack((a, b, a * a, b * b, a * b), -1) * transform.t[:, None]
+        kernels = (np.array((a, b, a * a, b * b, a * b)) * transform.t).transpose(1, 2, 3, 0)
         if kernels.shape[1] == 1:
             sums = transform.mass @ kernels[:, 0]
         else:

@@ -13,6 +13,7 @@ class Grid:
     def __init__(self, problem: Problem, slots: Indices) -> None:
         self.problem, self.slots = problem, slots
         self.weights = slot_weights(slots)
+        self.mean_weight = float(slots[-1] - slots[0]) / len(slots)
         self.ahead_s = problem.ahead_s(slots)
         self.step_s = self.ahead_s[1:] - self.ahead_s[:-1]
         self.reach_m = problem.reach_m(slots)
@@ -37,10 +38,11 @@ class Grid:
         if earlier is None:
             tail = _spread(seam, last, TAIL_STEPS)
         else:
-            tail = np.concatenate(([seam], earlier[earlier > seam]))
-            while len(tail) <= TAIL_STEPS:
-                longest = int(np.diff(tail).argmax())
-                tail = np.insert(tail, longest + 1, (tail[longest] + tail[longest + 1]) // 2)
+            nodes = [seam, *earlier[earlier > seam].tolist()]
+            while len(nodes) <= TAIL_STEPS:
+                longest = max(range(1, len(nodes)), key=lambda node: nodes[node] - nodes[node - 1])
+                nodes.insert(longest, (nodes[longest - 1] + nodes[longest]) // 2)
+            tail = np.array(nodes)
         return Grid(problem, np.concatenate((np.arange(first, seam), tail)))
 
     def refined(self, steps: int) -> "Grid":

@@ -16,15 +16,17 @@ from .direct import direct_plan
 from .grid import Grid
 from .problem import Plan, Problem
 from .sca import Iterate, Outcome, Sca
-from .seeds import promising_routes
+from .seeds import Route, promising_routes
 
 _COARSE_STEPS = 30
 # Finer grids gain nothing, unless acceleration has to be limited slot by slot.
 _FINEST_STEPS = 300
 # With less spare path length than this share, the shortest route is the only one.
-_MIN_SLACK = 1e-6
+_MIN_SLACK = 1e-5
 # Another route must be this much better than the present one, or noise would flip between them.
 _SWITCH_GAIN = 0.005
+# Of the altitude. With one warden in open sky, three times as much sets off a prompt search.
+_NOTABLE_CHANGE = 0.05
 _MIN_SEARCH_PERIOD_S = 5.0
 _MAX_SEARCH_PERIOD_S = 60.0
 
@@ -35,7 +37,7 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
     slots = scenario.mission.slots
     sca, every_slot = Sca(), Grid.even(problem, slots)
     finest = slots if scenario.vehicle.max_accel_mps2 else min(slots, _FINEST_STEPS)
-    outcomes = _search(sca, Grid.even(problem, _COARSE_STEPS))
+    outcomes = _search(sca, problem)
     iterations = sum(outcome.iterations for outcome in outcomes)
     best: Plan | None = None
     for outcome in _contenders(outcomes):
@@ -75,7 +77,7 @@ class RecedingPlanner:
         iterations = 0 if outcome is None else outcome.iterations
         if outcome is None or self._search_is_due(problem):
             self._searched = problem
-            found = _search(self._sca, Grid.even(problem, _COARSE_STEPS))
+            found = _search(self._sca, problem, outcome)
             iterations += sum(rival.iterations for rival in found)
             for rival in _contenders(found):
                 rival = _carry(self._sca, rival, Grid.receding(problem), 10, 1e-4)
@@ -89,7 +91,12 @@ class RecedingPlanner:
             # The setpoints round it within the limit, which beats giving the route up.
             if broken in (None, "vehicle.max_accel_mps2"):
                 self._last = outcome
-                warning = "a corner ahead is too sharp: setpoints will round it" if broken else ""
+                warning = (
+                    outcome.trouble and f"OSQP {outcome.trouble}: the plan may not be the best"
+                )
+                warning = (
+                    "a corner ahead is too sharp: setpoints will round it" if broken else warning
+                )
                 plan = powered_plan(problem, grid.slots, xy_m)
                 return replace(plan, iterations=iterations, warning=warning)
         return replace(direct_plan(problem, every_slot=False), iterations=iterations)
@@ -100,7 +107,9 @@ class RecedingPlanner:
         expected_m = np.interp(problem.first_slot, slots, xy_m)
         if problem.first_slot < slots[0] or abs(expected_m - problem.start_m) > 1e-6:
             return None
-        outcome = _carry(self._sca, last, Grid.receding(problem, slots), 6, 2e-4)
+        grid = Grid.receding(problem, slots)
+        taut = abs(xy_m[-1] - problem.start_m) > (1 - _MIN_SLACK) * grid.reach_m[-1]
+        outcome = _carry(self._sca, last, grid, 0 if taut else 6, 2e-4)
         grid, xy_m = outcome.iterate.grid, outcome.iterate.xy_m
         usable = outcome.iterate.feasible or broken_limit(grid, xy_m) == "vehicle.max_accel_mps2"
         return outcome if usable else None
@@ -121,9 +130,10 @@ class RecedingPlanner:
                 problem.estimates, (e.after(elapsed_s) for e in before.estimates), strict=True
             )
         )
-        notable_m = problem.scenario.mission.altitude_m * (
-            0.15 if elapsed_s < _MAX_SEARCH_PERIOD_S else 0.03
+        notable = _NOTABLE_CHANGE * (
+            3 if problem.is_simple and elapsed_s < _MAX_SEARCH_PERIOD_S else 1
         )
+        notable_m = notable * problem.scenario.mission.altitude_m
         return change_m > notable_m or problem.scenario is not before.scenario
 
 
@@ -148,9 +158,11 @@ def _beats(rival: Outcome, incumbent: Outcome) -> bool:
     return rival.iterate.nats > (1 + _SWITCH_GAIN) * incumbent.iterate.nats
 
 
-def _search(sca: Sca, grid: Grid) -> list[Outcome]:
-    """A local optimum from each promising route; none if there is no time to spare."""
-    problem = grid.problem
+def _search(sca: Sca, problem: Problem, incumbent: Outcome | None = None) -> list[Outcome]:
+    """A local optimum from each promising route but the incumbent's; none without spare time."""
+    grid, known = Grid.even(problem, _COARSE_STEPS), None
+    if incumbent is not None and (at := incumbent.iterate).feasible:
+        known = Route(at.xy_m, int(at.field.worth(at.prices).argmax()))
     if (shortest_m := _route_with_slack(problem)) is None:
         return []
     if problem.airspace.zones:
@@ -158,7 +170,7 @@ def _search(sca: Sca, grid: Grid) -> list[Outcome]:
         radius_m = max(min(zone.radius_m for zone in problem.airspace.zones), 1.0)
         grid = grid.refined(min(math.ceil(grid.reach_m[-1] / (2 * radius_m)), 2 * _COARSE_STEPS))
     outcomes: list[Outcome] = []
-    for route in promising_routes(grid, shortest_m):
+    for route in promising_routes(grid, shortest_m, known):
         if outcomes and sca.out_of_time:
             break
         outcomes.append(sca.improve(_iterate(grid, route.on(grid)), None, 25, 3e-4))
@@ -190,7 +202,12 @@ def _carry(
 ) -> Outcome:
     """Improves an earlier outcome on another grid."""
     xy_m = grid.resample(earlier.iterate.grid.slots, earlier.iterate.xy_m)
-    return sca.improve(_iterate(grid, xy_m), earlier.tension_on(grid), max_iterations, tolerance)
+    return sca.improve(
+        _iterate(grid, xy_m),
+        earlier.multipliers.moved(earlier.iterate.grid, grid),
+        max_iterations,
+        tolerance,
+    )
 
 
 def _iterate(grid: Grid, xy_m: Points) -> Iterate:

@@ -42,6 +42,13 @@ class Problem:
         return Targets(self.estimates[1:])
 
     @property
+    def is_simple(self) -> bool:
+        """One warden in open sky and no floor, where there is seldom more than one good route."""
+        return (
+            len(self.estimates) == 2 and self.airspace.is_open and not self.scenario.radio.floor_w
+        )
+
+    @property
     def slots_left(self) -> int:
         return self.scenario.mission.slots - self.first_slot
 

@@ -5,7 +5,7 @@ the node loses to a rival cap.
 """
 
 import signal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import osqp
@@ -13,9 +13,9 @@ from scipy import sparse
 
 from ..model.arrays import Indices, Points, Reals
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "verbose": False,
-    "eps_abs": 1e-3,
+    "eps_abs": 1e-4,
     "eps_rel": 1e-3,
     "max_iter": 1500,
     "check_termination": 10,
@@ -24,6 +24,7 @@ _SETTINGS = {
     "rho": 1.0,
     "adaptive_rho_interval": 30,  # by iterations, not by the clock: replays must repeat
 }
+_NOISE = 1e-9
 _USABLE = (
     osqp.SolverStatus.OSQP_SOLVED,
     osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
@@ -55,11 +56,12 @@ class Cost(NamedTuple):
 class Subproblem:
     def __init__(self) -> None:
         self._layout: object = None
+        self.trouble = ""  # of the last solve
 
     def solve(
         self, cost: Cost, blocks: list[Rows], duals: list[Reals]
-    ) -> tuple[Points, list[Reals]] | None:
-        """The moves and each block's multipliers, starting from no move and from `duals`."""
+    ) -> tuple[Points, list[Reals], float] | None:
+        """The moves, each block's multipliers and the gain, from no move and from `duals`."""
         free = len(cost.slope) - 2
         has_loss = any(block.with_loss for block in blocks)
         diagonal = cost.mean[1:-1] + cost.stiffness[1:] + cost.stiffness[:-1]
@@ -73,6 +75,7 @@ class Subproblem:
         high = np.concatenate([block.high.ravel() for block in blocks])
         if has_loss:
             linear = np.concatenate((linear, cost.loss_weight[1:-1]))
+        self.trouble = "failed"
         if not np.isfinite(hessian.sum() + linear.sum() + entries.sum()):
             return None
 
@@ -103,13 +106,17 @@ class Subproblem:
         if result.info.status_val not in _USABLE or not np.isfinite(result.x.sum()):
             self._layout = None  # its step size has been adapted to a hopeless problem
             return None
+        capped = result.info.iter >= _SETTINGS["max_iter"]
+        self.trouble = "hit its iteration cap" if capped else ""
         moves = np.zeros(free + 2, complex)
         moves[1:-1] = result.x[: 2 * free].view(complex)
         multipliers, first = [], 0
         for block in blocks:
             multipliers.append(result.y[first : first + block.low.size].reshape(block.low.shape))
             first += block.low.size
-        return moves, multipliers
+        # By duality. The objective itself would count what OSQP's tolerance lets the rows cheat.
+        held = result.y @ np.where(result.y > _NOISE, high, np.where(result.y < 0, low, 0.0))
+        return moves, multipliers, result.info.obj_val - linear @ result.x + held
 
 
 def _pattern(

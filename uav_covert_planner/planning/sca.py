@@ -3,11 +3,14 @@
 import math
 import time
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Points, Reals
 from . import constraints
+from .allocation import Allocation
 from .check import within_speed
 from .field import Field, Model
 from .grid import Grid
@@ -15,29 +18,61 @@ from .qp import Cost, Rows, Subproblem
 
 
 class Iterate:
-    """A path within the speed limit, and what it is worth."""
+    """A path within the speed limit. What it is worth is worked out only when asked for."""
 
     def __init__(self, grid: Grid, xy_m: Points) -> None:
         self.grid, self.xy_m = grid, xy_m
-        self.unit_m = float(grid.limit_m.mean())
-        self.field = Field(grid.problem, xy_m, grid.ahead_s)
-        self.prices = self.field.allocate(grid.weights)
-        self.nats = float(grid.weights @ np.log1p(self.field.gain_pw * self.prices.power_w))
+        self.unit_m = float(grid.reach_m[-1]) / len(grid.limit_m)
         self.violation = constraints.violation(grid, xy_m, self.unit_m)
         self.feasible = not self.violation.any()
+
+    @cached_property
+    def field(self) -> Field:
+        return Field(self.grid.problem, self.xy_m, self.grid.ahead_s)
+
+    @cached_property
+    def prices(self) -> Allocation:
+        return self.field.allocate(self.grid.weights)
+
+    @cached_property
+    def nats(self) -> float:
+        return float(self.grid.weights @ np.log1p(self.field.gain_pw * self.prices.power_w))
+
+
+class _Step(NamedTuple):
+    move_m: Points
+    multipliers: "Multipliers"
+    violation_prices: Reals
+    expected_nats: float
+
+
+class Multipliers(NamedTuple):
+    """What a QP leaves for the next one to start from."""
+
+    tension: Reals  # of each speed limit, in nats per metre
+    others: dict[str, Reals]  # by block of rows, in the QP's units
+
+    def moved(self, old: Grid, new: Grid) -> "Multipliers":
+        tension = np.interp(
+            new.slots[1:] + new.slots[:-1], old.slots[1:] + old.slots[:-1], self.tension
+        )
+        if not self.others or len(new.slots) > 1.2 * len(old.slots):
+            return Multipliers(tension, {})
+        # A block has a column for each node, each step's end or each free node.
+        nodes, others = np.searchsorted(old.slots, new.slots), {}
+        for name, duals in self.others.items():
+            missing = len(old.slots) - duals.shape[1]
+            columns = nodes[min(missing, 1) : len(nodes) - missing // 2] - min(missing, 1)
+            others[name] = duals.take(columns, axis=1, mode="clip")
+        return Multipliers(tension, others)
 
 
 @dataclass
 class Outcome:
     iterate: Iterate  # the best feasible one, or failing that the last
-    tension: Reals  # each speed limit's multiplier, in nats per metre
+    multipliers: Multipliers
     iterations: int = 0
-    solver_failed: bool = False
-
-    def tension_on(self, grid: Grid) -> Reals:
-        old, new = self.iterate.grid.slots, grid.slots
-        tension: Reals = np.interp(new[1:] + new[:-1], old[1:] + old[:-1], self.tension)
-        return tension
+    trouble: str = ""  # what was wrong with the last QP
 
 
 @dataclass
@@ -52,26 +87,31 @@ class Sca:
         return time.monotonic() > self.deadline_s
 
     def improve(
-        self, start: Iterate, tension: Reals | None, max_iterations: int, tolerance: float
+        self, start: Iterate, multipliers: Multipliers | None, max_iterations: int, tolerance: float
     ) -> Outcome:
         """Iterates until a step gains less than `tolerance`, as a share of the whole."""
         grid, current = start.grid, start
-        if tension is None:
+        if multipliers is None:
             # Along an optimal path, worth plus tension times speed is constant.
             worth = start.field.worth(start.prices)
             tension = (worth.max() - (worth[1:] + worth[:-1]) / 2) / grid.problem.scenario.step_m
-        outcome = Outcome(start, tension)
-        damping, penalty, duals = 0.0, np.zeros(2), None
+            multipliers = Multipliers(tension, {})
+        outcome, damping, penalty = Outcome(start, multipliers), 0.0, np.zeros(2)
         while len(grid.slots) > 2 and outcome.iterations < max_iterations and not self.out_of_time:
             outcome.iterations += 1
-            step = self._step(current, outcome.tension, damping, duals)
+            step = self._step(current, outcome.multipliers, damping)
+            outcome.trouble = self._workspace(len(grid.slots)).trouble
             if step is None:
-                outcome.solver_failed = True
                 break
-            move_m, outcome.tension, prices, duals = step
-            penalty = np.maximum(penalty / 2, 2 * prices + 1e-4 * current.nats + 1e-30)
-            trial, share = _search(current, move_m, penalty, tolerance)
-            damping = damping / 4 if share == 1 else 4 * damping + 0.02
+            outcome.multipliers = step.multipliers
+            if last := _final_touch(current, step, tolerance):
+                outcome.iterate = last if outcome.iterate is current else outcome.iterate
+                break
+            penalty = np.maximum(
+                penalty / 2, 2 * step.violation_prices + 1e-4 * current.nats + 1e-30
+            )
+            trial, share = _search(current, step.move_m, penalty, tolerance)
+            damping = damping / 4 if share == 1 else 4 * damping + (0.02 if share else 0.3)
             if trial is None:
                 if share == 1:
                     break
@@ -84,38 +124,43 @@ class Sca:
                 break
         return outcome
 
-    def _step(
-        self, at: Iterate, tension: Reals, damping: float, duals: list[Reals] | None
-    ) -> tuple[Points, Reals, Reals, list[Reals]] | None:
-        """The QP's move, the new tension, the price of each violation, and the raw multipliers."""
-        grid, unit_m, problem = at.grid, at.unit_m, at.grid.problem
+    def _step(self, at: Iterate, multipliers: Multipliers, damping: float) -> _Step | None:
+        grid, unit_m, problem, tension = at.grid, at.unit_m, at.grid.problem, multipliers.tension
         model = at.field.model(at.prices)
         # The QP counts in `pull` nats per metre, so that its multipliers are of order one.
-        pull = tension.mean() + np.abs(grid.weights * model.slopes.gradient).mean() + 1e-200
+        pull = (tension.sum() + grid.weights @ np.abs(model.slopes.gradient)) / len(
+            tension
+        ) + 1e-200
         scale = 1 / (pull * unit_m)
         blocks: dict[str, Rows] = {"speed": constraints.speed_rows(grid, at.xy_m, unit_m)}
         if len(model.rival_gap):
-            blocks["rivals"] = constraints.rival_rows(model, unit_m, scale * grid.weights.mean())
+            blocks["rivals"] = constraints.rival_rows(model, unit_m, scale * grid.mean_weight)
         if not problem.airspace.is_open:
             blocks["airspace"] = constraints.airspace_rows(grid, at.xy_m, unit_m)
         if accel_mps2 := problem.scenario.vehicle.max_accel_mps2:
             blocks["accel"] = constraints.acceleration_rows(grid, at.xy_m, unit_m, accel_mps2)
         cost = _cost(grid, model, tension / pull, damping, unit_m, scale)
-        rows = list(blocks.values())
-        if duals is None or [d.shape for d in duals] != [block.low.shape for block in rows]:
-            duals = [np.zeros(block.low.shape) for block in rows]
-            if "rivals" in blocks:
-                duals[1][0] = -cost.loss_weight[1:-1]
-        duals[0] = tension[None] / pull
-        solution = self._workspace(len(grid.slots)).solve(cost, rows, duals)
+        known = {**multipliers.others, "speed": tension[None] / pull}
+        duals = []
+        for name, rows in blocks.items():
+            if name in known and known[name].shape == rows.low.shape:
+                duals.append(known[name])
+            else:
+                duals.append(
+                    (rows.low == 0) * -cost.loss_weight[1:-1] if rows.with_loss else 0 * rows.low
+                )
+        solution = self._workspace(len(grid.slots)).solve(cost, list(blocks.values()), duals)
         if solution is None:
             return None
-        moves, duals = solution
-        named = dict(zip(blocks, duals, strict=True))
+        moves, duals, gain = solution
+        others = dict(zip(blocks, duals, strict=True))
+        tension = np.abs(others.pop("speed")[0]) * pull
         prices = [
-            np.abs(named[key]).max() if key in named else 0.0 for key in ("airspace", "accel")
+            np.abs(others[key]).max() if key in others else 0.0 for key in ("airspace", "accel")
         ]
-        return moves * unit_m, np.abs(duals[0][0]) * pull, np.array(prices) / scale, duals
+        return _Step(
+            moves * unit_m, Multipliers(tension, others), np.array(prices) / scale, gain / scale
+        )
 
     def _workspace(self, nodes: int) -> Subproblem:
         workspace = self._workspaces.pop(nodes, None) or Subproblem()
@@ -139,8 +184,18 @@ def _cost(
         mean=weights * (unit_m / 2) * (larger + smaller) + (damping + 1e-3) * 30 / count**2,
         skew=-weights * (unit_m / 2) * (larger - smaller) * slopes.skew / (spread + 1e-200),
         stiffness=(tension + damping + 0.01) * unit_m / grid.limit_m,
-        loss_weight=grid.weights / grid.weights.mean(),
+        loss_weight=grid.weights / grid.mean_weight,
     )
+
+
+def _final_touch(current: Iterate, step: _Step, tolerance: float) -> Iterate | None:
+    """A step so slight that the model can be trusted with it, which saves evaluating it."""
+    slight = abs(step.expected_nats) <= tolerance * current.nats
+    if not (current.feasible and slight and np.abs(step.move_m).max() <= current.unit_m / 2):
+        return None
+    xy_m = _repaired(current.grid, current.xy_m + step.move_m)
+    trial = None if xy_m is None else Iterate(current.grid, xy_m)
+    return trial if trial is not None and trial.feasible else None
 
 
 def _search(

@@ -49,11 +49,10 @@ _THOROUGH = _Effort(320, (0.02, 0.4, 4.0), 6, 0.08)
 _NEIGHBOURS = 18
 
 
-def promising_routes(grid: Grid, shortest_m: Points) -> list[Route]:
-    """Distinct routes that fit the time, the most promising first."""
+def promising_routes(grid: Grid, shortest_m: Points, known: Route | None = None) -> list[Route]:
+    """Routes that fit the time and differ from each other and from `known`, the best first."""
     problem = grid.problem
-    simple = len(problem.estimates) == 2 and problem.airspace.is_open
-    effort = _QUICK if simple and not problem.scenario.radio.floor_w else _THOROUGH
+    effort = _QUICK if problem.is_simple else _THOROUGH
     budget_m = float(grid.reach_m[-1])
     plain = _toward_bob(problem, shortest_m, budget_m)
     prices = Field(problem, plain.on(grid), grid.ahead_s).allocate(grid.weights)
@@ -69,8 +68,11 @@ def promising_routes(grid: Grid, shortest_m: Points) -> list[Route]:
         cost = (length_m + 1e-9) * (cost / (cost.max() + 1e-200) + 1e-9)
         graph = sparse.csr_matrix((cost, heads, starts), (len(points_m),) * 2)
         walks.append(_through_each(dijkstra(graph, indices=(0, 1), return_predecessors=True)[1]))
-    routes = _distinct(problem, points_m, worth, _aligned(walks), budget_m, effort)
-    return routes if routes and effort is _QUICK else [*routes, plain]
+    ranked = _ranked(points_m, worth, _aligned(walks), budget_m, effort.margin)
+    far_m = 0.25 * np.abs(points_m[-1] - points_m[-effort.points :]).max()
+    routes = _distinct(problem, points_m, worth, ranked, far_m, known)[: effort.seeds]
+    # The roadmap can miss a narrow way, which the plain route then supplies.
+    return routes if known or (routes and effort is _QUICK) else [*routes, plain]
 
 
 def _toward_bob(problem: Problem, shortest_m: Points, budget_m: float) -> Route:
@@ -171,37 +173,48 @@ def _aligned(walks: list[Indices]) -> Indices:
     )
 
 
+def _ranked(
+    points_m: Points, worth: Reals, walks: Indices, budget_m: float, margin: float
+) -> Indices:
+    """The walks that fit and are worth nearly the most, when spare time is spent in the middle."""
+    length_m = np.abs(np.diff(points_m[walks]))
+    spare_m = budget_m - length_m.sum(1)
+    value = (length_m * (worth[walks[:, 1:]] + worth[walks[:, :-1]])).sum(1) / 2
+    value += spare_m * worth[walks[:, walks.shape[1] // 2]]
+    kept = np.flatnonzero(spare_m >= 0)
+    kept = kept[value[kept] >= (1 - margin) * value[kept].max(initial=0.0)]
+    ranked: Indices = walks[kept[np.argsort(-value[kept], kind="stable")]]
+    return ranked
+
+
 def _distinct(
     problem: Problem,
     points_m: Points,
     worth: Reals,
     walks: Indices,
-    budget_m: float,
-    effort: _Effort,
+    far_m: float,
+    known: Route | None,
 ) -> list[Route]:
-    """The best walks that pass some warden or zone on different sides, or wait far apart."""
-    middle = walks.shape[1] // 2
-    length_m = np.abs(np.diff(points_m[walks]))
-    spare_m = budget_m - length_m.sum(1)
-    value = (length_m * (worth[walks[:, 1:]] + worth[walks[:, :-1]])).sum(1) / 2
-    value += spare_m * worth[walks[:, middle]]
-    fitting = np.flatnonzero(spare_m >= 0)
-    if not len(fitting):
-        return []
-    fitting = fitting[value[fitting] >= (1 - effort.margin) * value[fitting].max()]
-    walks = walks[fitting[np.argsort(-value[fitting], kind="stable")]]
-    paths_m = points_m[walks]
-    posts_m = [warden.position_m for warden in problem.estimates[1:]]
-    posts_m += [zone.center_m for zone in problem.airspace.zones]
-    bearing = np.angle(points_m - np.array(posts_m)[:, None])
-    winding = np.rint(np.diff(bearing[:, walks]) / (2 * np.pi)).sum(-1).T
-    far_m = 0.25 * np.abs(points_m[-1] - points_m[-effort.points :]).max()
+    """Two walks differ if they pass a warden or a zone on different sides, or peak far apart."""
+    posts = [warden.position_m for warden in problem.estimates[1:]]
+    posts_m = np.array(posts + [zone.center_m for zone in problem.airspace.zones])[:, None]
 
-    routes: list[Route] = []
-    unlike = np.ones(len(walks), bool)
-    while unlike.any() and len(routes) < effort.seeds:
-        best = int(unlike.argmax())
-        routes.append(Route(paths_m[best], middle))
-        apart = np.abs(paths_m[:, middle] - paths_m[best, middle]) > far_m
-        unlike &= (winding != winding[best]).any(1) | apart
+    def windings(bearing: Reals) -> Reals:
+        turns: Reals = np.rint(np.diff(bearing) / (2 * np.pi)).sum(-1).T
+        return turns
+
+    winding = windings(np.angle(points_m - posts_m)[:, walks])
+    peak_m = points_m[walks[np.arange(len(walks)), worth[walks].argmax(1)]]
+
+    def unlike(other_winding: Reals, other_peak_m: complex) -> Reals:
+        differs: Reals = (winding != other_winding).any(1) | (np.abs(peak_m - other_peak_m) > far_m)
+        return differs
+
+    routes, left = [], np.ones(len(walks), bool)
+    if known is not None:
+        left = unlike(windings(np.angle(known.corners_m - posts_m)), known.corners_m[known.wait_at])
+    while left.any():
+        best = int(left.argmax())
+        routes.append(Route(points_m[walks[best]], walks.shape[1] // 2))
+        left &= unlike(winding[best], peak_m[best])
     return routes

@@ -70,7 +70,8 @@ class PlannerNode(LifecycleNode):
         self._fault, goal_m = "", scenario.mission.goal_m
         self.get_logger().info(
             f"configured: {scenario.mission.duration_s:g} s to ({goal_m.real:g}, {goal_m.imag:g}), "
-            f"wardens: {', '.join(scenario.values['wardens'])}; autopilot: {scenario.values['autopilot']}"
+            f"wardens: {', '.join(scenario.values['wardens'])}; "
+            f"autopilot: {scenario.values['autopilot']}"
         )
         return TransitionCallbackReturn.SUCCESS
 

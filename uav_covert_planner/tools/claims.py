@@ -83,7 +83,7 @@ Finding = tuple[bool, str]
 
 
 def _trend(values: Iterable[float], sign: int, unit: str, least: float = 0.0) -> Finding:
-    """Whether each value differs from the one before by more than `least`, in `sign`'s direction."""
+    """Whether each value passes the one before by more than `least`, in `sign`'s direction."""
     values = list(values)
     return bool(
         (sign * np.diff(values) > least).all()

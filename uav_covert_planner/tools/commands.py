@@ -61,8 +61,7 @@ def _title(kind: str, options: Namespace) -> str:
 
 
 def _lines(figures: Mapping[str, Any]) -> str:
-    width = max(map(len, figures))
-    return "\n".join(f"{label:{width}}  {text}" for label, text in figures.items())
+    return report.aligned([(label, str(text)) for label, text in figures.items()])
 
 
 def _prepare_files(

@@ -17,6 +17,7 @@ from .flight import Beliefs, Flight
 from .recording import Event, Recording
 
 log = logging.getLogger(__name__)
+_LEAP_M = 1.0
 Series = list[tuple[float, float]]  # time, value
 Track = tuple[Reals, Reals, Reals]  # times, horizontal positions, heights
 
@@ -114,7 +115,7 @@ def flight_of(recording: Recording, events: list[Event], track: Track, outputs: 
         power_w,
         rate,
         _beliefs(recording, events, start_s, times_s[1:], issued_s),
-        _commanded_m(recording, outputs, times_s),
+        _commanded_m(recording, outputs, track, times_s),
         np.array(outputs.solves_s).reshape(-1, 2) - (start_s, 0),
         flown=True,
     )
@@ -162,7 +163,9 @@ def _beliefs(
     return Beliefs.of(rows)
 
 
-def _commanded_m(recording: Recording, outputs: Outputs, times_s: Reals) -> Reals | None:
+def _commanded_m(
+    recording: Recording, outputs: Outputs, track: Track, times_s: Reals
+) -> Reals | None:
     if not outputs.setpoints_m:
         return None
     stamp_s, xy_m = np.array(outputs.setpoints_m).T
@@ -171,10 +174,14 @@ def _commanded_m(recording: Recording, outputs: Outputs, times_s: Reals) -> Real
     steering = (
         np.abs(stamp_s[after] - times_s) + np.abs(times_s - stamp_s[after - 1]) <= 4 * LAPSE_S
     )
-    # While the pilot has control, the setpoint merely follows the vehicle.
-    for time_s, in_control in control_series(recording):
-        if not in_control and time_s > times_s[0]:
-            steering[min(np.searchsorted(times_s, time_s), len(times_s) - 1)] = False
+    # The setpoint merely follows the vehicle while the pilot has control, and through an estimator
+    # reset, which shows as a leap in the odometry.
+    breaks_s = [time_s for time_s, in_control in control_series(recording) if not in_control]
+    reach_m = 3 * recording.scenario.vehicle.max_speed_mps * np.diff(track[0]) + _LEAP_M
+    breaks_s += list(track[0][1:][np.abs(np.diff(track[1])) > reach_m])
+    for time_s in breaks_s:
+        if times_s[0] < time_s <= times_s[-1]:
+            steering[np.searchsorted(times_s, time_s)] = False
     return np.where(steering, np.interp(times_s, stamp_s, xy_m), np.nan)
 
 

@@ -21,7 +21,7 @@ from .salvage import Record
 log = logging.getLogger(__name__)
 _UNREAD = (topics.PATH, topics.TRAJECTORY, topics.MARKERS, topics.CLOCK)
 # Stamps may lead record times by this much and still be of the same clock.
-_MAX_LEAD_S = 0.25
+_MAX_LEAD_S = 0.5
 
 
 class Event(NamedTuple):
@@ -61,7 +61,8 @@ class Recording:
         for old, new in renames.items():
             if old not in held:
                 raise InputError(
-                    f"--remap {old}:={new}: {self.path} has no such topic; it has {_listed(held.values())}"
+                    f"--remap {old}:={new}: {self.path} has no such topic; "
+                    f"it has {_listed(held.values())}"
                 )
             if new not in ours:
                 inputs = _listed(topic for topic, _ in self.inputs.values())
@@ -95,7 +96,8 @@ class Recording:
         if not self.has(topic):
             kind = self._types[topic]
             fitting = [name for name, held in self._bag_types.items() if held == kind]
-            advice = f"Its topics of that type: {_listed(fitting)}; choose one with --remap TOPIC:={topic}"
+            advice = f"Its topics of that type: {_listed(fitting)}; "
+            advice += f"choose one with --remap TOPIC:={topic}"
             raise InputError(
                 f"{self.path} has no {kind} messages on {topic}. "
                 + (
@@ -137,17 +139,18 @@ class Recording:
         time_s, stamp_s = np.array(table).reshape(-1, 2).T
         return time_s, stamp_s
 
+    def _is_foreign(self, name: str, delays_s: Reals) -> bool:
+        """Whether stamps are of another clock. Ones that are sound for a while are a fault, and
+        are replayed as such."""
+        sound = (delays_s >= -_MAX_LEAD_S) & (delays_s <= self.scenario.values[f"{name}.timeout_s"])
+        return bool(sound.sum() < 0.1 * len(delays_s))
+
     def _follow_the_vehicles_clock(self) -> None:
         """A simulation recorded on wall time has stamps of another origin and another rate."""
         time_s, stamp_s = self._stamps(VEHICLE)
-        if len(time_s) < 2:
+        if len(time_s) < 2 or not self._is_foreign(VEHICLE, time_s - stamp_s):
             return
-        halves = [np.median(half, axis=1) for half in np.array_split([time_s, stamp_s], 2, axis=1)]
-        if all(
-            -_MAX_LEAD_S <= time - stamp <= self.scenario.vehicle.timeout_s
-            for time, stamp in halves
-        ):
-            return
+        halves = [np.median(half, axis=0) for half in np.array_split(np.c_[time_s, stamp_s], 2)]
         elapsed_s, stamped_s = halves[1] - halves[0]
         if elapsed_s > 0 and stamped_s > 0:
             rate = stamped_s / elapsed_s
@@ -162,15 +165,8 @@ class Recording:
     def events(self, name: str) -> list[Event]:
         """An input's messages. Stamps of yet another clock, or never set, are moved to ours."""
         time_s, stamp_s = self._stamps(name)
-        delay_s = float(np.median(time_s - stamp_s)) if len(time_s) else 0.0
-        foreign = not -4 * _MAX_LEAD_S <= delay_s <= self.scenario.values[f"{name}.timeout_s"]
-        # Stamps that keep pace with record times for a while and then repeat are a fault to replay.
-        foreign = (
-            foreign
-            and not -_MAX_LEAD_S
-            <= time_s[0] - stamp_s[0]
-            <= self.scenario.values[f"{name}.timeout_s"]
-        )
+        foreign = self._is_foreign(name, time_s - stamp_s)
+        delay_s = float(np.median(time_s - stamp_s)) if foreign else 0.0
         topic, found = self.inputs[name][0], []
         if foreign:
             self.restamped.add(name)

@@ -1,6 +1,6 @@
 """An audit as text for the terminal, and as one self-contained page."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
@@ -41,13 +41,15 @@ def headline(verdict: Audit) -> str:
     return f"Promise broken: {', '.join(broken)}" if broken else "Every promise is kept"
 
 
+def aligned(table: Sequence[Sequence[str]]) -> str:
+    """Rows of text in columns."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
 def checks_text(verdict: Audit) -> str:
     rows = [Row("check", "worst (interval)", "limit", "", False), *map(_row, verdict.checks)]
-    widths = [max(len(str(row[column])) for row in rows) for column in (0, 1, 2)]
-    return "\n".join(
-        f"{row.name:{widths[0]}}  {row.worst:{widths[1]}}  {row.limit:{widths[2]}}  {row.verdict}".rstrip()
-        for row in rows
-    )
+    return aligned([row[:-1] for row in rows])
 
 
 def figures(verdict: Audit) -> dict[str, str]:

@@ -19,6 +19,7 @@ from ..model.errors import InputError
 from ..model.scenario import build_scenario
 from ..model.scenario_file import parse_value
 from .flight import Flight
+from .report import aligned
 
 MAX_RUNS = 10_000
 _COMMAS_OUTSIDE_LISTS = re.compile(r",(?![^\[]*\])")
@@ -104,9 +105,7 @@ class Sweep:
 
     def text(self) -> str:
         keys = (*self.axes, "method", "mean_rate_bps_hz", "note")
-        table = [keys, *([_cell(row[key]) for key in keys] for row in self.rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+        return aligned([keys, *([_cell(row[key]) for key in keys] for row in self.rows)])
 
     def write_plot(self, path: Path) -> None:
         """The mean rate against the first key, with a line for each other choice."""

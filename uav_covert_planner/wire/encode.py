@@ -1,4 +1,4 @@
-"""Builds messages, whether rclpy's or a bag's. A bag's have no defaults, so every field is given."""
+"""Builds messages, whether rclpy's or a bag's. A bag's have no defaults, so all fields are set."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any

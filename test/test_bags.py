@@ -1,0 +1,217 @@
+"""Replay and audit of bags in every format, whole and damaged. No ROS is needed."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from closed_loop import Loop
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+
+from uav_covert_planner.api import load_scenario
+from uav_covert_planner.onboard.pilot import Command
+from uav_covert_planner.tools import bag
+from uav_covert_planner.tools.recording import Recording
+from uav_covert_planner.wire import topics
+
+SCENARIO = """\
+/**:
+  ros__parameters:
+    mission: {start_m: [-200, 250], goal_m: [-130, 230], duration_s: 20}
+    origin: {latitude_deg: 48.1, longitude_deg: 11.5}
+    bob: {source: fix}
+"""
+
+
+@pytest.fixture(scope="module")
+def scenario(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("flight") / "scenario.yaml").write_text(SCENARIO)
+    return path
+
+
+@pytest.fixture(scope="module")
+def flown(scenario):
+    """The mean rate of a closed-loop flight, and its messages as (topic, type, time, message)."""
+    loop, encode, messages = Loop(load_scenario(scenario)), bag.encoder("map"), []
+    inputs = topics.input_topics(loop.scenario)
+
+    def record(name, reading):
+        messages.append(
+            (*inputs[name], loop.now_s, encode.reading(reading, inputs[name][1], loop.scenario))
+        )
+        return reading
+
+    loop.tamper = record
+    for _ in range(420):
+        now_s = loop.now_s
+        loop.step()
+        command = Command(loop.pilot.guidance.setpoint, loop.pilot.radio)
+        messages += [
+            (t, topics.TYPES[t], now_s, message) for t, message in encode.command(command, now_s)
+        ]
+    return loop.mean_rate, messages
+
+
+def write(
+    path, messages, form="sqlite3", rename=lambda topic: f"/{topic}", clock=lambda topic, t: t
+):
+    store, links = bag.typestore(), {}
+    if form.startswith("ros1"):
+        path, old = path.with_suffix(".bag"), get_typestore(Stores.ROS1_NOETIC)
+        writer = rosbag1.Writer(path)
+        if form == "ros1 bz2":
+            writer.set_compression(rosbag1.Writer.CompressionFormat.BZ2)
+        writer.chunk_threshold = 40_000
+    else:
+        plugin = rosbag2.StoragePlugin.MCAP if "mcap" in form else rosbag2.StoragePlugin.SQLITE3
+        writer, old = rosbag2.Writer(path, version=9, storage_plugin=plugin), store
+        if "zstd" in form:
+            writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
+    with writer:
+        for topic, kind, time_s, message in messages:
+            if topic not in links:
+                links[topic] = writer.add_connection(rename(topic), kind, typestore=old)
+            data = store.serialize_cdr(message, kind)
+            data = store.cdr_to_ros1(data, kind) if form.startswith("ros1") else data
+            writer.write(links[topic], round(clock(topic, time_s) * 1e9), data)
+    return next(path.glob("*.mcap")) if form == "bare mcap" else path
+
+
+def inputs_only(messages):
+    return [message for message in messages if message[0] not in topics.OUTPUTS]
+
+
+def replayed(cli, source, scenario, out, *more):
+    status, text, err = cli("replay", source, scenario, "--out", out, "--json", *more)
+    assert status == 0, err
+    return json.loads(text)
+
+
+@pytest.mark.parametrize("form", ["sqlite3", "mcap", "bare mcap", "ros1"])
+def test_a_flight_replays_to_what_was_flown(form, flown, scenario, cli, tmp_path):
+    result = replayed(cli, write(tmp_path / "in", flown[1], form), scenario, tmp_path / "out")
+    assert result["mean_rate_bps_hz"] == pytest.approx(flown[0], rel=1e-6) and result["passed"]
+    assert result["max_power_difference_w"] < 1e-8 and result["max_setpoint_difference_m"] < 1e-3
+
+
+def test_a_replay_gives_the_same_bytes_and_its_own_bag_passes_the_audit(
+    flown, scenario, cli, tmp_path
+):
+    source = write(tmp_path / "in", inputs_only(flown[1]))
+    results = [replayed(cli, source, scenario, tmp_path / name) for name in "ab"]
+    for name in ("flight.csv", "report.html", "bag/bag.db3"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+    assert "max_power_difference_w" not in results[0]
+    status, text, _ = cli("audit", tmp_path / "a" / "bag", scenario, "--json")
+    assert status == 0 and json.loads(text)["mean_rate_bps_hz"] == results[0]["mean_rate_bps_hz"]
+    assert cli("replay", source, scenario, "--out", tmp_path / "a")[0] == 2
+    assert (
+        cli("replay", tmp_path / "a" / "bag", scenario, "--out", tmp_path / "a", "--force")[0] == 2
+    )
+    assert (tmp_path / "a" / "flight.csv").read_bytes() == (
+        tmp_path / "b" / "flight.csv"
+    ).read_bytes()
+
+
+def test_a_changed_limit_shows_as_a_difference(flown, scenario, cli, tmp_path):
+    change = "--set", "covertness.max_slot_detectability=0.025"
+    result = replayed(cli, write(tmp_path / "in", flown[1]), scenario, tmp_path / "out", *change)
+    assert result["mean_rate_difference_bps_hz"] == pytest.approx(-0.93, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        lambda topic, time_s: time_s + 1.7e9,
+        lambda topic, time_s: 1.7e9 + time_s / 3,
+        lambda topic, time_s: time_s - 90,
+    ],
+    ids=["recorded on wall time", "and simulated three times as fast", "stamps in the future"],
+)
+def test_stamps_far_from_record_times(clock, flown, scenario, cli, tmp_path):
+    result = replayed(
+        cli, write(tmp_path / "in", flown[1], clock=clock), scenario, tmp_path / "out"
+    )
+    assert result["mean_rate_bps_hz"] == pytest.approx(flown[0], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "stamp", [lambda time_s: time_s + 1e9, lambda time_s: 0], ids=["own clock", "unset"]
+)
+def test_a_tracker_with_other_stamps(stamp, flown, scenario, cli, tmp_path):
+    header = bag.encoder("map").header
+    messages = [
+        (
+            topic,
+            kind,
+            t,
+            replace(message, header=header(stamp(t))) if topic == "willie/pose" else message,
+        )
+        for topic, kind, t, message in flown[1]
+    ]
+    result = replayed(cli, write(tmp_path / "in", messages), scenario, tmp_path / "out")
+    assert result["mean_rate_bps_hz"] == pytest.approx(flown[0], rel=1e-3)
+
+
+def test_a_missing_topic_is_named_beside_those_that_fit(flown, scenario, cli, tmp_path):
+    source = write(
+        tmp_path / "in",
+        flown[1],
+        rename=lambda topic: "/gps" if topic == "bob/fix" else f"/uav1/{topic}",
+    )
+    status, _, err = cli("replay", source, scenario, "--out", tmp_path / "out")
+    assert status == 2 and "bob/fix" in err and "/gps" in err and not (tmp_path / "out").exists()
+    assert cli("audit", source, scenario, "--remap", "/gps:=bob/fix")[0] == 0
+    assert "no such topic" in cli("audit", source, scenario, "--remap", "/gpss:=bob/fix")[2]
+
+
+def test_the_audit_judges_a_bag_against_the_estimates_then_current(flown, scenario, cli, tmp_path):
+    def nearer(message):
+        pose = replace(message.pose.pose, position=replace(message.pose.pose.position, x=20.0))
+        return replace(message, pose=replace(message.pose, pose=pose))
+
+    messages = [
+        (
+            topic,
+            kind,
+            t,
+            nearer(message) if topic == "willie/pose" and 110.2 < t < 113.2 else message,
+        )
+        for topic, kind, t, message in flown[1]
+    ]
+    status, text, _ = cli("audit", write(tmp_path / "in", messages), scenario, "--json")
+    assert status == 1 and json.loads(text)["checks"][0]["slots"] == [11, 12, 13]
+
+
+@pytest.mark.parametrize("form", ["sqlite3", "mcap", "bare mcap", "mcap zstd", "ros1", "ros1 bz2"])
+def test_a_truncated_bag_gives_what_it_holds_with_a_warning(
+    form, flown, scenario, cli, tmp_path, caplog
+):
+    source = write(tmp_path / "in", flown[1], form)
+    file = (
+        source if source.is_file() else max(source.iterdir(), key=lambda path: path.stat().st_size)
+    )
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * (3 if "zstd" in form else 6) // 10])
+    replayed(cli, source, scenario, tmp_path / "out")
+    assert "truncated" in caplog.text
+    assert 3 <= len((tmp_path / "out" / "flight.csv").read_text().split()) - 1 < 20
+
+
+def test_a_bag_without_its_metadata_and_a_file_that_is_no_bag(flown, scenario, cli, tmp_path):
+    (write(tmp_path / "in", flown[1]) / "metadata.yaml").unlink()
+    assert cli("audit", tmp_path / "in", scenario)[0] == 0
+    for name in ("junk.mcap", "junk.db3", "junk.bag"):
+        shutil.copy(scenario, tmp_path / name)
+        status, _, err = cli("audit", tmp_path / name, scenario)
+        assert status == 2 and "not a readable bag" in err
+
+
+def test_a_real_gnss_recording_is_placed_in_the_frame(gnss_bag, config):
+    events = Recording(
+        gnss_bag, load_scenario(config / "gnss_bob.yaml"), {"/fix": "bob/fix"}
+    ).events("bob")
+    track_m = np.array([event.reading.xy_m for event in events])
+    assert len(track_m) == 989 and abs(track_m[0] - (-100 + 300j)) < 5
+    assert np.ptp(track_m.imag) == pytest.approx(145, abs=5)

@@ -1,0 +1,115 @@
+"""The real node's interface: topics, lifecycle and parameters."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from node_flight import NodeFlight
+
+from uav_covert_planner.model import parameters
+from uav_covert_planner.wire import topics
+from uav_covert_planner.wire.decode import seconds
+
+
+def get(flight, *names):
+    return flight.call(
+        "get_parameters", "rcl_interfaces/srv/GetParameters", names=list(names)
+    ).values
+
+
+def test_every_output_is_published_and_they_agree(tmp_path):
+    plans = topics.SCHEDULE, topics.TRAJECTORY, topics.PATH, topics.MARKERS
+    with NodeFlight(tmp_path, {}, listen=plans) as flight:
+        flight.until_sending().until(lambda: all(map(flight.last, plans))).run(3.5)
+        schedule, trajectory, path, markers = map(flight.last, plans)
+        assert schedule.joint_names == ["power_w", "rate_bps_hz"] and len(schedule.points) >= 30
+        assert [seconds(point.time_from_start) for point in schedule.points[:3]] == [1, 2, 3]
+        assert (
+            0.9 * schedule.points[0].positions[0]
+            < flight.power_w
+            <= schedule.points[0].positions[0]
+        )
+        places = [point.transforms[0].translation for point in trajectory.points]
+        assert [(p.x, p.y, p.z) for p in places] == [
+            (p.pose.position.x, p.pose.position.y, 100) for p in path.poses
+        ]
+        assert (places[-1].x, places[-1].y) == (500, 100) and path.header.frame_id == "map"
+        arrival_s = seconds(trajectory.header.stamp) + seconds(
+            trajectory.points[-1].time_from_start
+        )
+        assert arrival_s == pytest.approx(flight.world.start_s + 300)
+        assert {marker.ns for marker in markers.markers} == {"bob", "willie", "plan.power"}
+        assert np.diff(flight.setpoints()[0][-40:]) == pytest.approx(0.05)
+        assert float(flight.status("solver")[2]["solve_s"]) > 0 and not flight.faults()
+
+
+def test_parameters_are_declared_and_described(tmp_path):
+    values = {"wardens": ["eve"], "eve.position_m": [1, 2], "eve.covariance_m2": [4, 0, 0, 4]}
+    with NodeFlight(tmp_path, values) as flight:
+        names = list(parameters.table(values))
+        reply = flight.call(
+            "describe_parameters", "rcl_interfaces/srv/DescribeParameters", names=names
+        )
+        assert len(reply.descriptors) == len(names) and all(
+            d.description for d in reply.descriptors
+        )
+        assert get(flight, "eve.noise_dbm")[0].double_value == -90
+        flight.until_sending()
+
+
+def test_without_autostart_it_follows_the_lifecycle_and_the_start_service(tmp_path):
+    with NodeFlight(tmp_path, {"autostart": False}) as flight:
+        assert "not active" in flight.call("start", "std_srvs/srv/Trigger").message
+        assert flight.set("mission.duration_s", 100).successful and not flight.transition(
+            "configure"
+        )
+        assert flight.set("mission.duration_s", 250).successful and flight.transition("configure")
+        assert not flight.run(0.5).heard[topics.POWER]
+        assert flight.transition("activate")
+        flight.until_status("mission", "~/start").run(1)
+        assert flight.is_silent and flight.setpoints()[1][-1] == pytest.approx(-500 + 100j, abs=0.2)
+        assert flight.call("start", "std_srvs/srv/Trigger").success
+        flight.until_sending()
+        assert not flight.call("start", "std_srvs/srv/Trigger").success
+        assert flight.transition("deactivate") and flight.transition("cleanup")
+        assert flight.transition("configure") and flight.transition("shutdown")
+        assert "Traceback" not in flight.log
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("mission.duration_s: 100", "at least 200 s"),
+        ("mission.altitude_mm: 5", "Did you mean mission.altitude_m?"),
+        ("wardens: 3", "wardens is 3"),
+    ],
+)
+def test_a_bad_scenario_is_a_failed_configure(line, words, tmp_path):
+    (file := tmp_path / "bad.yaml").write_text(f"/**:\n  ros__parameters:\n    {line}\n")
+    with NodeFlight(tmp_path, {}, file=file) as flight:
+        flight.until_status("node", words)
+        assert (
+            flight.call("get_state", "lifecycle_msgs/srv/GetState").current_state.label
+            == "unconfigured"
+        )
+        assert (
+            words in flight.log and "Traceback" not in flight.log and not flight.heard[topics.POWER]
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("/**", "utf-8-sig"), ("planner_node", "utf-8"), ("/**", "utf-16")]
+)
+def test_a_file_as_people_save_it_flies_the_same(name, encoding, tmp_path):
+    """`planner_node` does not match a node in a namespace, and ROS would skip it in silence."""
+    lines = (
+        f"{name}:",
+        "  ros__parameters:",
+        "    mission.altitude_m: 100",
+        "    covertness.max_slot_detectability: 1e-2",
+    )
+    (file := tmp_path / "saved.yaml").write_bytes("\r\n".join(lines).encode(encoding))
+    with NodeFlight(tmp_path, {"covertness.max_slot_detectability": 0.01}, file=file) as flight:
+        assert not flight.until_sending().run(0.5).faults()
+        assert flight.power_w == pytest.approx(2.85e-3, rel=0.02)

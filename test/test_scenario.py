@@ -1,0 +1,118 @@
+"""Scenario files as people save them, and scenarios that must be refused."""
+
+import re
+
+import pytest
+
+from uav_covert_planner.api import InputError, load_scenario
+
+CLEAN = """\
+# Mission café
+/**:
+  ros__parameters:
+    mission:
+      duration_s: 240.0
+      goal_m: [400.0, 50.5]
+    covertness:
+      max_slot_detectability: 0.02
+"""
+DOTTED = """\
+/**:
+  ros__parameters:
+    mission.duration_s: 240
+    mission.goal_m: [400, 50.5]
+    covertness.max_slot_detectability: 2e-2
+"""
+SAVED = {
+    "whole numbers, dotted keys and 2e-2": DOTTED.encode(),
+    "node name": CLEAN.replace("/**", "my_planner").encode(),
+    "nested namespace": (
+        "uav1:\n" + re.sub("(?m)^", "  ", CLEAN.replace("/**", "planner_node"))
+    ).encode(),
+    "beside another node": (CLEAN + "camera:\n  ros__parameters:\n    fps: 30\n").encode(),
+    "use_sim_time": (CLEAN + "    use_sim_time: true\n").encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "CRLF": CLEAN.replace("\n", "\r\n").encode(),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "Latin-1 comment": CLEAN.encode("latin-1"),
+    "Mac Roman comment": CLEAN.replace("é", "çèê").encode("mac-roman"),
+    "tabs": CLEAN.replace("  ", "\t").encode(),
+    "an empty document after it": (CLEAN + "---\n").encode(),
+}
+ZONE = {"keep_out": ["mast"], "mast.radius_m": 200}
+REFUSED = [
+    ({"mission.duration_s": 150}, "mission.duration_s is 150.0; .* at least 200 s"),
+    ({"mission.duration_s": 300.5}, "whole number of mission.slot_s = 1, such as 301"),
+    ({"mission.slot_s": 0.01}, "30000 slots .* limit is 20000"),
+    ({"mission.altitude_m": "high"}, "mission.altitude_m is high; it must be a number"),
+    ({"mission.altitude_m": "nan"}, "mission.altitude_m is nan"),
+    ({"mission.altitude_m": True}, "mission.altitude_m is True"),
+    ({"mission.altitude_m": None}, "mission.altitude_m has no value"),
+    ({"mission.goal_m": [1, 2, 3]}, r"mission.goal_m is \[1, 2, 3\]; it must be a list of 2"),
+    ({"mission.duraton_s": 300}, "no such key. Did you mean mission.duration_s"),
+    ({"wilie.noise_dbm": -80}, "did you mean willie.noise_dbm"),
+    ({"vehicle.max_speed_mps": -5}, "vehicle.max_speed_mps is -5"),
+    ({"vehicle.max_accel_mps2": 0.01}, "at least .* vehicle.max_accel_mps2"),
+    ({"bob.covariance_m2": [1, 5, 5, 1]}, "not positive semi-definite"),
+    ({"bob.covariance_m2": [9, 1, 2, 9]}, "not symmetric"),
+    ({"bob.source": "fix"}, "origin.latitude_deg"),
+    ({"bob.source": "radar"}, "one of pose, odometry, fix, fixed"),
+    ({"willie.noise_uncertainty_db": 0}, "willie.noise_uncertainty_db is 0"),
+    ({"wardens": ["eve"]}, "eve.position_m has no value"),
+    ({"wardens": ["bob"]}, "the name bob is taken"),
+    ({"wardens": ["<b>"]}, "letters, digits"),
+    ({"wardens": [f"w{index}" for index in range(33)]}, "1 to 32"),
+    ({"radio.min_power_dbm": 30}, "at most radio.peak_power_dbm"),
+    ({**ZONE, "mast.center_m": [-450, 100]}, "mission.start_m .* outside the keep-out zone mast"),
+    ({**ZONE, "mast.center_m": [0, 100], "mission.duration_s": 205}, r"around keep_out \(mast\)"),
+    (
+        {**ZONE, "mast.center_m": [0, 100], "geofence_m": [-600, 0, 600, 0, 600, 200, -600, 200]},
+        "no way",
+    ),
+    ({"geofence_m": [-600, 0, 400, 0, 0, 900]}, "must lie inside geofence_m"),
+    ({"geofence_m": [0, 0, 1]}, "x, y pairs"),
+]
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(content, tmp_path):
+    (tmp_path / "saved.yaml").write_bytes(content)
+    wanted = {
+        "mission.duration_s": 240,
+        "mission.goal_m": [400, 50.5],
+        "covertness.max_slot_detectability": 0.02,
+    }
+    assert load_scenario(tmp_path / "saved.yaml").values == load_scenario(overrides=wanted).values
+
+
+@pytest.mark.parametrize(("overrides", "words"), REFUSED)
+def test_a_bad_scenario_is_refused_with_its_key(overrides, words):
+    with pytest.raises(InputError, match=words):
+        load_scenario(overrides=overrides)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "holds no scenario"),
+        ("mission:\n  duration_s: 300\n", "line 2.*ros__parameters"),
+        (CLEAN + "    mission.duration_s: 250\n", "line 9: mission.duration_s is given twice"),
+        (CLEAN + "    wardens: [a\n", "not valid YAML"),
+        (CLEAN + "    a: &a [1]\n    b: *a\n", "alias"),
+        (CLEAN + "---\n" + CLEAN, "several YAML documents"),
+        ("[" * 5000, "limit"),
+        ("#" * (2**20 + 1), "larger than the limit"),
+        ("abc\0\1\2", "not a text file"),
+        (CLEAN.replace("/**", "a") + CLEAN.replace("/**", "b"), "scenarios for a and b"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_malformed_file_exits_2_and_names_the_cause(content, words, cli, tmp_path):
+    (tmp_path / "bad.yaml").write_text(content, "utf-8")
+    status, out, err = cli("plan", tmp_path / "bad.yaml", "--json")
+    assert (status, out) == (2, "") and re.search(words, err)
+
+
+def test_the_built_in_scenario_is_the_papers_file(config):
+    assert load_scenario(config / "paper.yaml").values == load_scenario().values
