@@ -27,6 +27,7 @@ setup(
         (f"share/{NAME}/config/gazebo", glob("config/gazebo/*")),
     ],
     install_requires=[
+        "backports.zstd; python_version < '3.14'",
         "cvxpy>=1.5",
         "jinja2>=3.0",
         "lz4>=3.1",

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from launch.actions import ExecuteProcess, Shutdown
+from launch.actions import ExecuteProcess
 
-from uav_covert_planner.ros.launching import describe
+from uav_covert_planner.ros.launching import describe, end_launch
 from uav_covert_planner.tools.recording import Recording
 
 # The node needs a moment to start, and would miss the beginning.
@@ -23,7 +23,7 @@ def actions(setup):
     command += ["--loop"] if setup.flag("loop") else []
     command += ["--topics", *played]
     command += ["--remap", *(f"{old}:={setup.full_name(new)}" for old, new in played.items())]
-    player = ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())
+    player = ExecuteProcess(cmd=command, output="screen", on_exit=end_launch)
     return [setup.node("planner_node"), player]
 
 

@@ -6,12 +6,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from launch.actions import ExecuteProcess, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.actions import ExecuteProcess, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
 from uav_covert_planner.api import InputError
-from uav_covert_planner.ros.launching import config_file, describe
+from uav_covert_planner.ros.launching import config_file, describe, end_launch
 from uav_covert_planner.sim.gazebo_world import world_for
 from uav_covert_planner.wire import topics
 
@@ -28,7 +28,7 @@ def gazebo(setup):
     cleanup = OpaqueFunction(function=lambda _: folder.cleanup())
     return [
         RegisterEventHandler(OnShutdown(on_shutdown=[cleanup])),
-        ExecuteProcess(cmd=command, name="gazebo", output="screen", on_exit=Shutdown()),
+        ExecuteProcess(cmd=command, name="gazebo", output="screen", on_exit=end_launch),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import layouts
 import numpy as np
 import osqp
 import pytest
@@ -117,11 +116,13 @@ def test_random_scenarios_keep_every_promise(seed):
 
 @pytest.mark.parametrize("seed", [1, 4, 8])
 def test_the_route_is_as_good_as_ipopts_from_many_starts(seed):
+    layouts = pytest.importorskip("layouts")  # needs CasADi
     assert layouts.compare(seed, starts=5) >= 0.995
 
 
 @pytest.mark.parametrize("name", ["all in line", "one spot"])
 def test_a_symmetric_layout_does_not_trap_the_path_on_its_saddle(name):
+    layouts = pytest.importorskip("layouts")  # needs CasADi
     scenario = load_scenario(overrides=HARD[name] | {"mission.slot_s": 3})
     assert plan_mission(scenario).mean_rate_bps_hz >= 0.9995 * layouts.many_starts(scenario, 4, 0)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import LifecycleNode, Node
 
 from ..model.errors import InputError
@@ -20,6 +20,11 @@ PACKAGE = "uav_covert_planner"
 
 def config_file(name: str) -> Path:
     return Path(get_package_share_directory(PACKAGE), "config", name)
+
+
+def end_launch(event: Any, context: Any) -> Any:
+    """For `on_exit`. A second shutdown, after Ctrl-C, would make launch fail."""
+    return None if context.is_shutdown else Shutdown()
 
 
 class Setup:
