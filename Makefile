@@ -2,16 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The ROS wheels set this once they have restarted Python; .venv has to do its own restart.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
-# A sourced ROS install brings its own rclpy, which needs the system's Python packages.
-EXTRAS := test,lint,bench$(if $(ROS_DISTRO),,$(shell echo ,ros))
+
+ifdef ROS_DISTRO
+# A sourced ROS brings rclpy, whose messages were compiled against the system's numpy 1.
+VENV_OPTIONS := --system-site-packages
+INSTALL := 'numpy<2' --editable '.[test,lint,bench]'
+else
+INSTALL := --constraint constraints.txt --editable '.[ros,test,lint,bench]'
+endif
 
 .PHONY: venv demo test lint bench soak layouts figures docs
 
 venv: .venv/.ready
 
 .venv/.ready: setup.py constraints.txt
-	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$(EXTRAS)]'
+	$(PYTHON) -m venv $(VENV_OPTIONS) .venv
+	$(BIN)/python -m pip install --quiet $(INSTALL)
 	touch $@
 
 demo: venv

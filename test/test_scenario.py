@@ -30,6 +30,9 @@ SAVED = {
         "uav1:\n" + re.sub("(?m)^", "  ", CLEAN.replace("/**", "planner_node"))
     ).encode(),
     "beside another node": (CLEAN + "camera:\n  ros__parameters:\n    fps: 30\n").encode(),
+    "named, beside a node with a frame_id": (
+        CLEAN.replace("/**", "mine") + "camera:\n  ros__parameters:\n    frame_id: eye\n"
+    ).encode(),
     "use_sim_time": (CLEAN + "    use_sim_time: true\n").encode(),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "CRLF": CLEAN.replace("\n", "\r\n").encode(),

@@ -29,7 +29,13 @@ def shortest_route(airspace: Airspace, start_m: complex, goal_m: complex) -> Poi
     return np.concatenate((ends[:1], corners[route]))
 
 
-@lru_cache(maxsize=8)
+def prepare_routes(airspace: Airspace, goal_m: complex) -> None:
+    """Does the slow part of `shortest_route` now; with many zones it takes a second."""
+    if airspace.zones:
+        _tree(airspace, goal_m)
+
+
+@lru_cache(maxsize=16)
 def _tree(airspace: Airspace, goal_m: complex) -> tuple[Points, Reals, Indices]:
     """The visibility graph's corners (the goal first), their distances to it and next corners."""
     ring = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES) / math.cos(math.pi / _SIDES)

@@ -39,7 +39,9 @@ def read_values(path: Path) -> dict[str, Any]:
 
 
 def has_scenario_keys(section: dict[str, Any]) -> bool:
-    return any(key.split(".")[0] in ROOTS or key.startswith("willie.") for key in section)
+    """Other nodes have a `frame_id` or an `autostart` too, so those do not count."""
+    ours = {*ROOTS, "willie"} - {"frame_id", "autostart"}
+    return any(key.split(".")[0] in ours for key in section)
 
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
@@ -70,7 +72,8 @@ def parse_value(text: str) -> Any:
 
 
 def _compose(path: Path) -> yaml.Node | None:
-    text = read_text(path, MAX_FILE_BYTES).expandtabs(4)
+    saved = read_text(path, MAX_FILE_BYTES)
+    text = saved.expandtabs(4)
     try:
         # Aliases and nesting let a small file take unbounded time or stack.
         depth = 0
@@ -88,6 +91,7 @@ def _compose(path: Path) -> yaml.Node | None:
         ]
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        reason += " (it has tabs: indent with spaces only)" if "\t" in saved else ""
         raise InputError(f"{path} is not valid YAML: {reason}") from error
     if len(roots) > 1:
         raise InputError(f"{path} holds several YAML documents; keep one")

@@ -10,7 +10,7 @@ from collections import deque
 from typing import NamedTuple
 
 from ..model.arrays import clip_length, distances_along
-from ..model.routes import shortest_route
+from ..model.routes import prepare_routes, shortest_route
 from ..model.scenario import Scenario
 from .inputs import Reading
 from .setpoints import Setpoint
@@ -19,6 +19,7 @@ from .track import Track
 # The setpoint counts as on its reference within this much flight at full speed.
 _ON_TRACK_S = 0.5
 _ARRIVED_M = 0.05
+_CLEARANCE_SHARES = (0.0, 0.1, 0.4, 1.0)
 # Longer easing would cost more data than the last metres to the goal are worth.
 _MAX_EASING_S = 8.0
 
@@ -39,6 +40,12 @@ class Guidance:
         self.returning = ""  # why the setpoint is going back to the vehicle
         self._hold_m = 0j
         self._gap_m = 0.0
+        shares = (0.0,) if scenario.airspace.is_open else _CLEARANCE_SHARES
+        self._airspaces = [
+            scenario.airspace.inflated(s * scenario.vehicle.clearance_m) for s in shares
+        ]
+        for airspace in self._airspaces:
+            prepare_routes(airspace, scenario.mission.goal_m)  # or a tick would wait for it
         self._trails_m: deque[float] = deque(maxlen=200)
 
     @property
@@ -92,7 +99,7 @@ class Guidance:
         """Where the setpoint goes instead of along the plan, if the vehicle is not following."""
         if breached := self.scenario.airspace.breached_at(vehicle.xy_m):
             # Without clearance, a vehicle that skirts a boundary would stop at every wobble.
-            if self.returning or self.airspace is not self.scenario.airspace or self._deep(vehicle):
+            if self.returning or self.airspace != self.scenario.airspace or self._deep(vehicle):
                 self.returning = (
                     f"the vehicle is in breach of {breached}: leaving by the shortest way"
                 )
@@ -152,13 +159,10 @@ class Guidance:
     def choose_clearance(self, start_m: complex, slots_left: int) -> None:
         """The widest clearance, up to the scenario's, with which the mission still fits."""
         scenario, goal_m = self.scenario, self.scenario.mission.goal_m
-        self.airspace = scenario.airspace
-        if scenario.airspace.is_open or not scenario.vehicle.clearance_m:
-            return
+        self.airspace = self._airspaces[0]
         # A late vehicle is late with or without clearance, and then it should have it.
         needed = math.inf
-        for share in (0.0, 0.1, 0.25, 0.5, 1.0):
-            airspace = scenario.airspace.inflated(share * scenario.vehicle.clearance_m)
+        for airspace in self._airspaces:
             route_m = shortest_route(airspace, airspace.nearest_legal(start_m), goal_m)
             if airspace.breached_at(goal_m) or route_m is None:
                 return
@@ -166,4 +170,4 @@ class Guidance:
             needed = min(needed, slots)
             if needed <= slots_left < slots:
                 return
-            self.airspace = airspace if share else self.airspace
+            self.airspace = airspace

@@ -93,7 +93,8 @@ class Inputs:
         return timeout_s
 
     def age_s(self, name: str, now_s: float) -> float:
-        return max(now_s - self.feeds[name].stamp_s, 0.0)
+        feed = self.feeds[name]
+        return math.inf if feed.value is None else max(now_s - feed.stamp_s, 0.0)
 
     def stale(self, now_s: float) -> list[str]:
         return [name for name in self.feeds if self.age_s(name, now_s) > self.timeout_s(name)]

@@ -70,7 +70,6 @@ class Pilot:
         self.now_s = -math.inf
         self._simulated_clock = simulated_clock
         self._serial, self._requested_slot, self._retry_s = 0, -1, -math.inf
-        self._clearance_chosen = False
         self._state: StateFile | None = None
         if path := scenario.values["state_file"]:
             self._state = StateFile(Path(path).expanduser(), scenario.mission)
@@ -165,9 +164,8 @@ class Pilot:
                 return None
         self._requested_slot = slot
         assert guidance.setpoint is not None
-        if not self._clearance_chosen:
+        if guidance.track is None and not guidance.returning:
             guidance.choose_clearance(guidance.setpoint.xy_m, mission.slots - slot)
-            self._clearance_chosen = True
         anchor = guidance.anchor(self.vehicle, slot, lead_s)
         energy_j, exposure = self._committed(slot)
         problem = Problem(
@@ -270,7 +268,6 @@ class Pilot:
     def _forget_mission(self) -> None:
         self.start_s, self.ledger, self.last_answer = None, Ledger(self.ledger.slot_s), None
         self._serial += 1
-        self._clearance_chosen = False
 
     def _resume(self) -> None:
         assert self._state is not None

@@ -48,16 +48,12 @@ class Audit:
         return next(check.worst for check in self.checks if check.name == name)
 
     def summary(self) -> dict[str, Any]:
-        flight = self.flight
-        bits = {} if flight.bits_delivered is None else {"bits_delivered": flight.bits_delivered}
         return {
             "passed": self.passed,
-            "mean_rate_bps_hz": flight.mean_rate_bps_hz,
-            **bits,
+            **self.flight.summary(),
             "worst_detectability": self.worst("slot_detectability"),
             "mission_detectability": self.worst("mission_detectability"),
             "worst_outage": self.worst("outage"),
-            "goal_miss_m": flight.goal_miss_m,
             "broken": [check.name for check in self.checks if check.broken],
             "checks": [vars(check) for check in self.checks],
         }

@@ -12,7 +12,6 @@ from ..model.errors import InputError
 from ..model.scenario import Scenario, build_scenario
 from ..model.scenario_file import parse_value, read_values
 from . import report
-from .audit import Audit
 from .audit import audit as judge
 from .flight import Flight
 from .outputs import claim_file, output_folder
@@ -80,31 +79,25 @@ def plan(options: Namespace) -> Outcome:
     found = plan_mission(scenario, options.method)
     if found.warning:
         log.warning(found.warning)
+    if not found.power_w.any():
+        log.warning(
+            "the radio is silent in every slot: no limit or budget reaches radio.min_power_dbm"
+        )
     flight = Flight.of_plan(scenario, found)
     if options.csv:
         write_csv(options.csv, flight)
-    verdict = judge(flight)
     solved = {"solved": f"in {1e3 * found.solve_s:.0f} ms and {found.iterations} iterations"}
     if options.report:
         report.write_report(
-            options.report, verdict, _title(f"Plan by {options.method}", options), solved
+            options.report, judge(flight), _title(f"Plan by {options.method}", options), solved
         )
-    data = _summary(verdict) | {
-        "method": options.method,
-        "solve_s": found.solve_s,
-        "iterations": found.iterations,
-    }
+    pooled = flight.mission_detectability()
+    data = flight.summary() | {"mission_detectability": pooled, "method": options.method}
+    data |= {"solve_s": found.solve_s, "iterations": found.iterations}
     written = {
         name: path for name, path in (("csv", options.csv), ("report", options.report)) if path
     }
-    if not verdict.passed:
-        log.warning(report.headline(verdict))
-    return Outcome(data, _lines(report.figures(verdict) | solved | written))
-
-
-def _summary(verdict: Audit) -> dict[str, Any]:
-    """The audit's summary, with the model's exact figure in place of the sampled one."""
-    return verdict.summary() | {"worst_detectability": float(verdict.flight.detectability().max())}
+    return Outcome(data, _lines(report.figures(flight, pooled) | solved | written))
 
 
 def _finish(
@@ -115,11 +108,16 @@ def _finish(
     report.write_report(drafts / "report.html", verdict, title, extra)
     page = folder / "report.html"
     text = _lines(
-        {**report.figures(verdict), **extra, "verdict": report.headline(verdict), "report": page}
+        {
+            **report.audited_figures(verdict),
+            **extra,
+            "verdict": report.headline(verdict),
+            "report": page,
+        }
     )
-    return Outcome(
-        _summary(verdict) | {"out": str(folder), "report": str(page)}, text, int(not verdict.passed)
-    )
+    # The flight's own summary has the model's exact detectability in place of the sampled one.
+    data = verdict.summary() | flight.summary() | {"out": str(folder), "report": str(page)}
+    return Outcome(data, text, int(not verdict.passed))
 
 
 def simulate(options: Namespace) -> Outcome:
@@ -179,7 +177,7 @@ def audit(options: Namespace) -> Outcome:
     verdict = judge(flight, options.seed)
     if options.report:
         report.write_report(options.report, verdict, _title(f"Audit of {source.name}", options))
-    figures = report.figures(verdict)
+    figures = report.audited_figures(verdict)
     shown = {
         label: text for label, text in figures.items() if label in ("mean rate", "bits delivered")
     }

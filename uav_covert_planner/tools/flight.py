@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -142,6 +143,25 @@ class Flight:
             each = confident_detectability(sight, listeners, self.power_w, confidence)
         worst: Reals = each.max(0)
         return worst
+
+    def mission_detectability(self) -> float:
+        """Of all slots and wardens pooled: the model's upper bound, which the planner budgets."""
+        sight = self.beliefs.select(WARDENS).sight(self.xy_m, self.z_m)
+        exposure_pw = Watch(sight, self.scenario.listeners).exposure_pw(self.power_w)
+        return abs(float(np.expm1(-exposure_pw @ self.power_w)))
+
+    @cached_property
+    def worst_detectability(self) -> float:
+        return float(self.detectability().max())
+
+    def summary(self) -> dict[str, Any]:
+        bits = {} if self.bits_delivered is None else {"bits_delivered": self.bits_delivered}
+        return {
+            "mean_rate_bps_hz": self.mean_rate_bps_hz,
+            **bits,
+            "worst_detectability": self.worst_detectability,
+            "goal_miss_m": self.goal_miss_m,
+        }
 
 
 def cap_w(scenario: Scenario, wardens: Sight) -> Reals:

@@ -14,8 +14,9 @@ _INTRODUCTION = f"""\
 
 A scenario is a ROS 2 parameter file; [config/paper.yaml](../config/paper.yaml) is a commented one.
 A key that you leave out takes its default, and the defaults are the paper's scenario. Positions are
-metres, east and north. A key marked *live* may be changed in flight with `ros2 param set`, and
-applies to the next radio value. Any other needs the node cleaned up first.
+metres, east and north. A key marked *live* may be changed in flight with `ros2 param set`: a
+tighter limit binds the next radio value, and a looser one is used from the next replan. Any other
+key needs the node cleaned up first.
 
 Keys may be nested or dotted, `5` may stand for `5.0`, and a node's name may stand for `/**`. The
 command line and the launch files also read UTF-16, a byte-order mark, Latin-1 comments and lists

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .audit import RISK, Audit, Check
+from .flight import Flight
 
 _SHOWN_SLOTS = 8
 
@@ -52,22 +53,26 @@ def checks_text(verdict: Audit) -> str:
     return aligned([row[:-1] for row in rows])
 
 
-def figures(verdict: Audit) -> dict[str, str]:
+def figures(flight: Flight, mission_detectability: float) -> dict[str, str]:
     """The headline figures, by their labels."""
-    flight, covertness = verdict.flight, verdict.flight.scenario.covertness
+    covertness = flight.scenario.covertness
     mission_limit = covertness.max_mission_detectability
     confidence = f" at confidence {covertness.confidence:g}" if covertness.confidence else ""
     found = {
         "mean rate": f"{flight.mean_rate_bps_hz:.4f} bit/s/Hz",
-        "worst detectability": f"{flight.detectability().max():.4g} in a slot{confidence} "
+        "worst detectability": f"{flight.worst_detectability:.4g} in a slot{confidence} "
         f"(limit {covertness.max_slot_detectability:g})",
-        "whole-mission detectability": f"{verdict.worst('mission_detectability'):.4g} "
+        "whole-mission detectability": f"{mission_detectability:.4g} "
         + ("(not limited)" if mission_limit is None else f"(limit {mission_limit:g})"),
         "goal miss": f"{flight.goal_miss_m:.2f} m",
     }
     if flight.bits_delivered is not None:
         found["bits delivered"] = f"{flight.bits_delivered:,.0f}"
     return found
+
+
+def audited_figures(verdict: Audit) -> dict[str, str]:
+    return figures(verdict.flight, verdict.worst("mission_detectability"))
 
 
 def write_report(
@@ -91,7 +96,7 @@ def write_report(
         title=title,
         passed=verdict.passed,
         headline=headline(verdict),
-        figures={**figures(verdict), **(extra or {})},
+        figures={**audited_figures(verdict), **(extra or {})},
         rows=list(map(_row, verdict.checks)),
         risk=RISK,
         budgeted=scenario.covertness.max_mission_detectability is not None,

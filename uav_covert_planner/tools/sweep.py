@@ -44,7 +44,7 @@ def _plan(run: Run) -> Result:
         plan = plan_mission(scenario, run.method)
     except InputError as error:
         return Result(None, math.nan, str(error))
-    return Result(plan, float(Flight.of_plan(scenario, plan).detectability().max()), plan.warning)
+    return Result(plan, Flight.of_plan(scenario, plan).worst_detectability, plan.warning)
 
 
 def run_all(runs: Sequence[Run]) -> list[Result]:
