@@ -119,6 +119,13 @@ def test_it_holds_in_silence_before_the_start_and_after_the_end():
     }
 
 
+def test_setpoints_end_when_someone_lands_the_vehicle_after_the_mission():
+    loop = loop_of().finish()
+    loop.world.command(loop.world.xy_m, 0.0)
+    loop.world.command = lambda *_: None
+    assert loop.run(5).pilot.guidance.setpoint is None and "altitude" in loop.pilot.request_start()
+
+
 def test_a_vehicle_carried_too_far_off_flies_straight_to_the_goal_and_says_so():
     loop = loop_of().run(5)
     loop.pilot.in_control = False

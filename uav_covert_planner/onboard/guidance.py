@@ -65,6 +65,12 @@ class Guidance:
         """Someone else may move the vehicle, so the next setpoint starts from wherever it is."""
         self.engaged, self.setpoint, self.track, self.returning = False, None, None, ""
 
+    def release_if_descended(self, vehicle: Reading | None) -> None:
+        """Outside a mission, someone is landing it: a setpoint left at altitude would take off."""
+        mission = self.scenario.mission
+        if vehicle and vehicle.z_m < mission.altitude_m - 1.5 * mission.altitude_tolerance_m:
+            self.release()
+
     def shift(self, jump_m: complex, jump_z_m: float) -> None:
         """Moves the setpoint with an estimator reset, so that the vehicle does not lurch."""
         if (setpoint := self.setpoint) is not None:

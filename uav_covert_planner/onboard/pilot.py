@@ -70,6 +70,7 @@ class Pilot:
         self.now_s = -math.inf
         self._simulated_clock = simulated_clock
         self._serial, self._requested_slot, self._retry_s = 0, -1, -math.inf
+        self._homing = False  # the plan arrives late, so it is flown on past the mission's end
         self._state: StateFile | None = None
         if path := scenario.values["state_file"]:
             self._state = StateFile(Path(path).expanduser(), scenario.mission)
@@ -119,7 +120,11 @@ class Pilot:
             return f"no fresh input from {', '.join(stale)}"
         if not self.in_control:
             return "the pilot has control"
-        return "" if self.guidance.engaged else "the vehicle is not at mission.altitude_m"
+        vehicle, guidance = self.vehicle, self.guidance
+        level = self.phase is Phase.FLYING or (
+            vehicle is not None and guidance.at_altitude(vehicle)
+        )
+        return "" if guidance.engaged and level else "the vehicle is not at mission.altitude_m"
 
     def request_start(self) -> str:
         """Starts a mission (after a finished one, a new one), or says why not."""
@@ -139,9 +144,13 @@ class Pilot:
         if answer is not None and answer.request.serial == self._serial:
             self._accept(answer)
         guidance = self.guidance
+        if self.phase is not Phase.FLYING:
+            guidance.release_if_descended(self.vehicle)
         guidance.step(self.vehicle, self.in_control, self.mission_s, step_s)
-        if self.phase is Phase.DONE and guidance.arrived:
-            guidance.hold_at_goal()
+        if self.phase is Phase.DONE and (guidance.arrived or not guidance.engaged):
+            self._homing = False
+            if guidance.arrived:
+                guidance.hold_at_goal()
         self.radio = self._radio()
         return Command(guidance.setpoint, self.radio)
 
@@ -182,12 +191,6 @@ class Pilot:
         )
         return Request(problem, anchor.on_track, self._serial)
 
-    @property
-    def _homing(self) -> bool:
-        """Time is up, but the last plan had not reached the goal."""
-        plan = self.last_answer and self.last_answer.plan
-        return isinstance(plan, Plan) and plan.shortfall_m > 0 and not self.guidance.arrived
-
     def _committed(self, until_slot: int) -> tuple[float, float]:
         """The energy and exposure that will have been spent by the end of a slot."""
         ledger, track = self.ledger, self.guidance.track
@@ -208,6 +211,7 @@ class Pilot:
             if self.obstacle():
                 return
             self.start_s = self.now_s
+        self._homing = plan.shortfall_m > 0
         if answer.request.on_track:
             if guidance.track is not None:
                 guidance.track = guidance.track.continued_by(plan, self.slot)
