@@ -13,7 +13,6 @@ def ros_wheels(distro):
 
 setup(
     name=NAME,
-    version="0.1.0",
     description="Plans a drone's path and transmit power for covert communication",
     license="Apache-2.0",
     python_requires=">=3.10",

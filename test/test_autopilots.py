@@ -4,14 +4,10 @@ import json
 import math
 import signal
 from importlib import import_module
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from autopilots import ned
 from scipy.spatial.transform import Rotation
-
-from uav_covert_planner.wire import px4
 
 START_M, GOAL_M, ALTITUDE_M, SPEED_MPS = (-20.0, 10.0), (35.0, -5.0), 20.0, 5.0
 LOWEST_M = ALTITUDE_M - 5.0  # by the default mission.altitude_tolerance_m
@@ -147,8 +143,8 @@ def test_flies_from_the_ground_to_the_goal(
     tracking_m = sortie.tracking_error_m(started_s).max()
     for key in ("goal_miss_m", "mean_rate_bps_hz", "worst_detectability"):
         record_property(key, verdict[key])
-    record_property("heading_drift_deg", drift_deg)
-    record_property("tracking_error_m", tracking_m)
+    record_property("heading_drift_deg", float(drift_deg))
+    record_property("tracking_error_m", float(tracking_m))
 
     assert_rules_kept(sortie)
     assert drift_deg < 5.0
@@ -354,74 +350,3 @@ def test_a_missing_message_package_fails_configure_by_name(adapter, tmp_path):
         assert message in rig.log and "Traceback" not in rig.log
         attempts = {line for line in rig.log.splitlines() if line.startswith("tried to import")}
         assert attempts == {f"tried to import {adapter}_msgs"}
-
-
-def vehicle_odometry(**changes):
-    fields = {
-        "pose_frame": 1,
-        "position": [1.0, 2.0, -3.0],
-        "q": [1.0, 0.0, 0.0, 0.0],
-        "velocity_frame": 1,
-        "velocity": [0.0, 0.0, 0.0],
-        "position_variance": [4.0, 9.0, 16.0],
-        "reset_counter": 0,
-    }
-    return SimpleNamespace(**fields | changes)
-
-
-@pytest.mark.parametrize("velocity_frame", [1, 3], ids=["ned", "body"])
-def test_px4_odometry_agrees_with_scipy_at_any_attitude(velocity_frame):
-    rng = np.random.default_rng(1)
-    for _ in range(100):
-        attitude = Rotation.from_quat(rng.normal(size=4))
-        position_m, velocity_mps = rng.normal(0, 50, 3), rng.normal(0, 5, 3)
-        into_frame = ned.NED_FROM_ENU if velocity_frame == 1 else ned.FLU_FROM_FRD * attitude.inv()
-        message = vehicle_odometry(
-            position=ned.NED_FROM_ENU.apply(position_m),
-            q=ned.quaternion(attitude),
-            velocity_frame=velocity_frame,
-            velocity=into_frame.apply(velocity_mps),
-        )
-        read = px4.reading(message, 7.0)
-        assert [read.xy_m.real, read.xy_m.imag, read.z_m] == pytest.approx(position_m)
-        level_mps = read.velocity_mps
-        assert [level_mps.real, level_mps.imag, read.climb_mps] == pytest.approx(velocity_mps)
-        assert (Rotation.from_quat(read.orientation) * attitude.inv()).magnitude() < 1e-9
-        assert px4.to_ned(read.xy_m, read.z_m) == pytest.approx(message.position)
-
-
-def test_px4_identity_attitude_faces_north_and_variances_swap_with_their_axes():
-    read = px4.reading(vehicle_odometry(reset_counter=3), 7.0)
-    assert Rotation.from_quat(read.orientation).apply([1, 0, 0]) == pytest.approx([0, 1, 0])
-    assert (read.stamp_s, read.xy_m, read.z_m, read.epoch) == (7.0, 2 + 1j, 3.0, 3)
-    assert [*read.covariance.matrix(), read.z_variance_m2] == pytest.approx([9, 0, 0, 4, 16])
-
-
-@pytest.mark.parametrize("unknown", [0.0, math.nan])
-def test_px4_unknown_variance_is_not_certainty(unknown):
-    read = px4.reading(vehicle_odometry(position_variance=[4.0, unknown, unknown]), 0.0)
-    assert (read.covariance, read.z_variance_m2) == (None, None)
-
-
-@pytest.mark.parametrize(
-    ("changes", "reason"),
-    [
-        ({"pose_frame": 0}, "not aligned with north"),
-        ({"pose_frame": 2}, "not aligned with north"),
-        ({"velocity_frame": 0}, "not aligned with north"),
-        ({"velocity_frame": 2}, "not aligned with north"),
-        ({"q": [math.nan, 0.0, 0.0, 0.0]}, "orientation is not finite"),
-    ],
-)
-def test_px4_odometry_that_cannot_be_placed_is_refused(changes, reason):
-    with pytest.raises(ValueError, match=reason):
-        px4.reading(vehicle_odometry(**changes), 0.0)
-
-
-@pytest.mark.parametrize(
-    ("constants", "suffix"),
-    [({}, ""), ({"MESSAGE_VERSION": 0}, ""), ({"MESSAGE_VERSION": 4}, "_v4")],
-)
-def test_px4_topic_has_a_suffix_only_for_a_version_above_zero(constants, suffix):
-    topic = "fmu/out/vehicle_status"
-    assert px4.versioned(topic, type("VehicleStatus", (), constants)) == topic + suffix

@@ -115,6 +115,25 @@ def test_a_replay_gives_the_same_bytes_and_its_own_bag_passes_the_audit(
     ).read_bytes()
 
 
+def test_force_never_removes_files_that_it_did_not_write(flown, scenario, cli, tmp_path):
+    source = write(tmp_path / "in", flown[1])
+    replayed(cli, source, scenario, tmp_path / "out")
+    replayed(cli, source, scenario, tmp_path / "out", "--force")
+    (notes := tmp_path / "out" / "bag" / "notes.txt").write_text("mine")
+    assert cli("replay", source, scenario, "--out", tmp_path / "out", "--force")[0] == 2
+    assert notes.read_text() == "mine" and cli("audit", tmp_path / "out", scenario)[0] == 0
+
+
+def test_a_bag_that_does_not_fit_the_scenario_is_not_passed_in_silence(
+    flown, scenario, cli, tmp_path, caplog
+):
+    eve = [("eve/pose", *rest) for topic, *rest in flown[1] if topic == "willie/pose"]
+    source = write(tmp_path / "in", flown[1] + eve)
+    assert cli("audit", source, scenario)[0] == 0 and "no target for /eve/pose" in caplog.text
+    status, _, err = cli("audit", source, scenario, "--set", "frame_id=odom")
+    assert status == 2 and "frame is 'map'" in err
+
+
 def test_a_changed_limit_shows_as_a_difference(flown, scenario, cli, tmp_path):
     change = "--set", "covertness.max_slot_detectability=0.025"
     result = replayed(cli, write(tmp_path / "in", flown[1]), scenario, tmp_path / "out", *change)

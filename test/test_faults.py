@@ -236,6 +236,25 @@ def test_old_stamps_without_use_sim_time(tmp_path):
         flight.until_sending()
 
 
+@pytest.mark.parametrize("step_s", [-30, 3600])
+def test_the_wall_clock_is_set(step_s, tmp_path):
+    prelude = f"""
+import os
+from uav_covert_planner.ros.link import Link
+now_s = Link.now_s
+Link.now_s = lambda self: now_s(self) + {step_s} * os.path.exists({str(tmp_path / "mark")!r})
+"""
+    with NodeFlight(tmp_path, {"vehicle.timeout_s": 3}, simulated=False, prelude=prelude) as flight:
+        flight.until_sending()
+        (tmp_path / "mark").touch()
+        flight.tamper = lambda name, m: spoil("header.stamp.sec", m.header.stamp.sec + step_s)(m)
+        flight.until(
+            lambda: abs(float(flight.status("mission")[2]["start_s"]) - time.time() - step_s) < 20
+        )
+        flight.forget()
+        assert flight.run(1).until_sending().status("mission")[2]["state"] == "flying"
+
+
 def test_the_clock_jumps_back(tmp_path):
     with NodeFlight(tmp_path, {"sim.odometry_noise_m": 0, "radio.average_power_dbm": 3}) as flight:
         flight.until_sending()

@@ -9,8 +9,8 @@ from scipy import stats
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.detection import Listener, Watch, detectability
 from uav_covert_planner.model.estimate import Covariance, Estimate, Targets
-from uav_covert_planner.model.link import Radio, watts
 from uav_covert_planner.model.quantile import farthest_m, nearest_m
+from uav_covert_planner.model.radio import Radio, watts
 from uav_covert_planner.planning import paper_bounds
 
 SCENARIO = load_scenario()

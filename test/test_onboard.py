@@ -30,7 +30,7 @@ def loop_of(**values):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(11), 433])  # 433: noisy odometry above an exact Bob
 def test_random_missions_with_random_faults_break_no_promise(seed, tmp_path):
     assert not faulty_flight(seed, tmp_path).faults(every=10)
 
@@ -57,6 +57,37 @@ def test_a_fast_lagging_vehicle_still_ends_at_the_goal():
         vehicle__max_speed_mps=14, mission__start_m=[-350, 250], mission__goal_m=[0, 100]
     ).finish()
     assert loop.goal_miss_m < 5
+
+
+def test_long_slots_with_an_acceleration_limit_are_flown_on_time():
+    loop = loop_of(mission__slot_s=10, vehicle__max_accel_mps2=1).finish()
+    assert (
+        loop.goal_miss_m < 5
+        and loop.mean_rate > 0.97 * plan_mission(loop.scenario).mean_rate_bps_hz
+    )
+
+
+def test_a_take_over_in_a_long_slot_does_not_make_the_vehicle_late():
+    loop = loop_of(mission__slot_s=10, mission__goal_m=[-40, 200]).run(11)
+    loop.pilot.in_control = False
+    loop.run(2).pilot.in_control = True
+    assert loop.finish().goal_miss_m < 10
+
+
+def test_the_plan_hovers_where_the_gates_cap_clears_the_radios_floor():
+    loop = loop_of(
+        mission__altitude_m=50,
+        mission__goal_m=[-200, 250],
+        radio__min_power_dbm=5,
+        sim__odometry_noise_m=3,
+    ).finish()
+    assert np.mean([row.radio.power_w > 0 for row in loop.rows]) > 0.85
+
+
+def test_a_goal_on_the_fence_leaves_the_clearance_from_zones():
+    zone = {"keep_out": ["mast"], "mast__center_m": [-165, 265], "mast__radius_m": 20}
+    loop = loop_of(**zone, geofence_m=[-300, 200, 0, 200, 0, 400, -300, 400]).finish()
+    assert 22.9 < min(abs(sample.setpoint.xy_m - (-165 + 265j)) for sample in loop.samples) < 24
 
 
 def test_the_next_radio_value_respects_a_warden_who_jumps():

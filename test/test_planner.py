@@ -127,6 +127,24 @@ def test_a_symmetric_layout_does_not_trap_the_path_on_its_saddle(name):
     assert plan_mission(scenario).mean_rate_bps_hz >= 0.9995 * layouts.many_starts(scenario, 4, 0)
 
 
+@pytest.mark.parametrize(
+    "zones", [{}, {**MAST, "mast.center_m": [-400, 130], "mast.radius_m": 30}], ids=["open", "zone"]
+)
+def test_very_short_slots_under_an_acceleration_limit_lose_nothing(zones):
+    coarse = load_scenario(
+        overrides={
+            "mission.goal_m": [-300, 100],
+            "mission.duration_s": 60,
+            "vehicle.max_accel_mps2": 1,
+            **zones,
+        }
+    )
+    plan = plan_mission(fine := coarse.replaced({"mission.slot_s": 0.05}))
+    assert plan.mean_rate_bps_hz > 0.998 * plan_mission(coarse).mean_rate_bps_hz and not faults(
+        fine, plan
+    )
+
+
 def test_coordinates_in_the_millions_change_nothing():
     base = load_scenario()
     keys = "mission.start_m", "mission.goal_m", "bob.position_m", "willie.position_m"

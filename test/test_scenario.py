@@ -40,6 +40,9 @@ SAVED = {
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Latin-1 comment": CLEAN.encode("latin-1"),
     "Mac Roman comment": CLEAN.replace("é", "çèê").encode("mac-roman"),
+    "split between the wildcard and a node": CLEAN.replace(
+        "    covertness:", "planer_node:\n  ros__parameters:\n    covertness:"
+    ).encode(),
     "tabs": CLEAN.replace("  ", "\t").encode(),
     "an empty document after it": (CLEAN + "---\n").encode(),
 }
@@ -104,6 +107,7 @@ def test_a_bad_scenario_is_refused_with_its_key(overrides, words):
         (CLEAN + "    wardens: [a\n", "not valid YAML"),
         (CLEAN + "    a: &a [1]\n    b: *a\n", "alias"),
         (CLEAN + "---\n" + CLEAN, "several YAML documents"),
+        (CLEAN + "      max_mission_detectability:\n", "max_mission_detectability is empty"),
         ("[" * 5000, "limit"),
         ("#" * (2**20 + 1), "larger than the limit"),
         ("abc\0\1\2", "not a text file"),
@@ -119,3 +123,10 @@ def test_a_malformed_file_exits_2_and_names_the_cause(content, words, cli, tmp_p
 
 def test_the_built_in_scenario_is_the_papers_file(config):
     assert load_scenario(config / "paper.yaml").values == load_scenario().values
+
+
+def test_overrides_may_be_nested_and_values_cannot_be_changed_afterwards():
+    scenario = load_scenario(overrides={"mission": {"duration_s": 240}})
+    assert scenario.mission.slots == 240
+    with pytest.raises(TypeError):
+        scenario.values["mission.duration_s"] = 300

@@ -24,7 +24,7 @@ class Zone:
 class Airspace:
     zones: tuple[Zone, ...] = ()
     fence_m: tuple[complex, ...] = ()  # counter-clockwise
-    fence_margin_m: float = 0.0
+    fence_margins_m: tuple[float, ...] = ()  # by how much each edge is moved in
 
     @property
     def names(self) -> list[str]:
@@ -47,11 +47,18 @@ class Airspace:
         """A point on each edge and its inward normal."""
         corners = np.array(self.fence_m, complex)
         inward = 1j * unit(np.roll(corners, -1) - corners)
-        return (corners + self.fence_margin_m * inward)[:, None], inward[:, None]
+        return (corners + np.array(self.fence_margins_m or 0.0) * inward)[:, None], inward[:, None]
 
-    def inflated(self, margin_m: float) -> "Airspace":
-        zones = tuple(replace(zone, radius_m=zone.radius_m + margin_m) for zone in self.zones)
-        return Airspace(zones, self.fence_m, self.fence_margin_m + margin_m)
+    def inflated(self, margin_m: float, goal_m: complex) -> "Airspace":
+        """Each obstacle grown by the margin, or by as much as leaves the goal legal."""
+        if not margin_m:
+            return self
+        goal = np.array([goal_m])
+        margins_m = np.clip(0.9 * self.clearances(goal, goal)[0][:, 0], 0.0, margin_m).tolist()
+        zones = tuple(
+            replace(z, radius_m=z.radius_m + m) for z, m in zip(self.zones, margins_m, strict=False)
+        )
+        return Airspace(zones, self.fence_m, tuple(margins_m[len(zones) :]))
 
     def clearances(self, a_m: Points, b_m: Points) -> tuple[Reals, Points, Reals]:
         """For each obstacle and each segment from a to b: the clearance (negative inside), the

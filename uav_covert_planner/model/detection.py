@@ -77,7 +77,7 @@ class Transform:
     def mean_log(self, signal_m2: Reals) -> tuple[Reals, Reals]:
         """E ln(1 + signal / d2) and its derivative by the signal."""
         lost = self.mass * np.expm1(signal_m2[..., None] * -self.t)
-        return -lost.sum(-1), self.inverse_square_pm2 + lost @ self.t
+        return np.abs(lost.sum(-1)), self.inverse_square_pm2 + lost @ self.t
 
 
 def detectability(sight: Sight, listeners: Listeners, power_w: Reals) -> Reals:

@@ -34,13 +34,17 @@ class Parameter:
     @property
     def expects(self) -> str:
         """What a right value looks like, in words."""
-        span = f"from {self.low:g} to {self.high:g}"
+        span = (
+            f"from {self.low:.10g} to {self.high:.10g}"
+            if self.kind == "integer"
+            else f"from {self.low:g} to {self.high:g}"
+        )
         return {
             "number": f"a number {span}",
             "integer": f"a whole number {span}",
             "flag": "true or false",
             "text": f"one of {', '.join(self.choices)}" if self.choices else "text",
-            "numbers": f"a list of {f'{self.count} ' if self.count else ''}numbers {span}",
+            "numbers": f"a list of {f'{self.count} ' if self.count else ''}numbers {span}, in [ ]",
             "names": f"a list of {self.low:g} to {self.high:g} different names "
             "(letters, digits and single _, starting with a letter)",
         }[self.kind]
@@ -48,7 +52,7 @@ class Parameter:
     def parse(self, value: Any) -> Any:
         """The typed value. Text is accepted for numbers: PyYAML reads `5e-2` as text."""
         value = value.tolist() if hasattr(value, "tolist") else value  # numpy's, or ROS's arrays
-        if value is None or (self.default is None and value in ("none", "", [], ())):
+        if value is None or (self.default is None and value in ("none", [], ())):
             if self.required or self.default not in (None, "", ()):
                 raise InputError(f"{self.key} has no value; it must be {self.expects}")
             return self.default
@@ -131,7 +135,7 @@ GENERAL = (
     _number("vehicle.max_accel_mps2", None, 0.01, 100, "Horizontal acceleration limit. With it, "
             "a plan starts at the measured velocity (offline, at rest) and ends at rest."),
     _number("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale.", live=True),
-    _number("vehicle.position_std_m", 0.3, 0.001, 1e3, "Standard deviation of the vehicle's "
+    _number("vehicle.position_std_m", 0.25, 0.001, 1e3, "Standard deviation of the vehicle's "
             "position when its odometry gives none.", live=True),
     _number("vehicle.clearance_m", 3.0, 0, 1e3, "Room kept from zones and the geofence in flight, "
             "for tracking error. It shrinks if the mission would not fit otherwise."),

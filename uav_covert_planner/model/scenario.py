@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .arrays import Reals, distances_along
 from .detection import Listener, Listeners
 from .errors import InputError
 from .estimate import Covariance, Estimate
-from .link import Radio, watts
+from .radio import Radio, watts
 from .routes import shortest_route
 from .scenario_file import read_values
 
@@ -72,7 +73,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Build one with `load_scenario`; `values` has every key's typed value."""
+    """Build one with `load_scenario`; `values` gives every key's typed value, to read."""
 
     mission: Mission
     vehicle: Vehicle
@@ -86,7 +87,11 @@ class Scenario:
     max_outage: float
     frame_id: str
     origin_deg: tuple[float, float] | None
-    values: Mapping[str, Any] = field(repr=False)
+    _values: dict[str, Any] = field(repr=False)
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._values)
 
     @cached_property
     def listeners(self) -> Listeners:
@@ -113,9 +118,18 @@ class Scenario:
         accel, slot_s = self.vehicle.max_accel_mps2, self.mission.slot_s
         if accel is None:
             return np.full(slots, self.step_m)
-        ramp_mps = accel * slot_s * (np.arange(slots) + 0.5)
-        limit_mps = np.minimum(speed_mps + ramp_mps, ACCEL_SHARE * ramp_mps[::-1])
-        reach_m: Reals = slot_s * np.minimum(limit_mps, self.vehicle.max_speed_mps)
+        top_mps, edges_s = self.vehicle.max_speed_mps, slot_s * np.arange(slots + 1)
+
+        def speeding_up_m(from_mps: float, by_mps2: float) -> Reals:
+            ramp_s = np.minimum(edges_s, max(top_mps - from_mps, 0.0) / by_mps2)
+            flown_m: Reals = (
+                top_mps * (edges_s - ramp_s) + (from_mps + by_mps2 * ramp_s / 2) * ramp_s
+            )
+            return np.diff(flown_m)
+
+        reach_m: Reals = np.minimum(
+            speeding_up_m(speed_mps, accel), speeding_up_m(0.0, ACCEL_SHARE * accel)[::-1]
+        )
         return reach_m
 
     def slots_to_cover(self, length_m: float, speed_mps: float = 0.0) -> int:
@@ -133,9 +147,17 @@ class Scenario:
 def load_scenario(
     path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Reads a parameter file (by default the paper's scenario), with dotted keys overridden."""
+    """Reads a parameter file (by default the paper's scenario), with some keys overridden."""
     given = {} if path is None else read_values(Path(path))
-    return build_scenario({**given, **(overrides or {})})
+    return build_scenario({**given, **_dotted(overrides or {})})
+
+
+def _dotted(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        is_group = isinstance(value, Mapping)
+        flat |= _dotted(value, f"{prefix}{key}.") if is_group else {f"{prefix}{key}": value}
+    return flat
 
 
 def build_scenario(given: Mapping[str, Any]) -> Scenario:
@@ -172,7 +194,7 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
         max_outage=values["bob.max_outage"],
         frame_id=values["frame_id"],
         origin_deg=_origin(values),
-        values=values,
+        _values=values,
     )
     _require_a_way(scenario)
     return scenario

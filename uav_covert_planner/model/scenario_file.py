@@ -18,18 +18,16 @@ MAX_FILE_BYTES = 2**20
 _MAX_TOKENS = 20_000
 _MAX_DEPTH = 12
 _MARKER = "ros__parameters"
-_OUR_NODES = ("**", "*", "planner_node", "sim_node")
+_OUR_NODES = ("planner_node", "sim_node")
 
 
 def read_values(path: Path) -> dict[str, Any]:
-    """The scenario's keys: the wildcard and our nodes' sections, or the one section with any."""
+    """The scenario's keys: the wildcard's, then those of any node that has scenario keys."""
     sections = read_sections(path)
-    ours = [name for name in sections if name.split("/")[-1] in _OUR_NODES]
-    if not any(has_scenario_keys(sections[name]) for name in ours):
-        others = [name for name in sections if name not in ours]
-        ours += (
-            others if len(others) == 1 else [n for n in others if has_scenario_keys(sections[n])]
-        )
+    shared = [name for name in sections if name.split("/")[-1] in ("**", "*")]
+    others = [name for name in sections if name not in shared]
+    ours = [n for n in others if n.split("/")[-1] in _OUR_NODES or has_scenario_keys(sections[n])]
+    ours = shared + ours if shared or ours else others[:1] * (len(others) == 1)
     named = [name for name in ours if name.split("/")[-1] not in ("**", "*", "sim_node")]
     if len(named) > 1:
         raise InputError(f"{path} has scenarios for {' and '.join(named)}; keep one in a file")
@@ -112,5 +110,5 @@ def _value(node: yaml.Node) -> Any:
     if isinstance(node, yaml.SequenceNode):
         return [_value(child) for child in node.value]
     if isinstance(node, yaml.ScalarNode):
-        return None if node.style is None and node.value in ("", "~", "null") else node.value
+        return None if node.style is None and node.value in ("~", "null") else node.value
     return "{...}"

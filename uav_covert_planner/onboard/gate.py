@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.detection import Watch
 from ..model.estimate import MIN_HEIGHT_M, Estimate, Sight
-from ..model.link import assured_gain_pw
+from ..model.radio import assured_gain_pw
 from ..model.scenario import Scenario
 from .inputs import Reading
 
@@ -16,10 +16,8 @@ from .inputs import Reading
 LAPSE_S = 0.25
 # What the vehicle may accelerate by, in any direction, beyond its measured or greatest speed.
 _SURPRISE_MPS2 = 6.0
-# Standard deviations of the vehicle's own position that are allowed for. Being heard cannot be
-# undone, while a lost packet can be sent again.
-_WARDEN_SIGMAS = 4.0
-_BOB_SIGMAS = 2.0
+# Standard deviations of the vehicle's own position that are allowed for.
+_SIGMAS = 4.0
 
 
 class RadioValue(NamedTuple):
@@ -49,7 +47,7 @@ def gate(
 ) -> RadioValue:
     radio, covertness = scenario.radio, scenario.covertness
     reach = _Reach.of(scenario, vehicle, age_s + LAPSE_S)
-    watch = Watch(reach.sight(estimates[1:], -1, _WARDEN_SIGMAS), scenario.listeners)
+    watch = Watch(reach.sight(estimates[1:], -1), scenario.listeners)
     budgeted = covertness.max_mission_detectability is not None
     cap_w = float(
         watch.cap_w(covertness.max_slot_detectability, covertness.confidence, budgeted)[0]
@@ -62,7 +60,7 @@ def gate(
             break
         exposure = power_w * float(watch.exposure_pw(power_w)[0])
         if exposure <= allowance.exposure:
-            bob = reach.sight(estimates[:1], 1, _BOB_SIGMAS)
+            bob = reach.sight(estimates[:1], 1)
             gain_pw = float(assured_gain_pw(bob, scenario.bob_gain_m2pw, scenario.max_outage)[0])
             if math.isfinite(gain_pw):
                 return RadioValue(
@@ -73,29 +71,33 @@ def gate(
     return RadioValue(cap_w=cap_w)
 
 
+def warden_margins_m(scenario: Scenario, vehicle: Reading, age_s: float) -> tuple[float, float]:
+    """How much nearer the gate takes a warden to be, horizontally and in height."""
+    reach = _Reach.of(scenario, vehicle, age_s + LAPSE_S)
+    return reach.travel_m, reach.climb_m
+
+
 class _Reach(NamedTuple):
     """Where the vehicle can be while a value is in force."""
 
     vehicle: Reading
     travel_m: float
     climb_m: float
-    std_m: float
-    z_std_m: float
 
     @staticmethod
     def of(scenario: Scenario, vehicle: Reading, span_s: float) -> "_Reach":
         surprise_m = _SURPRISE_MPS2 * span_s**2 / 2
         speed_mps = max(abs(vehicle.velocity_mps), scenario.vehicle.max_speed_mps)
         unknown_m2 = scenario.vehicle.position_std_m**2
+        std_m = math.sqrt(vehicle.covariance.major_m2 if vehicle.covariance else unknown_m2)
+        z_std_m = math.sqrt(vehicle.z_variance_m2 or unknown_m2)
         return _Reach(
             vehicle,
-            speed_mps * span_s + surprise_m,
-            abs(vehicle.climb_mps) * span_s + surprise_m,
-            math.sqrt(vehicle.covariance.major_m2 if vehicle.covariance else unknown_m2),
-            math.sqrt(vehicle.z_variance_m2 or unknown_m2),
+            speed_mps * span_s + surprise_m + _SIGMAS * std_m,
+            abs(vehicle.climb_mps) * span_s + surprise_m + _SIGMAS * z_std_m,
         )
 
-    def sight(self, estimates: Sequence[Estimate], sign: int, sigmas: float) -> Sight:
+    def sight(self, estimates: Sequence[Estimate], sign: int) -> Sight:
         """The nearest (-1) or the farthest (+1) view of each target.
 
         Detectability and outage are monotone in the offset along each principal axis and in the
@@ -105,16 +107,12 @@ class _Reach(NamedTuple):
         for target in estimates:
             covariance = target.covariance
             offset_m = (self.vehicle.xy_m - target.position_m) / covariance.axis
-            shift_m = sign * (
-                self.travel_m + sigmas * self.std_m + abs(target.velocity_mps) * LAPSE_S
-            )
+            shift_m = sign * (self.travel_m + abs(target.velocity_mps) * LAPSE_S)
             if covariance.is_round:
                 along_m, across_m = abs(offset_m) + shift_m, 0.0
             else:
                 along_m, across_m = abs(offset_m.real) + shift_m, abs(offset_m.imag) + shift_m
-            height_m = abs(self.vehicle.z_m - target.z_m) + sign * (
-                self.climb_m + sigmas * self.z_std_m
-            )
+            height_m = abs(self.vehicle.z_m - target.z_m) + sign * self.climb_m
             rows.append(
                 (
                     max(along_m, 0.0),

@@ -5,9 +5,10 @@ starting from it each slot would throw that distance away each slot.
 """
 
 import math
-import statistics
 from collections import deque
 from typing import NamedTuple
+
+import numpy as np
 
 from ..model.arrays import clip_length, distances_along
 from ..model.routes import prepare_routes, shortest_route
@@ -22,6 +23,9 @@ _ARRIVED_M = 0.05
 _CLEARANCE_SHARES = (0.0, 0.1, 0.4, 1.0)
 # Longer easing would cost more data than the last metres to the goal are worth.
 _MAX_EASING_S = 8.0
+# Until it has been measured for some ticks, the lag of a position loop without feed-forward.
+_USUAL_LAG_S, _MIN_LAGS, _MAX_LAGS = 0.75, 40, 2000
+_MAX_COAST_S = 1.5
 
 
 class Anchor(NamedTuple):
@@ -37,16 +41,17 @@ class Guidance:
         self.track: Track | None = None
         self.airspace = scenario.airspace  # with the clearance, once a mission is planned
         self.engaged = False  # the vehicle is ours to steer
-        self.returning = ""  # why the setpoint is going back to the vehicle
+        self.return_reason = ""  # why the setpoint is going back to the vehicle
         self._hold_m = 0j
         self._gap_m = 0.0
         shares = (0.0,) if scenario.airspace.is_open else _CLEARANCE_SHARES
         self._airspaces = [
-            scenario.airspace.inflated(s * scenario.vehicle.clearance_m) for s in shares
+            scenario.airspace.inflated(s * scenario.vehicle.clearance_m, scenario.mission.goal_m)
+            for s in shares
         ]
         for airspace in self._airspaces:
             prepare_routes(airspace, scenario.mission.goal_m)  # or a tick would wait for it
-        self._trails_m: deque[float] = deque(maxlen=200)
+        self._lags_s: deque[float] = deque(maxlen=_MAX_LAGS)
 
     @property
     def arrived(self) -> bool:
@@ -63,7 +68,7 @@ class Guidance:
 
     def release(self) -> None:
         """Someone else may move the vehicle, so the next setpoint starts from wherever it is."""
-        self.engaged, self.setpoint, self.track, self.returning = False, None, None, ""
+        self.engaged, self.setpoint, self.track, self.return_reason = False, None, None, ""
 
     def release_if_descended(self, vehicle: Reading | None) -> None:
         """Outside a mission, someone is landing it: a setpoint left at altitude would take off."""
@@ -93,7 +98,9 @@ class Guidance:
             return
         assert self.setpoint is not None
         reference = (self._hold_m, 0j) if self.track is None else self.track.reference(mission_s)
-        if vehicle is not None and (self.track is not None or self.returning):
+        if vehicle is not None and (self.track is not None or self.return_reason):
+            if not self.return_reason:
+                self._note_lag(vehicle, self.setpoint)
             reference = self._recover(vehicle, self.setpoint) or reference
         altitude_m = self.scenario.mission.altitude_m
         self.setpoint = self.setpoint.chase(
@@ -105,62 +112,93 @@ class Guidance:
         """Where the setpoint goes instead of along the plan, if the vehicle is not following."""
         if breached := self.scenario.airspace.breached_at(vehicle.xy_m):
             # Without clearance, a vehicle that skirts a boundary would stop at every wobble.
-            if self.returning or self.airspace != self.scenario.airspace or self._deep(vehicle):
-                self.returning = (
+            has_clearance = self.airspace != self._airspaces[0]
+            if self.return_reason or has_clearance or self._deep(vehicle):
+                self.return_reason = (
                     f"the vehicle is in breach of {breached}: leaving by the shortest way"
                 )
         elif abs(vehicle.xy_m - setpoint.xy_m) > self.scenario.vehicle.max_tracking_error_m:
-            self.returning = "the vehicle is far from its setpoint: planning from where it is"
-        if not self.returning:
+            self.return_reason = "the vehicle is far from its setpoint: planning from where it is"
+        if not self.return_reason:
             return None
         target_m = self.airspace.nearest_legal(vehicle.xy_m)
         if not breached and abs(setpoint.xy_m - target_m) < self._on_track_m:
-            self.returning, self.track, self._hold_m = "", None, setpoint.xy_m
+            self.hold()
             return self._hold_m, 0j
         return target_m, 0j
 
     def _deep(self, vehicle: Reading) -> bool:
         return abs(self.airspace.nearest_legal(vehicle.xy_m) - vehicle.xy_m) > self._on_track_m
 
-    def hold_at_goal(self) -> None:
-        self.track, self.returning, self._hold_m = None, "", self.scenario.mission.goal_m
+    def hold(self, xy_m: complex | None = None) -> None:
+        """Drops the plan and holds a position, by default the setpoint's."""
+        self.track, self.return_reason = None, ""
+        if self.setpoint is not None:
+            self._hold_m = self.setpoint.xy_m if xy_m is None else xy_m
 
     def anchor(self, vehicle: Reading | None, slot: int, lead_s: float) -> Anchor:
         """Where a plan that begins at the end of `slot`, `lead_s` from now, has to start."""
         assert self.setpoint is not None
         limits = self.scenario.vehicle
-        if self.track is not None and not self.returning and self._gap_m < self._on_track_m:
+        if (
+            self.track is not None
+            and not self.return_reason
+            and self._gap_m < self._tolerated_gap_m
+        ):
             xy_m = self.track.waypoint_m(slot)
             if not self.airspace.breached_at(xy_m):
                 return Anchor(xy_m, self.track.velocity_in(slot), True)
         xy_m, velocity_mps = self.setpoint.xy_m, self.setpoint.velocity_mps
-        if vehicle is not None and (self.returning or slot == 0):
+        if vehicle is not None and (self.return_reason or slot == 0):
             xy_m, velocity_mps = (
                 vehicle.xy_m,
                 clip_length(vehicle.velocity_mps, limits.max_speed_mps),
             )
-        if self.returning:
+        if self.return_reason:
             lead_s = 0.0
+        elif lead_s > _MAX_COAST_S:
+            velocity_mps = self._stopgap_mps(self.airspace.nearest_legal(xy_m), slot, lead_s)
         return Anchor(
             self.airspace.nearest_legal(xy_m + velocity_mps * lead_s), velocity_mps, False
         )
 
-    def easing_s(self, vehicle: Reading | None) -> float:
-        """How long to slow down before the goal, from how far the vehicle trails at full speed.
+    @property
+    def _tolerated_gap_m(self) -> float:
+        """Starting from rest, a setpoint is behind the straight line to its first waypoint."""
+        limits, slot_s = self.scenario.vehicle, self.scenario.mission.slot_s
+        if limits.max_accel_mps2 is None:
+            return self._on_track_m
+        ramp_s = min(slot_s / 4, limits.max_speed_mps / (4 * limits.max_accel_mps2))
+        return self._on_track_m + limits.max_speed_mps * ramp_s
 
-        Call once for each replan. The median ignores gusts and pushes.
-        """
-        speed_mps, setpoint = self.scenario.vehicle.max_speed_mps, self.setpoint
-        cruising = setpoint is not None and abs(setpoint.velocity_mps) > 0.9 * speed_mps
-        if cruising and setpoint is not None and vehicle is not None and not self.returning:
-            self._trails_m.append(
-                ((setpoint.xy_m - vehicle.xy_m) / setpoint.velocity_mps).real * speed_mps
-            )
-        trail_m = statistics.median(self._trails_m or [0.0])
-        if trail_m <= 0.8 * self.scenario.mission.goal_tolerance_m:
+    def _stopgap_mps(self, xy_m: complex, slot: int, lead_s: float) -> complex:
+        """What to do until a long slot ends: wait, or make for the goal if time is short."""
+        mission, limits = self.scenario.mission, self.scenario.vehicle
+        route_m = shortest_route(self.airspace, xy_m, mission.goal_m)
+        if (
+            route_m is None
+            or self.scenario.slots_to_cover(distances_along(route_m)[-1]) < mission.slots - slot
+        ):
+            return 0j
+        speed_mps = min(limits.max_speed_mps, (limits.max_accel_mps2 or math.inf) * lead_s / 2)
+        return clip_length(complex(route_m[1] - xy_m) / lead_s, speed_mps)
+
+    def _note_lag(self, vehicle: Reading, setpoint: Setpoint) -> None:
+        if abs(setpoint.velocity_mps) > 0.5 * self.scenario.vehicle.max_speed_mps:
+            self._lags_s.append(((setpoint.xy_m - vehicle.xy_m) / setpoint.velocity_mps).real)
+
+    @property
+    def easing_s(self) -> float:
+        """How long to slow down before the goal, so that a vehicle that lags arrives in time."""
+        # The median ignores gusts and pushes.
+        lag_s = float(np.median(self._lags_s)) if len(self._lags_s) > _MIN_LAGS else _USUAL_LAG_S
+        if (
+            lag_s * self.scenario.vehicle.max_speed_mps
+            <= 0.8 * self.scenario.mission.goal_tolerance_m
+        ):
             return 0.0
-        # Slowing evenly over 2 * trail / speed closes the gap; half as long again lets it settle.
-        return min(math.ceil(3 * trail_m / speed_mps), _MAX_EASING_S)
+        # Slowing evenly over twice the lag closes the gap; half as long again lets it settle.
+        return min(math.ceil(3 * lag_s), _MAX_EASING_S)
 
     def choose_clearance(self, start_m: complex, slots_left: int) -> None:
         """The widest clearance, up to the scenario's, with which the mission still fits."""
@@ -170,7 +208,7 @@ class Guidance:
         needed = math.inf
         for airspace in self._airspaces:
             route_m = shortest_route(airspace, airspace.nearest_legal(start_m), goal_m)
-            if airspace.breached_at(goal_m) or route_m is None:
+            if route_m is None:
                 return
             slots = scenario.slots_to_cover(distances_along(route_m)[-1])
             needed = min(needed, slots)

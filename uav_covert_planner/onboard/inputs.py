@@ -118,6 +118,11 @@ class Inputs:
                 found.append(known.after(self.age_s(target.name, at_s)))
         return tuple(found)
 
+    def shift(self, step_s: float) -> None:
+        """Keeps every age when the clock is set."""
+        for feed in self.feeds.values():
+            feed.stamp_s, feed.arrival_s = feed.stamp_s + step_s, feed.arrival_s + step_s
+
     def forget(self) -> None:
         """After the clock has jumped back, the stored stamps mean nothing."""
         self.feeds = {name: Feed(dropped=f.dropped) for name, f in self.feeds.items()}

@@ -12,7 +12,7 @@ from ..model.errors import InputError
 from ..model.estimate import Estimate
 from ..model.scenario import Scenario
 from ..planning.problem import Plan, Problem
-from .gate import SILENCE, RadioValue, gate
+from .gate import SILENCE, RadioValue, gate, warden_margins_m
 from .guidance import Guidance
 from .inputs import VEHICLE, Inputs, Reading
 from .ledger import Ledger, slot_at
@@ -66,7 +66,7 @@ class Pilot:
         self.ledger = Ledger(scenario.mission.slot_s)
         self.radio, self.silence_reason = SILENCE, "the mission has not started"
         self.last_answer: Answer | None = None
-        self.state_fault = ""
+        self.state_fault, self.state_unwritable = "", False
         self.now_s = -math.inf
         self._simulated_clock = simulated_clock
         self._serial, self._requested_slot, self._retry_s = 0, -1, -math.inf
@@ -112,7 +112,7 @@ class Pilot:
         if before is not None and feed.value is not None and feed.value.epoch != before.epoch:
             self.guidance.shift(feed.value.xy_m - before.xy_m, feed.value.z_m - before.z_m)
 
-    def obstacle(self) -> str:
+    def hindrance(self) -> str:
         """What keeps the mission from starting or the radio from sending now, if anything."""
         if self.state_fault:
             return self.state_fault
@@ -130,7 +130,7 @@ class Pilot:
         """Starts a mission (after a finished one, a new one), or says why not."""
         if self.phase is Phase.FLYING:
             return "the mission is under way"
-        if reason := self.obstacle():
+        if reason := self.hindrance():
             return reason
         self._forget_mission()
         self.start_wanted = True
@@ -150,8 +150,8 @@ class Pilot:
         if self.phase is Phase.DONE and (guidance.arrived or not guidance.engaged):
             self._homing = False
             if guidance.arrived:
-                guidance.hold_at_goal()
-        self.radio = self._radio()
+                guidance.hold(self.scenario.mission.goal_m)
+        self.radio = self._gate_and_charge()
         return Command(guidance.setpoint, self.radio)
 
     def next_request(self) -> Request | None:
@@ -160,7 +160,7 @@ class Pilot:
         if not guidance.engaged or self.state_fault or self.now_s < self._retry_s:
             return None
         if phase is Phase.WAITING:
-            if not self.start_wanted or self.obstacle():
+            if not self.start_wanted or self.hindrance():
                 return None
             slot, lead_s = 0, 0.0
         else:
@@ -173,7 +173,7 @@ class Pilot:
                 return None
         self._requested_slot = slot
         assert guidance.setpoint is not None
-        if guidance.track is None and not guidance.returning:
+        if guidance.track is None and not guidance.return_reason:
             guidance.choose_clearance(guidance.setpoint.xy_m, mission.slots - slot)
         anchor = guidance.anchor(self.vehicle, slot, lead_s)
         energy_j, exposure = self._committed(slot)
@@ -187,7 +187,10 @@ class Pilot:
             anchor.on_track,
             energy_j,
             exposure,
-            guidance.easing_s(self.vehicle),
+            guidance.easing_s,
+            (0.0, 0.0)
+            if self.vehicle is None
+            else warden_margins_m(self.scenario, self.vehicle, TICK_S),
         )
         return Request(problem, anchor.on_track, self._serial)
 
@@ -208,7 +211,7 @@ class Pilot:
             self._retry_s = self.now_s + _PLAN_LEAD_S
             return
         if self.start_s is None:
-            if self.obstacle():
+            if self.hindrance():
                 return
             self.start_s = self.now_s
         self._homing = plan.shortfall_m > 0
@@ -221,12 +224,12 @@ class Pilot:
                 plan = replace(plan, power_w=np.concatenate((plan.power_w[1:2], plan.power_w[1:])))
             guidance.track = Track(self.scenario, plan, problem.velocity_mps)
 
-    def _radio(self) -> RadioValue:
+    def _gate_and_charge(self) -> RadioValue:
         phase, vehicle, track = self.phase, self.vehicle, self.guidance.track
         if phase is not Phase.WAITING and not self.state_fault:
             self.ledger.advance(self.mission_s)
         self.silence_reason = (
-            self.obstacle()
+            self.hindrance()
             or {
                 Phase.WAITING: "the mission has not started",
                 Phase.DONE: "the mission is over",
@@ -248,7 +251,9 @@ class Pilot:
                 prospect = replace(self.ledger)
                 prospect.charge(value)
                 self._state.cover(self.start_s, prospect)
+                self.state_unwritable = False
             except OSError as error:
+                self.state_unwritable = True
                 self.silence_reason = (
                     f"cannot write state_file {self._state.path}: {error.strerror}"
                 )
@@ -256,22 +261,29 @@ class Pilot:
         self.ledger.charge(value)
         return value
 
+    def clock_was_set(self, step_s: float) -> None:
+        """No time has passed, and what the wardens have heard stays heard."""
+        self.inputs.shift(step_s)
+        self.now_s, self._retry_s = self.now_s + step_s, -math.inf
+        if self.start_s is not None:
+            self.start_s += step_s
+
     def _notice_jump(self, now_s: float) -> None:
         if now_s >= self.now_s - _CLOCK_JUMP_S:
             return
+        if not self._simulated_clock:
+            self.clock_was_set(now_s - self.now_s)
+            return
+        # A bag has looped or a simulator was reset: the same mission, afresh.
         self.inputs.forget()
-        if self._simulated_clock:
-            # A bag has looped or a simulator was reset: the same mission, afresh.
-            self._forget_mission()
-            self.guidance.release()
-        elif self.start_s is not None:
-            # The real clock was set. What the wardens have heard stays heard.
-            self.start_s += now_s - self.now_s
+        self._forget_mission()
+        self.guidance.release()
         self.now_s, self._retry_s = now_s, -math.inf
 
     def _forget_mission(self) -> None:
         self.start_s, self.ledger, self.last_answer = None, Ledger(self.ledger.slot_s), None
-        self._serial += 1
+        self.guidance.hold()
+        self._serial, self._homing = self._serial + 1, False
 
     def _resume(self) -> None:
         assert self._state is not None

@@ -39,15 +39,21 @@ def _mission(pilot: Pilot) -> Report:
     if pilot.state_fault:
         return Report("mission", Level.ERROR, pilot.state_fault, values)
     if pilot.start_s is None:
-        obstacle = pilot.obstacle()
+        hindrance = pilot.hindrance()
         waiting_for = "the first plan" if pilot.start_wanted else "the ~/start service"
-        message = f"waiting: {obstacle}" if obstacle else f"waiting for {waiting_for}"
-        return Report("mission", Level.WARN if obstacle else Level.OK, message, values)
+        message = f"waiting: {hindrance}" if hindrance else f"waiting for {waiting_for}"
+        return Report("mission", Level.WARN if hindrance else Level.OK, message, values)
     values |= {"start_s": repr(pilot.start_s), "time_s": f"{pilot.mission_s:.2f}"}
-    troubles = [pilot.guidance.returning] if pilot.guidance.returning else []
+    troubles = [pilot.guidance.return_reason] if pilot.guidance.return_reason else []
     if track is not None and track.plan.shortfall_m > _NOTABLE_SHORTFALL_M:
         values["shortfall_m"] = f"{track.plan.shortfall_m:.1f}"
         troubles.append("late: the goal cannot be reached in time, flying there directly")
+    setpoint, mission = pilot.guidance.setpoint, pilot.scenario.mission
+    if phase is Phase.DONE and track is None and setpoint is not None and pilot.guidance.engaged:
+        away_m = abs(setpoint.xy_m - mission.goal_m)
+        troubles += [f"done, but holding {away_m:.0f} m from the goal"] * (
+            away_m > mission.goal_tolerance_m + 0.1
+        )
     if troubles:
         return Report("mission", Level.WARN, "; ".join(troubles), values)
     message = phase.value
@@ -73,11 +79,16 @@ def _radio(pilot: Pilot) -> Report:
     values = {key: f"{number:.6g}" for key, number in numbers.items()}
     if reason := pilot.silence_reason:
         level = Level.WARN if pilot.phase is Phase.FLYING else Level.OK
+        level = Level.ERROR if pilot.state_fault or pilot.state_unwritable else level
+        return Report("radio", level, f"silent: {reason}", values)
+    track = pilot.guidance.track
+    if value.power_w or track is None or not track.power_w(pilot.slot):
         return Report(
-            "radio", Level.ERROR if "state_file" in reason else level, f"silent: {reason}", values
+            "radio", Level.OK, "transmitting" if value.power_w else "silent as planned", values
         )
-    message = "transmitting" if value.power_w else "silent: the plan, a budget or the radio's floor"
-    return Report("radio", Level.OK, message, values)
+    if value.cap_w < scenario.radio.floor_w:
+        return Report("radio", Level.WARN, "silent: the cap is below radio.min_power_dbm", values)
+    return Report("radio", Level.OK, "silent: a budget is spent", values)
 
 
 def _solver(pilot: Pilot, solving_s: float) -> Report:

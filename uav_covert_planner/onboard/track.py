@@ -9,6 +9,8 @@ import numpy as np
 from ..model.scenario import Scenario
 from ..planning.problem import Plan
 
+# Of the acceleration limit; the rest is left for the setpoint to catch up with.
+_TURN_SHARE = 0.7
 _COLUMNS = ("slots", "xy_m", "power_w", "rate_bps_hz", "exposure")
 
 
@@ -73,8 +75,8 @@ class Track:
             self.velocity_in(slot),
             self.velocity_in(slot + 1),
         )
-        if vehicle.max_accel_mps2:
-            turn_s = min(slot_s, 2 * vehicle.max_speed_mps / vehicle.max_accel_mps2)
+        if vehicle.max_accel_mps2 and after != before:
+            turn_s = min(slot_s, abs(after - before) / (_TURN_SHARE * vehicle.max_accel_mps2))
             if 0 < (share := since_s / turn_s + 0.5) < 1:
                 bend_m = (after - before) * share**2 * turn_s / 2
                 return corner_m + before * since_s + bend_m, before + (after - before) * share

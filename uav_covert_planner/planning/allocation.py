@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
 from ..model.detection import Watch
-from ..model.link import Radio, assured_gain_pw, rate_bps_hz
+from ..model.radio import Radio, assured_gain_pw, rate_bps_hz
 from .problem import Plan, Problem, slot_weights
 
 

@@ -7,6 +7,7 @@ from ..model.arrays import Points
 from .grid import Grid
 
 _RELATIVE_TOLERANCE = 1e-7
+_MAX_SMOOTHING_SLOTS = 200
 
 
 def broken_limit(grid: Grid, xy_m: Points) -> str | None:
@@ -26,6 +27,28 @@ def broken_limit(grid: Grid, xy_m: Points) -> str | None:
     if accel_mps2 and np.abs(grid.accelerations_mps2(xy_m)[0]).max() > accel_mps2 * (1 + 1e-6):
         return "vehicle.max_accel_mps2"
     return None
+
+
+def smoothed(grid: Grid, xy_m: Points) -> Points:
+    """On a grid of single slots, the least smoothing that brings a path from rest to rest within
+    the acceleration limit; the path itself if none does.
+
+    With very short slots OSQP stops short of the accuracy that second differences need. A moving
+    average raises neither speed nor acceleration, and spreads such spikes out.
+    """
+    share = np.linspace(0.0, 1.0, len(xy_m))
+    blend, half = share**2 * (3 - 2 * share), 1
+    while half < min(len(xy_m) // 4, _MAX_SMOOTHING_SLOTS):
+        # Mirrored ends keep the vehicle at rest there, and the blend puts them back in place.
+        padded_m = np.pad(xy_m - xy_m[0], half, "reflect")
+        mean_m = np.convolve(padded_m, np.full(2 * half + 1, 1 / (2 * half + 1)), "valid") + xy_m[0]
+        mean_m += (xy_m[0] - mean_m[0]) * (1 - blend) + (xy_m[-1] - mean_m[-1]) * blend
+        mean_m[[0, -1]] = xy_m[[0, -1]]
+        legal_m = within_speed(grid, mean_m)
+        if legal_m is not None and broken_limit(grid, legal_m) is None:
+            return legal_m
+        half += 1 + half // 3
+    return xy_m
 
 
 def within_speed(grid: Grid, xy_m: Points) -> Points | None:

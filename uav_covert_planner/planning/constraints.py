@@ -14,6 +14,7 @@ _FAR = 1e30
 _NEAREST_OBSTACLES = 3
 # Of a step's length: takes up the solver's tolerance and the linearisation's error.
 _MARGIN = 0.004
+_SMOOTHING_S2 = 0.02
 _ROUNDING_M = 1e-7
 # Three pairs of sides: a hexagon inside the disc of allowed accelerations.
 _HEXAGON = np.exp(1j * np.pi * np.array([1, 3, 5]) / 6)[:, None]
@@ -36,6 +37,13 @@ def rival_rows(model: Model, unit_m: float, scale: float) -> Rows:
     return Rows(coefficients, 1, low, np.full(low.shape, _FAR), with_loss=True)
 
 
+def _margin_m(grid: Grid) -> Reals:
+    # Under an acceleration limit a path may be smoothed afterwards, which cuts corners a little.
+    accel_mps2 = grid.problem.scenario.vehicle.max_accel_mps2 or 0.0
+    margin_m: Reals = np.clip(_SMOOTHING_S2 * accel_mps2, _MARGIN * grid.limit_m, grid.limit_m)
+    return margin_m
+
+
 def airspace_rows(grid: Grid, xy_m: Points, unit_m: float) -> Rows:
     """Each segment's closest point to its nearest obstacles stays clear of them, and so does
     its end: where the vehicle hovers, the closest point jumps from one end to the other."""
@@ -48,7 +56,7 @@ def airspace_rows(grid: Grid, xy_m: Points, unit_m: float) -> Rows:
     taps = np.stack((1 - share, share), -1)
     taps[:, 0, 0] = taps[:, -1, 1] = 0.0
     # The margin fades where the closest point nears a fixed end, which may lie on the boundary.
-    low = (_MARGIN * grid.limit_m * taps.sum(-1) - clearance_m) / unit_m
+    low = (_margin_m(grid) * taps.sum(-1) - clearance_m) / unit_m
     return Rows(away[..., None] * taps, 0, low, np.full(low.shape, _FAR))
 
 
@@ -73,7 +81,7 @@ def pushed_clear(grid: Grid, xy_m: Points) -> Points | None:
     cutting = clearance_m[0] < -_ROUNDING_M
     if not cutting.any():
         return None
-    push_m = cutting * (_MARGIN * grid.limit_m - clearance_m[0]) * away[0]
+    push_m = cutting * (_margin_m(grid) - clearance_m[0]) * away[0]
     push_m[0] /= max(share[0, 0], 0.05)
     push_m[-1] /= max(1 - share[0, -1], 0.05)
     moved_m = xy_m.copy()

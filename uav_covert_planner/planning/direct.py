@@ -13,7 +13,7 @@ from .grid import FINE_SLOTS, TAIL_STEPS
 from .problem import Plan, Problem
 
 # A vehicle farther away than this many slots gets the first part of the way.
-_MAX_SLOTS = 100_000
+_FARTHEST_SLOTS = 100_000
 
 
 def direct_route(problem: Problem) -> Points | None:
@@ -46,10 +46,10 @@ def direct_plan(problem: Problem, every_slot: bool) -> Plan:
         )
     along_m = distances_along(route_m)
     speed_mps = problem.speed_bound_mps
-    needed = min(scenario.slots_to_cover(along_m[-1], speed_mps), _MAX_SLOTS)
+    needed = min(scenario.slots_to_cover(along_m[-1], speed_mps), _FARTHEST_SLOTS)
     reach_m = np.concatenate(([0.0], np.cumsum(scenario.slot_reach_m(needed, speed_mps))))
     if needed <= left or scenario.vehicle.max_accel_mps2:
-        reach_m *= min(along_m[-1] / reach_m[-1], 1.0) if needed < _MAX_SLOTS else 1.0
+        reach_m *= min(along_m[-1] / reach_m[-1], 1.0) if needed < _FARTHEST_SLOTS else 1.0
     last = max(needed, left)
     steps = np.arange(last + 1)
     if not every_slot:
@@ -59,7 +59,7 @@ def direct_plan(problem: Problem, every_slot: bool) -> Plan:
         kept = np.concatenate((steps[: FINE_SLOTS + 1], tail, corners - 1, corners, [left]))
         steps = np.unique(np.clip(kept, 0, last))
     xy_m = np.interp(reach_m[np.minimum(steps, needed)], along_m, route_m)
-    if needed < _MAX_SLOTS:
+    if needed < _FARTHEST_SLOTS:
         xy_m[steps >= needed] = route_m[-1]
     shortfall_m = along_m[-1] - reach_m[max(left, 0)] if needed > left else 0.0
     plan = powered_plan(problem, problem.first_slot + steps, xy_m)

@@ -74,7 +74,14 @@ class Field:
         ratio = np.expm1(scenario.covertness.max_slot_detectability * listeners.span)
         self._caps_w = ratio / listeners.gain_m2pw * self._square_m2
         if floor_w := scenario.radio.floor_w:
-            self._audible = expit(np.log(self._caps_w / floor_w) / _FLOOR_WIDTH)
+            # It is the gate's cap that has to clear the floor, and that is a little lower.
+            (across_m, down_m), height_m = problem.gate_margins_m, self._wardens.height_m
+            ground_m = np.hypot(self._wardens.along_m, self._wardens.across_m)
+            near_m2 = (
+                np.maximum(ground_m - across_m, 0) ** 2 + np.maximum(height_m - down_m, 0.01) ** 2
+            )
+            gated_w = self._caps_w * near_m2 / (ground_m**2 + height_m**2)
+            self._audible = expit(np.log(gated_w / floor_w) / _FLOOR_WIDTH)
             self._caps_w = self._caps_w * self._audible
         self._cap_w = np.minimum(self._caps_w.min(0), scenario.radio.peak_w)
         self._exposure_pw = None if self._exposures_pw is None else self._exposures_pw.sum(0)

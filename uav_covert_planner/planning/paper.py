@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.arrays import Points, Reals, dot, unit
-from ..model.link import rate_bps_hz
+from ..model.radio import rate_bps_hz
 from ..model.scenario import Scenario
 from . import paper_bounds
 from .allocation import Market

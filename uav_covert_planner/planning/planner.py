@@ -11,7 +11,7 @@ from ..model.parameters import refusal
 from ..model.routes import shortest_route
 from ..model.scenario import Scenario
 from .allocation import powered_plan
-from .check import broken_limit, within_speed
+from .check import broken_limit, smoothed, within_speed
 from .direct import direct_plan
 from .grid import Grid
 from .problem import Plan, Problem
@@ -41,12 +41,16 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
     iterations = sum(outcome.iterations for outcome in outcomes)
     best: Plan | None = None
     for outcome in _contenders(outcomes):
-        while (steps := len(outcome.iterate.grid.step_s)) < finest:
-            grid = outcome.iterate.grid.refined(min(10 * steps, finest))
-            outcome = _carry(sca, outcome, every_slot if 10 * steps >= slots else grid, 15, 1e-4)
-            iterations += outcome.iterations
-        xy_m = every_slot.resample(outcome.iterate.grid.slots, outcome.iterate.xy_m)
-        if broken_limit(every_slot, xy_m) is None:
+        levels = [outcome]
+        while (steps := len(levels[-1].iterate.grid.step_s)) < finest:
+            grid = (
+                every_slot
+                if 10 * steps >= slots
+                else levels[-1].iterate.grid.refined(min(10 * steps, finest))
+            )
+            levels.append(_carry(sca, levels[-1], grid, 15, 1e-4))
+            iterations += levels[-1].iterations
+        if (xy_m := _finest_legal(every_slot, levels)) is not None:
             plan = powered_plan(problem, every_slot.slots, xy_m)
             best = plan if best is None or plan.mean_rate_bps_hz > best.mean_rate_bps_hz else best
     if best is None:
@@ -56,6 +60,16 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
             remedy = f"no path was found in that time that respects {broken}: allow more"
             raise refusal("mission.duration_s", scenario.mission.duration_s, remedy)
     return replace(best, iterations=iterations)
+
+
+def _finest_legal(every_slot: Grid, levels: list[Outcome]) -> Points | None:
+    for level in reversed(levels):
+        xy_m = every_slot.resample(level.iterate.grid.slots, level.iterate.xy_m)
+        if broken_limit(every_slot, xy_m) == "vehicle.max_accel_mps2":
+            xy_m = smoothed(every_slot, xy_m)
+        if broken_limit(every_slot, xy_m) is None:
+            return xy_m
+    return None
 
 
 class RecedingPlanner:

@@ -28,6 +28,8 @@ class Problem:
     spent_exposure: float = 0.0
     # The speed limit falls to zero over the last seconds, so that a lagging vehicle catches up.
     easing_s: float = 0.0
+    # How much nearer than planned the gate takes a warden to be: horizontally, and in height.
+    gate_margins_m: tuple[float, float] = (0.0, 0.0)
 
     @staticmethod
     def whole_mission(scenario: Scenario) -> "Problem":

@@ -16,6 +16,16 @@ from .field import Field, Model
 from .grid import Grid
 from .qp import Cost, Rows, Subproblem
 
+# In units of the whole field's pull; a path with the least slack that is planned needs 300.
+_MAX_TENSION = 1e3
+_MAX_DUAL = 1e6
+# Damping is in units of the mean tension. It grows by these after a shortened and a failed step.
+_DAMPING_SHORTENED, _DAMPING_FAILED = 0.02, 0.3
+# The QP must be strictly convex where the field is flat and the path slack.
+_MIN_DAMPING, _MIN_STIFFNESS = 1e-3, 0.01
+# Damps a shift of the whole path about as much as its gentlest bend, whatever the node count.
+_SHIFT_DAMPING = 30.0
+
 
 class Iterate:
     """A path within the speed limit. What it is worth is worked out only when asked for."""
@@ -110,8 +120,12 @@ class Sca:
             penalty = np.maximum(
                 penalty / 2, 2 * step.violation_prices + 1e-4 * current.nats + 1e-30
             )
-            trial, share = _search(current, step.move_m, penalty, tolerance)
-            damping = damping / 4 if share == 1 else 4 * damping + (0.02 if share else 0.3)
+            trial, share = _backtrack(current, step.move_m, penalty, tolerance)
+            damping = (
+                damping / 4
+                if share == 1
+                else 4 * damping + (_DAMPING_SHORTENED if share else _DAMPING_FAILED)
+            )
             if trial is None:
                 if share == 1:
                     break
@@ -128,9 +142,8 @@ class Sca:
         grid, unit_m, problem, tension = at.grid, at.unit_m, at.grid.problem, multipliers.tension
         model = at.field.model(at.prices)
         # The QP counts in `pull` nats per metre, so that its multipliers are of order one.
-        pull = (tension.sum() + grid.weights @ np.abs(model.slopes.gradient)) / len(
-            tension
-        ) + 1e-200
+        force = grid.weights @ np.abs(model.slopes.gradient)
+        pull = (tension.sum() + force) / len(tension) + 1e-200
         scale = 1 / (pull * unit_m)
         blocks: dict[str, Rows] = {"speed": constraints.speed_rows(grid, at.xy_m, unit_m)}
         if len(model.rival_gap):
@@ -154,7 +167,11 @@ class Sca:
             return None
         moves, duals, gain = solution
         others = dict(zip(blocks, duals, strict=True))
-        tension = np.abs(others.pop("speed")[0]) * pull
+        speed_duals = np.abs(others.pop("speed")[0])
+        # The multipliers of a QP that is not solved can grow without bound from one to the next.
+        tension = np.minimum(speed_duals * pull, _MAX_TENSION * force)
+        if max(np.abs(block).max() for block in duals) > _MAX_DUAL:
+            others = {}
         prices = [
             np.abs(others[key]).max() if key in others else 0.0 for key in ("airspace", "accel")
         ]
@@ -181,9 +198,10 @@ def _cost(
     count = len(weights)
     return Cost(
         slope=-weights * slopes.gradient,
-        mean=weights * (unit_m / 2) * (larger + smaller) + (damping + 1e-3) * 30 / count**2,
+        mean=weights * (unit_m / 2) * (larger + smaller)
+        + (damping + _MIN_DAMPING) * _SHIFT_DAMPING / count**2,
         skew=-weights * (unit_m / 2) * (larger - smaller) * slopes.skew / (spread + 1e-200),
-        stiffness=(tension + damping + 0.01) * unit_m / grid.limit_m,
+        stiffness=(tension + damping + _MIN_STIFFNESS) * unit_m / grid.limit_m,
         loss_weight=grid.weights / grid.mean_weight,
     )
 
@@ -198,7 +216,7 @@ def _final_touch(current: Iterate, step: _Step, tolerance: float) -> Iterate | N
     return trial if trial is not None and trial.feasible else None
 
 
-def _search(
+def _backtrack(
     current: Iterate, move_m: Points, penalty: Reals, tolerance: float
 ) -> tuple[Iterate | None, float]:
     """Backtracks to a better path. (None, 1) means that the full step changes nothing."""

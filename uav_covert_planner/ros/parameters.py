@@ -14,7 +14,7 @@ from rclpy.node import Node
 from ..model import parameters
 from ..model.errors import InputError
 from ..model.scenario import Scenario, build_scenario
-from ..model.scenario_file import has_scenario_keys, read_values
+from ..model.scenario_file import has_scenario_keys, read_sections
 
 
 class NodeParameters:
@@ -25,7 +25,7 @@ class NodeParameters:
         self._node, self._on_change = node, on_change
         self.scenario: Scenario | None = None  # while configured
         self._given = {key: _plain(p.value) for key, p in node.get_parameters_by_prefix("").items()}
-        self._given = {**_skipped_by_ros(self._given), **self._given}
+        self._given = {**_skipped_by_ros(node.get_name()), **self._given}
         self._described: set[str] = set()
         self._declaring = False
         self._declare()
@@ -118,16 +118,19 @@ def _plain(value: Any) -> Any:
     return list(value) if isinstance(value, array) else value
 
 
-def _skipped_by_ros(overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _skipped_by_ros(node_name: str) -> dict[str, Any]:
     """ROS silently skips a file's section whose name does not match the node and its namespace,
-    and the node would then fly the built-in mission. So such a scenario is read here."""
+    and the node would then fly the built-in mission. So a section is also read here if it is the
+    file's only scenario, or has the node's name without a namespace."""
     values: dict[str, Any] = {}
     for flag, path in pairwise(sys.argv):
         if flag == "--params-file":
             try:
-                found = read_values(Path(path))
+                sections = read_sections(Path(path))
             except InputError:
-                continue  # ROS has parsed it, and it is not one scenario
-            if has_scenario_keys(found) and not found.keys() <= overrides.keys():
-                values |= found
+                continue  # ROS has parsed it, and its reading stands
+            sections = {name: keys for name, keys in sections.items() if has_scenario_keys(keys)}
+            for name, keys in sections.items():
+                if len(sections) == 1 or name.strip("/") == node_name:
+                    values |= keys
     return values

@@ -76,7 +76,9 @@ class PlannerNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
-        self._tick_timer = self.create_timer(TICK_S, self._tick)
+        # Setting the wall clock back would hold up a timer that runs on it.
+        clock = None if self._simulated_clock else Clock(clock_type=ClockType.STEADY_TIME)
+        self._tick_timer = self.create_timer(TICK_S, self._tick, clock=clock)
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:

@@ -24,11 +24,13 @@ from .solver_thread import SolverThread
 # simulator in lockstep then slows to about real time, and does not race ahead of the plan.
 _SOLVE_WAIT_S = 0.03
 _LAST_WORD_S = 0.3
+_CLOCK_STEP_S = 0.02
 
 
 class Session:
     def __init__(self, link: Link, scenario: Scenario, simulated_clock: bool) -> None:
         self._link, self._simulated_clock = link, simulated_clock
+        self._wall_offset_s: float | None = None
         self.pilot = Pilot(scenario, simulated_clock)
         self._encode = encoder(scenario.frame_id)
         self._announcer, self._news = Announcer(self._encode, scenario.mission), NewsWatch()
@@ -45,17 +47,26 @@ class Session:
         }
         self.solver = SolverThread()
 
+    def _now_s(self) -> float:
+        """The node's time. Tells the pilot first if the wall clock has been set."""
+        before_s, now_s, after_s = time.monotonic(), self._link.now_s(), time.monotonic()
+        if not self._simulated_clock and after_s - before_s < _CLOCK_STEP_S / 4:
+            last_s, self._wall_offset_s = self._wall_offset_s, now_s - before_s
+            if last_s is not None and abs(self._wall_offset_s - last_s) > _CLOCK_STEP_S:
+                self.pilot.clock_was_set(self._wall_offset_s - last_s)
+        return now_s
+
     def _take(self, name: str, decode: Decoder, message: Any) -> None:
         self._offer(name, decode(message))
 
     def _offer(self, name: str, reading: Reading | str) -> None:
         # Zero is a simulated clock that has not been heard yet.
-        if now_s := self._link.now_s():
+        if now_s := self._now_s():
             self.pilot.offer(name, reading, now_s)
 
     def tick(self) -> bool:
         """Publishes the 20 Hz streams. True if there is news for the diagnostics."""
-        pilot, now_s, answer = self.pilot, self._link.now_s(), self.solver.collect()
+        pilot, now_s, answer = self.pilot, self._now_s(), self.solver.collect()
         pilot.in_control = self._adapter.in_control(now_s)
         command = pilot.tick(now_s, answer)
         self._adapter.send(command.setpoint, pilot.vehicle, now_s)

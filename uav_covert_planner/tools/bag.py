@@ -31,6 +31,7 @@ def encoder(frame_id: str) -> Encoder:
 def read_bag(path: Path, types: Collection[str]) -> tuple[dict[str, str], list[Record]]:
     """Every topic's type, and the messages of the wanted types, as CDR in order of record time."""
     path = path.parent if path.name == "metadata.yaml" else path
+    path = path / "bag" if (path / "bag" / "metadata.yaml").exists() else path  # an --out folder
     if not path.exists():
         raise InputError(f"cannot read {path}: no such file or folder")
     is_ros1 = ".bag" in path.suffixes[-2:] and path.is_file()
@@ -43,12 +44,14 @@ def read_bag(path: Path, types: Collection[str]) -> tuple[dict[str, str], list[R
                 Record(link.topic, link.msgtype, time_ns, data) for link, time_ns, data in messages
             ]
     except Exception as error:  # damage surfaces as errors of sqlite, struct, zstd and more
-        records = salvage(path)
+        records, unlabelled = salvage(path), path.is_dir() and not (path / "metadata.yaml").exists()
         if not records:
-            raise InputError(f"{path} is not a readable bag: {error}") from error
-        log.warning(
-            "%s is truncated or damaged; using the %d messages that it holds", path, len(records)
+            reason = "it has no metadata.yaml and no bag files" if unlabelled else error
+            raise InputError(f"{path} is not a readable bag: {reason}") from error
+        fault = (
+            "has no metadata.yaml and may be truncated" if unlabelled else "is truncated or damaged"
         )
+        log.warning("%s %s; using the %d messages that it holds", path, fault, len(records))
         topics = {record.topic: record.type_name for record in records}
         records = [record for record in records if record.type_name in types]
     if is_ros1:

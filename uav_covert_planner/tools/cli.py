@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from .. import __version__
 from ..model.errors import InputError
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -27,6 +28,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Plans, simulates and judges covert flights.",
         epilog="Exit status: 0 done, 1 a promise is broken (audit, simulate), 2 bad input.",
     )
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(

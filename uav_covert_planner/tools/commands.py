@@ -12,6 +12,7 @@ from ..model.errors import InputError
 from ..model.scenario import Scenario, build_scenario
 from ..model.scenario_file import parse_value, read_values
 from . import report
+from .audit import Audit
 from .audit import audit as judge
 from .flight import Flight
 from .outputs import claim_file, output_folder
@@ -67,8 +68,10 @@ def _prepare_files(
     options: Namespace, paths: list[Path | None], source: Path | None = None
 ) -> None:
     chosen = [path for path in paths if path is not None]
-    for index, path in enumerate(chosen):
-        claim_file(path, options.force, (options.scenario, source, *chosen[:index]))
+    if len({path.resolve() for path in chosen}) < len(chosen):
+        raise InputError(f"{chosen[0]} is named for two outputs")
+    for path in chosen:
+        claim_file(path, options.force, (options.scenario, source))
     for path in chosen:
         path.parent.mkdir(parents=True, exist_ok=True)
 
@@ -100,10 +103,16 @@ def plan(options: Namespace) -> Outcome:
     return Outcome(data, _lines(report.figures(flight, pooled) | solved | written))
 
 
+def _judged(flight: Flight, seed: int = 0) -> Audit:
+    if (flown := len(flight.xy_m)) < (slots := flight.scenario.mission.slots):
+        log.warning("the bag ends after %d of the scenario's %d slots", flown, slots)
+    return judge(flight, seed)
+
+
 def _finish(
     flight: Flight, folder: Path, drafts: Path, title: str, extra: Mapping[str, str]
 ) -> Outcome:
-    verdict = judge(flight)
+    verdict = _judged(flight)
     write_csv(drafts / "flight.csv", flight)
     report.write_report(drafts / "report.html", verdict, title, extra)
     page = folder / "report.html"
@@ -165,22 +174,28 @@ def replay(options: Namespace) -> Outcome:
 
 def audit(options: Namespace) -> Outcome:
 
-    scenario, source = _scenario(options), options.source
+    source = options.source
+    if source.suffix in (".yaml", ".yml") and source.name != "metadata.yaml":
+        raise InputError(f"{source} looks like a scenario; give the CSV or the bag first")
+    scenario = _scenario(options)
     _prepare_files(options, [options.report], source)
     if source.is_dir() or source.name.endswith(_BAG_ENDINGS):
         from .flown import recorded_flight
         from .recording import Recording
 
         flight = recorded_flight(Recording(source, scenario, _remaps(options)))
+    elif options.remap:
+        raise InputError(f"--remap renames a bag's topics, but {source} is read as a CSV")
     else:
         flight = read_csv(source, scenario)
-    verdict = judge(flight, options.seed)
+    verdict = _judged(flight, options.seed)
     if options.report:
         report.write_report(options.report, verdict, _title(f"Audit of {source.name}", options))
     figures = report.audited_figures(verdict)
     shown = {
         label: text for label, text in figures.items() if label in ("mean rate", "bits delivered")
     }
+    shown["scenario"] = str(options.scenario or "built-in")
     text = f"{report.headline(verdict)}\n{_lines(shown)}\n\n{report.checks_text(verdict)}"
     return Outcome(
         verdict.summary() | {"per_slot": verdict.per_slot()}, text, int(not verdict.passed)

@@ -1,6 +1,5 @@
 """Turns recorded streams into a row for each slot."""
 
-import logging
 import math
 from dataclasses import dataclass, field
 
@@ -16,7 +15,6 @@ from ..wire.decode import seconds
 from .flight import Beliefs, Flight
 from .recording import Event, Recording
 
-log = logging.getLogger(__name__)
 _LEAP_M = 1.0
 Series = list[tuple[float, float]]  # time, value
 Track = tuple[Reals, Reals, Reals]  # times, horizontal positions, heights
@@ -92,8 +90,6 @@ def flight_of(recording: Recording, events: list[Event], track: Track, outputs: 
     times_s = times_s[times_s <= end_s]
     if len(times_s) < 2:
         raise InputError(f"{recording.path} ends before the mission's first slot does")
-    if len(times_s) <= mission.slots:
-        log.warning("%s ends after %d of %d slots", recording.path, len(times_s) - 1, mission.slots)
     (power_w, issued_s), rate = (
         in_force(outputs.power_w, times_s[1:]),
         in_force(outputs.rate_bps_hz, times_s[1:])[0],
@@ -142,10 +138,6 @@ def _accepted_odometry(
             inputs.offer(name, reading, time_s)
             if (value := inputs.feeds[name].value) is not None:
                 track[value.stamp_s] = value
-    if not track:
-        raise InputError(
-            f"{recording.path} has no usable odometry: {inputs.feeds[VEHICLE].drop_reason}"
-        )
     return [(stamp_s, track[stamp_s].xy_m, track[stamp_s].z_m) for stamp_s in sorted(track)]
 
 

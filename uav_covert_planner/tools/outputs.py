@@ -9,11 +9,23 @@ from pathlib import Path
 
 from ..model.errors import InputError
 
+_BAG_FILES = {"bag.db3", "metadata.yaml"}
 
-def claim_file(path: Path, force: bool, inputs: Sequence[Path | None] = ()) -> None:
-    if any(source and source.resolve().is_relative_to(path.resolve()) for source in inputs):
-        raise InputError(f"{path} is an input of this command; write somewhere else")
-    if path.exists() and not force and (path.is_dir() or (path.is_file() and path.stat().st_size)):
+
+def claim_file(
+    path: Path, force: bool, inputs: Sequence[Path | None] = (), is_bag: bool = False
+) -> None:
+    place = path.resolve()
+    for source in (source.resolve() for source in inputs if source):
+        if source.is_relative_to(place) or (
+            place.is_relative_to(source) and (source / "metadata.yaml").exists()
+        ):
+            raise InputError(f"{path} would overlap the input {source.name}; write somewhere else")
+    if blocker := next((parent for parent in path.parents if parent.is_file()), None):
+        raise InputError(f"cannot write {path}: {blocker} is a file, not a folder")
+    if path.is_dir() and not (is_bag and {file.name for file in path.iterdir()} <= _BAG_FILES):
+        raise InputError(f"{path} is a folder that this command did not write; choose another name")
+    if not force and (path.is_dir() or (path.is_file() and path.stat().st_size)):
         raise InputError(f"{path} exists; choose another name, or add --force to replace it")
 
 
@@ -29,7 +41,7 @@ def output_folder(
     numbered = (Path("out", f"{command}-{number}") for number in itertools.count(1))
     folder = chosen or next(path for path in numbered if not path.exists())
     for name in names:
-        claim_file(folder / name, force, inputs)
+        claim_file(folder / name, force, inputs, is_bag=name == "bag")
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:

@@ -19,9 +19,9 @@ tighter limit binds the next radio value, and a looser one is used from the next
 key needs the node cleaned up first.
 
 Keys may be nested or dotted, `5` may stand for `5.0`, and a node's name may stand for `/**`. The
-command line and the launch files also read UTF-16, a byte-order mark, Latin-1 comments and lists
-that mix whole numbers with floats, some of which ROS's own parser refuses. An unknown key, a key
-given twice and a YAML alias are refused.
+command line and the launch files also read Latin-1 comments and lists that mix whole numbers with
+floats, which ROS's own parser refuses. `none` unsets an optional key. A blank value, an unknown
+key, a key given twice, a YAML alias and scenarios for two different nodes are refused.
 
 Limits: {parameters.MAX_SLOTS:,} slots, {parameters.MAX_WARDENS} wardens, {parameters.MAX_ZONES} \
 zones, {parameters.MAX_FENCE_CORNERS} fence corners, {MAX_FILE_BYTES // 2**20} MiB of file.
@@ -40,6 +40,7 @@ def _table(title: str, prefix: str, group: Iterable[Parameter], note: str = "") 
         unset = "required" if spec.required else "none"
         default = unset if spec.default in (None, "", ()) else f"`{_shown(spec.default)}`"
         values = spec.expects.removeprefix("a number from ").replace(" from -1e+08 to 1e+08", "")
+        values = values.removesuffix(", in [ ]")
         meaning = spec.meaning + " *live*" * spec.live
         lines.append(f"| `{prefix}{spec.key}` | {default} | {values} | {meaning} |")
     return "\n".join(lines) + "\n"

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..model.arrays import Points
 from ..model.estimate import Covariance
-from ..model.link import assured_gain_pw, rate_bps_hz
+from ..model.radio import assured_gain_pw, rate_bps_hz
 from .audit import Audit
 from .flight import BOB, WARDENS, Flight, cap_w
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..model.arrays import Reals
 from ..model.errors import InputError
 from ..model.scenario import Scenario
-from ..onboard.inputs import VEHICLE, Reading
+from ..onboard.inputs import VEHICLE, Inputs, Reading
 from ..wire import topics
 from ..wire.decode import decoder
 from .bag import deserialise, read_bag
@@ -42,6 +42,15 @@ class Recording:
         wanted = {kind for topic, kind in self._types.items() if topic not in _UNREAD}
         self._bag_types, records = read_bag(path, wanted)
         names = self._our_names(remaps or {})
+        # Topics that look like a target's, but belong to none in this scenario.
+        self._strangers = [
+            topic
+            for topic, kind in self._bag_types.items()
+            if topic not in names
+            and topic.count("/") > 1
+            and topics.SOURCE_TYPES.get(topic.rpartition("/")[2]) == kind
+        ]
+        self._taken = set(names)
         self._records: dict[str, list[Record]] = defaultdict(list)
         for record in records:
             if record.topic in names and record.type_name == self._types[names[record.topic]]:
@@ -95,16 +104,16 @@ class Recording:
     def require(self, topic: str) -> None:
         if not self.has(topic):
             kind = self._types[topic]
-            fitting = [name for name, held in self._bag_types.items() if held == kind]
-            advice = f"Its topics of that type: {_listed(fitting)}; "
-            advice += f"choose one with --remap TOPIC:={topic}"
+            fitting = [
+                n for n, held in self._bag_types.items() if held == kind and n not in self._taken
+            ]
+            advice = f"It has no other topic of that type; it has {_listed(self._bag_types)}."
+            if fitting:
+                advice = f"Its other topics of that type: {_listed(fitting)}. "
+                advice += f"If one is meant, add --remap TOPIC:={topic}."
             raise InputError(
-                f"{self.path} has no {kind} messages on {topic}. "
-                + (
-                    advice
-                    if fitting
-                    else f"It has no topic of that type, only {_listed(self._bag_types)}"
-                )
+                f"{self.path} has no {kind} messages on {topic}. {advice} "
+                "Is this the scenario that it was recorded with?"
             )
 
     def input_sources(self) -> dict[str, str]:
@@ -182,12 +191,28 @@ class Recording:
         return found
 
     def all_events(self) -> list[Event]:
-        """Raises InputError if one of the scenario's inputs is missing."""
+        """Raises InputError if one of the scenario's inputs is missing or unusable."""
         for topic, _ in self.inputs.values():
             self.require(topic)
-        return sorted(
+        if self._strangers:
+            log.warning(
+                "the scenario has no target for %s, so none is judged there",
+                _listed(self._strangers),
+            )
+        events = sorted(
             (e for name in self.inputs for e in self.events(name)), key=lambda e: e.time_s
         )
+        inputs = Inputs(self.scenario)
+        for time_s, name, reading in events:
+            if inputs.feeds[name].value is None:
+                inputs.offer(name, reading, time_s)
+        for name, feed in inputs.feeds.items():
+            if feed.value is None:
+                raise InputError(
+                    f"{self.path} has no usable message on {self.inputs[name][0]}: "
+                    f"{feed.drop_reason}"
+                )
+        return events
 
 
 def _listed(names: Any) -> str:

@@ -1,6 +1,7 @@
 """`uav-covert simulate`: the real node against the simulation, recorded."""
 
 import logging
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
@@ -63,10 +64,12 @@ def simulate(scenario: Scenario, world: World, out_bag: Path) -> Flight:
     from ..ros.flight import fly
 
     duration_s = scenario.mission.duration_s
-    layout = "flying {percentage:3.0f}% |{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]"
+    layout = "flying {percentage:3.0f}% |{bar}| {n:.0f}/{total:.0f} s [{elapsed}]"
     with (
         bag_writer(out_bag) as write,
-        tqdm(total=duration_s, bar_format=layout, mininterval=1.0) as bar,
+        tqdm(
+            total=duration_s, bar_format=layout, mininterval=0.5 if sys.stderr.isatty() else 5.0
+        ) as bar,
     ):
         fly(scenario, world, write, lambda time_s: bar.update(min(time_s, duration_s) - bar.n))
     return recorded_flight(Recording(out_bag, scenario))
