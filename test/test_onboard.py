@@ -67,11 +67,14 @@ def test_long_slots_with_an_acceleration_limit_are_flown_on_time():
     )
 
 
-def test_a_take_over_in_a_long_slot_does_not_make_the_vehicle_late():
-    loop = loop_of(mission__slot_s=10, mission__goal_m=[-40, 200]).run(11)
-    loop.pilot.in_control = False
-    loop.run(2).pilot.in_control = True
-    assert loop.finish().goal_miss_m < 10
+def test_a_take_over_costs_no_more_in_a_long_slot_than_in_a_short_one():
+    def goal_miss_m(slot_s):
+        loop = loop_of(mission__slot_s=slot_s, mission__goal_m=[-40, 200]).run(11)
+        loop.pilot.in_control = False
+        loop.run(2).pilot.in_control = True
+        return loop.finish().goal_miss_m
+
+    assert goal_miss_m(10) < goal_miss_m(1) + 3
 
 
 def test_the_plan_hovers_where_the_gates_cap_clears_the_radios_floor():

@@ -83,7 +83,7 @@ def test_imports_point_down_and_only_one_package_imports_ros():
     for file in package.rglob("*.py"):
         parts = file.relative_to(package).with_suffix("").parts
         for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 assert LAYERS.index(node.module.split(".")[0]) <= LAYERS.index(parts[0]), file
         assert parts[0] == "ros" or not re.search(
             r"(import|from) (rclpy|launch|\w+_msgs)", file.read_text()

@@ -31,7 +31,7 @@ class World:
         self, scenario: Scenario, recorded: Mapping[str, Sequence[Reading]] | None = None
     ) -> None:
         """`recorded` replaces targets' trackers; its stamps count from the mission's start."""
-        self._scenario, self._values = scenario, scenario.values
+        self._scenario, self._values = scenario, dict(scenario.values)
         self._rng = np.random.default_rng(scenario.values["sim.seed"])
         self._recorded = dict(recorded or {})
         self._played = dict.fromkeys(self._recorded, 0)
