@@ -43,11 +43,9 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
     for outcome in _contenders(outcomes):
         levels = [outcome]
         while (steps := len(levels[-1].iterate.grid.step_s)) < finest:
-            grid = (
-                every_slot
-                if 10 * steps >= slots
-                else levels[-1].iterate.grid.refined(min(10 * steps, finest))
-            )
+            grid = every_slot
+            if 10 * steps < slots:
+                grid = levels[-1].iterate.grid.refined(min(10 * steps, finest))
             levels.append(_carry(sca, levels[-1], grid, 15, 1e-4))
             iterations += levels[-1].iterations
         if (xy_m := _finest_legal(every_slot, levels)) is not None:
@@ -105,14 +103,8 @@ class RecedingPlanner:
             # The setpoints round it within the limit, which beats giving the route up.
             if broken in (None, "vehicle.max_accel_mps2"):
                 self._last = outcome
-                warning = (
-                    outcome.trouble and f"OSQP {outcome.trouble}: the plan may not be the best"
-                )
-                warning = (
-                    "a corner ahead is too sharp: setpoints will round it" if broken else warning
-                )
                 plan = powered_plan(problem, grid.slots, xy_m)
-                return replace(plan, iterations=iterations, warning=warning)
+                return replace(plan, iterations=iterations, warning=_caveat(outcome, broken))
         return replace(direct_plan(problem, every_slot=False), iterations=iterations)
 
     def _continued(self, problem: Problem, last: Outcome) -> Outcome | None:
@@ -149,6 +141,12 @@ class RecedingPlanner:
         )
         notable_m = notable * problem.scenario.mission.altitude_m
         return change_m > notable_m or problem.scenario is not before.scenario
+
+
+def _caveat(outcome: Outcome, broken: str | None) -> str:
+    if broken:
+        return "a corner ahead is too sharp: setpoints will round it"
+    return f"OSQP {outcome.trouble}: the plan may not be the best" if outcome.trouble else ""
 
 
 def _eased_if_time_allows(problem: Problem, last: Outcome | None) -> Problem:

@@ -90,10 +90,8 @@ def flight_of(recording: Recording, events: list[Event], track: Track, outputs: 
     times_s = times_s[times_s <= end_s]
     if len(times_s) < 2:
         raise InputError(f"{recording.path} ends before the mission's first slot does")
-    (power_w, issued_s), rate = (
-        in_force(outputs.power_w, times_s[1:]),
-        in_force(outputs.rate_bps_hz, times_s[1:])[0],
-    )
+    power_w, issued_s = in_force(outputs.power_w, times_s[1:])
+    rate = in_force(outputs.rate_bps_hz, times_s[1:])[0]
     if not ((power_w >= 0) & (rate >= 0) & np.isfinite(power_w + rate)).all():
         raise InputError(f"{recording.path} has a power or a rate that is negative or not finite")
     # Power, rate and enable are recorded one after another, and a slot may end between them.
