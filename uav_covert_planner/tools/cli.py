@@ -1,6 +1,7 @@
 """The `uav-covert` command: its arguments, its output and its exit status."""
 
 import argparse
+import gc
 import json
 import logging
 import os
@@ -111,6 +112,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     # The matrices are small: more threads would only spin. numpy reads this when it is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A bag becomes a million small objects without cycles, which need not be searched often.
+    gc.set_threshold(100_000)
     # A polite kill unwinds like Ctrl-C, so that child processes and drafts are cleaned up.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

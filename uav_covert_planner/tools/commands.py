@@ -3,7 +3,8 @@
 import logging
 import time
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -110,11 +111,17 @@ def _judged(flight: Flight, seed: int = 0) -> Audit:
 
 
 def _finish(
-    flight: Flight, folder: Path, drafts: Path, title: str, extra: Mapping[str, str]
+    flight: Flight,
+    folder: Path,
+    drafts: Path,
+    title: str,
+    extra: Mapping[str, str],
+    run: Callable[[Callable[[], None]], None] = lambda job: job(),
 ) -> Outcome:
+    """`run` gets the job of writing the report, and may do it elsewhere."""
     verdict = _judged(flight)
     write_csv(drafts / "flight.csv", flight)
-    report.write_report(drafts / "report.html", verdict, title, extra)
+    run(partial(report.write_report, drafts / "report.html", verdict, title, extra))
     page = folder / "report.html"
     text = _lines(
         {
@@ -164,7 +171,7 @@ def replay(options: Namespace) -> Outcome:
         result = run(Recording(options.bag, scenario, _remaps(options)), writer)
         differences = result.differences()
         extra = {name: f"{value:.4g}" for name, value in differences.items()}
-        outcome = _finish(result.flight, folder, drafts, title, extra)
+        outcome = _finish(result.flight, folder, drafts, title, extra, writer.add)
     speed = result.span_s / (time.perf_counter() - began_s)
     data = outcome.data | differences | {"times_real_time": speed}
     return Outcome(

@@ -1,9 +1,10 @@
-"""Writes a replay's bag in a second process, which takes a third of the work off the first."""
+"""Writes a replay's bag and report in a second process, which takes much work off the first."""
 
 import multiprocessing
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from multiprocessing.queues import Queue
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,9 +37,10 @@ class Tick(NamedTuple):
 class Scribe:
     def __init__(self, queue: "Queue[Any]") -> None:
         self._queue = queue
-        self._batch: list[Copy | Tick] = []
+        self._batch: list[Copy | Tick | Callable[[], None]] = []
 
-    def add(self, item: Copy | Tick) -> None:
+    def add(self, item: Copy | Tick | Callable[[], None]) -> None:
+        """A function, which must pickle, is called there in its turn."""
         self._batch.append(item)
         if len(self._batch) >= _BATCH:
             self.flush()
@@ -50,7 +52,7 @@ class Scribe:
 
 @contextmanager
 def scribe(path: Path, scenario: Scenario) -> Iterator[Scribe]:
-    """The bag is complete once this context has been left."""
+    """The files are complete once this context has been left."""
     context = multiprocessing.get_context("spawn")
     queue, errors = context.Queue(), context.SimpleQueue()
     process = context.Process(target=_write, args=(path, scenario, queue, errors))
@@ -62,7 +64,7 @@ def scribe(path: Path, scenario: Scenario) -> Iterator[Scribe]:
         process.join()
         if process.exitcode or not errors.empty():
             raise OSError(
-                f"cannot write the bag: {'it failed' if errors.empty() else errors.get()}"
+                f"cannot write the output: {'it failed' if errors.empty() else errors.get()}"
             )
     finally:
         queue.cancel_join_thread()
@@ -73,11 +75,15 @@ def scribe(path: Path, scenario: Scenario) -> Iterator[Scribe]:
 
 def _write(path: Path, scenario: Scenario, queue: "Queue[Any]", errors: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+    import_module(".plots", __package__)  # slow, and there is nothing else to do yet
     encode = bag.encoder(scenario.frame_id)
     announcer = Announcer(encode, scenario.mission)
     try:
         with bag.bag_writer(path) as write:
             for item in (item for batch in iter(queue.get, None) for item in batch):
+                if callable(item):
+                    item()
+                    continue
                 if isinstance(item, Copy):
                     write(*item)
                     continue
