@@ -61,10 +61,10 @@ class NodeFlight(Rig):
         return self
 
     def until_sending(self):
+        """And until every stream has been discovered, and the diagnostics tell of the start."""
         streams = topics.SETPOINT, topics.RATE, topics.DIAGNOSTICS
-        return self.until(
-            lambda: self.power_w > 0 and self.enabled and all(map(self.last, streams))
-        )
+        self.until(lambda: "start_s" in self.status("mission")[2] and all(map(self.last, streams)))
+        return self.until(lambda: self.power_w > 0 and self.enabled)
 
     def until_status(self, part, words):
         return self.until(lambda: words in self.status(part)[1])
