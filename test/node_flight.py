@@ -60,10 +60,13 @@ class NodeFlight(Rig):
             self.tick(self.publish)
         return self
 
+    def until_heard(self):
+        """The node may log, or be heard on one topic, before its other topics are discovered."""
+        streams = topics.SETPOINT, topics.POWER, topics.RATE, topics.ENABLE, topics.DIAGNOSTICS
+        return self.until(lambda: all(map(self.last, streams)))
+
     def until_sending(self):
-        """And until every stream has been discovered, and the diagnostics tell of the start."""
-        streams = topics.SETPOINT, topics.RATE, topics.DIAGNOSTICS
-        self.until(lambda: "start_s" in self.status("mission")[2] and all(map(self.last, streams)))
+        self.until_heard().until(lambda: "start_s" in self.status("mission")[2])
         return self.until(lambda: self.power_w > 0 and self.enabled)
 
     def until_status(self, part, words):

@@ -149,6 +149,7 @@ def test_the_wardens_estimate_jumps(flying):
 
     flying.tick(publish)
     assert 0 < flying.heard[topics.POWER][count][1].data < 3.7e-4 < before_w / 5
+    flying.run(3)  # a plan made for that estimate must not outlast this test
 
 
 def test_parameters_set_in_flight(flying):
@@ -184,6 +185,7 @@ def test_inputs_are_best_effort_or_absent(tmp_path):
     with NodeFlight(tmp_path, {}, best_effort=True) as flight:
         tamper(flight, "willie", lambda message: None)
         flight.until(lambda: f"nothing received on {flight.namespace}/willie/pose" in flight.log)
+        flight.until_heard().until_status("input willie", "nothing received")
         assert flight.status("input willie")[0] == WARN and flight.is_silent
         tamper(flight, "willie", lambda message: message)
         assert not flight.until_sending().faults()
@@ -230,7 +232,7 @@ def test_old_stamps_without_use_sim_time(tmp_path):
         flight.tamper = lambda name, message: spoil(
             "header.stamp.sec", message.header.stamp.sec - 10**9
         )(message)
-        flight.until(lambda: "set use_sim_time" in flight.log)
+        flight.until(lambda: "set use_sim_time" in flight.log and flight.last(topics.RATE))
         assert flight.is_silent
         flight.tamper = lambda name, message: message
         flight.until_sending()
@@ -350,7 +352,7 @@ def test_the_node_is_killed_and_respawned(tmp_path):
         time.sleep(0.1)
         state.write_text(damaged := state.read_text().replace('"energy_j": 0.', '"energy_j": 0.0'))
         respawn()
-        flight.until_status("mission", "is damaged").run(1)
+        flight.until_heard().until_status("mission", "is damaged").run(1)
         assert (
             flight.status("mission")[0] == ERROR
             and flight.is_silent

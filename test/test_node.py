@@ -67,7 +67,7 @@ def test_without_autostart_it_follows_the_lifecycle_and_the_start_service(tmp_pa
         assert flight.set("mission.duration_s", 250).successful and flight.transition("configure")
         assert not flight.run(0.5).heard[topics.POWER]
         assert flight.transition("activate")
-        flight.until_status("mission", "~/start").run(1)
+        flight.until_heard().until_status("mission", "~/start").run(1)
         assert flight.is_silent and flight.setpoints()[1][-1] == pytest.approx(-500 + 100j, abs=0.2)
         assert flight.call("start", "std_srvs/srv/Trigger").success
         flight.until_sending()
