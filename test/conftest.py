@@ -1,3 +1,4 @@
+import json
 import os
 from pathlib import Path
 
@@ -37,3 +38,33 @@ def gnss_bag():
     if not path.exists():
         pytest.skip("the husky_fix recording is not beside this checkout")
     return path
+
+
+@pytest.fixture
+def audit_of(cli, tmp_path):
+    """The exit status, output and errors of an audit of these messages, with these keys set."""
+    from rigs.bags import scenario_file, write
+
+    def audit(messages, *settings):
+        source = write(tmp_path / f"bag{len(list(tmp_path.iterdir()))}", messages)
+        options = [word for setting in settings for word in ("--set", setting)]
+        return cli("audit", source, scenario_file(tmp_path), "--json", *options)
+
+    return audit
+
+
+@pytest.fixture
+def audited(audit_of):
+    def result(messages, *settings):
+        status, text, err = audit_of(messages, *settings)
+        assert text, err
+        assert status == (not json.loads(text)["passed"])
+        return json.loads(text)
+
+    return result
+
+
+@pytest.fixture
+def broken(audited):
+    """The slots of each check that these messages break."""
+    return lambda *given: {c["name"]: c["slots"] for c in audited(*given)["checks"] if c["broken"]}

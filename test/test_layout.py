@@ -63,7 +63,7 @@ def test_the_audit_samples_without_the_models_formulas():
     # Nor may they reach the model through a scenario or a flight.
     reached = {"wardens", "link", "detection", "assured_gain_pw", "worst_detectability"}
     reached |= {"mission_detectability", "calibrated_detectability", "detectability"}
-    for name in ("channel", "radiometer", "trials"):
+    for name in ("channel", "radiometer", "sights", "trials"):
         tree = ast.parse((PACKAGE / "audit" / f"{name}.py").read_text())
         used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
         assert not used & reached, name

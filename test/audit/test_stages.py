@@ -99,3 +99,12 @@ def test_changes_after_a_missions_end_are_not_its_own():
 def test_a_change_that_does_not_fit_the_scenario_is_named(text):
     with pytest.raises(InputError, match="mission/changes that does not fit"):
         said(text)
+
+
+def test_a_zone_that_is_set_again_and_again_gives_no_more_time_to_leave():
+    before, zones = planned().scenario, [zone_at(4, 4 + row / 100) for row in range(3, 40)]
+    scenarios = [before, *map(before.changed_in_flight, zones)]
+    changes = tuple(Change(float(row), row, then) for row, then in enumerate(scenarios[:-1], 3))
+    staying_m = planned().xy_m[np.minimum(np.arange(40), 4)]
+    flight = replace(planned(), scenario=scenarios[-1], changes=changes, xy_m=staying_m)
+    assert "inside_mast_m" in broken(flight)

@@ -131,3 +131,4 @@ def test_results_say_whether_the_payload_was_delivered(bits, words, tone, cli, t
     assert cli("audit", table, *settings, "--report", page)[0] == 0
     assert f'<header class="{tone}">' in (html := page.read_text("utf-8"))
     assert html.index(f"The payload is {words}") < html.index("</header>")
+    assert text.startswith("Kept" if tone == "covert" else "The payload is not delivered")

@@ -1,6 +1,7 @@
 """A short closed-loop flight as messages, and bags of every kind to put them in."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 from rosbags import rosbag1, rosbag2
@@ -28,10 +29,12 @@ def scenario_file(folder):
 
 
 @cache
-def fly(wait_s=0.0, begin_s=100.0):
+def fly(wait_s=0.0, begin_s=100.0, down_s=None, **values):
     """The flight's mean rate, and its messages as (topic, type, time, message). The first message
-    is at `begin_s`, and the mission is started `wait_s` later."""
-    loop, encode, messages = Loop(load_scenario(overrides=VALUES)), bag.encoder("map"), []
+    is at `begin_s`, and the mission is started `wait_s` later. The planner is down between the
+    times `down_s`. In the names of `values`, `__` stands for a dot."""
+    values = VALUES | {key.replace("__", "."): value for key, value in values.items()}
+    loop, encode, messages = Loop(load_scenario(overrides=values)), bag.encoder("map"), []
     inputs, loop.ticks = topics.input_topics(loop.scenario), round(20 * (begin_s - 100))
 
     def record(name, reading):
@@ -43,7 +46,12 @@ def fly(wait_s=0.0, begin_s=100.0):
     loop.tamper = record
     for tick in range(420 + round(20 * wait_s)):
         now_s, loop.executive.start_wanted = loop.now_s, tick >= 20 * wait_s - 1
+        is_down = down_s is not None and down_s[0] <= now_s < down_s[1]
+        loop.lateness = lambda is_down=is_down: None if is_down else 0.0
         loop.step()
+        if is_down:
+            loop.reconfigure()
+            continue
         command = Command(loop.executive.guidance.setpoint, loop.executive.radio)
         messages += [
             (t, topics.TYPES[t], now_s, message) for t, message in encode.command(command, now_s)
@@ -78,6 +86,60 @@ def write(path, messages, form="sqlite3", rename=lambda topic: topic, clock=lamb
             data = store.cdr_to_ros1(data, kind) if form.startswith("ros1") else data
             writer.write(links[topic], round(clock(topic, time_s) * 1e9), data)
     return next(path.glob("*.mcap")) if form == "bare mcap" else path
+
+
+START_S = 100.1
+RADIO = topics.POWER, topics.RATE, topics.ENABLE
+
+
+def edited(wanted, when, change, messages=None):
+    """`when` takes the mission's time."""
+    return [
+        (topic, kind, at_s, change(m) if topic == wanted and when(at_s - START_S) else m)
+        for topic, kind, at_s, m in messages or fly()[1]
+    ]
+
+
+def without(lost, since_s, until_s, messages=None):
+    kept = messages or fly()[1]
+    return [m for m in kept if not (m[0] in lost and since_s < m[2] - START_S < until_s)]
+
+
+def between(since_s, until_s):
+    return lambda time_s: since_s < time_s < until_s
+
+
+def times(factor):
+    return lambda message: replace(message, data=factor * message.data)
+
+
+def moved(east_m=0.0, north_m=0.0, up_m=0.0):
+    def shifted(pose):
+        point = pose.position
+        point = replace(point, x=point.x + east_m, y=point.y + north_m, z=point.z + up_m)
+        return replace(pose, position=point)
+
+    def change(message):
+        if hasattr(message.pose, "covariance"):
+            return replace(message, pose=replace(message.pose, pose=shifted(message.pose.pose)))
+        return replace(message, pose=shifted(message.pose))
+
+    return change
+
+
+def changes(at_s, values):
+    """A message on mission/changes, at a time of the mission."""
+    kind = topics.TYPES[topics.CHANGES]
+    return (
+        topics.CHANGES,
+        kind,
+        START_S + at_s,
+        bag.typestore().types[kind](data=json.dumps(values)),
+    )
+
+
+def in_order(messages):
+    return sorted(messages, key=lambda message: message[2])
 
 
 def inputs_only(messages):

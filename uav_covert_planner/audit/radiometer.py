@@ -29,6 +29,8 @@ _MANY_SAMPLES = 1e5
 class Radiometer(Protocol):
     # Below the first his advantage is proportional to the signal; above the second he is certain.
     span_w: tuple[float, float]
+    # Whether his evidence grows with a value's time in force. If not, one moment of it will do.
+    integrates: bool
 
     def advantage(self, signal_w: Reals) -> Reals:
         """One minus the least total error rate in a slot."""
@@ -43,6 +45,8 @@ class Radiometer(Protocol):
 
 class NoiseUncertainRadiometer:
     """Measures without error, but his noise is drawn anew in each slot."""
+
+    integrates = False
 
     def __init__(self, noise_dbm: float, uncertainty_db: float, rng: np.random.Generator) -> None:
         below = np.concatenate(
@@ -79,6 +83,8 @@ class CalibratedRadiometer:
     His error rate is kept as a separation: the distance between two unit normal distributions that
     are confused as often. The squares of independent separations add up.
     """
+
+    integrates = True
 
     def __init__(self, noise_dbm: float, samples: float, rng: np.random.Generator) -> None:
         evenly = 2 * (np.arange(_ENERGY_DRAWS) + rng.random()) / _ENERGY_DRAWS - 1

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..records.flight import Flight
 from .channel import channel_keys
-from .checks import RISK, Audit, Check
+from .check import Check
+from .checks import RISK, Audit
 from .trials import Measured
 from .verdict import check_label, conclusion, payload, probability
 
@@ -85,6 +86,7 @@ def figures(flight: Flight) -> dict[str, str]:
     calibrated = flight.calibrated_detectability
     return _figures(
         flight,
+        flight.worst_detectability,
         probability(flight.mission_detectability(), bound=True),
         None if calibrated is None else probability(calibrated, bound=True),
     )
@@ -92,10 +94,10 @@ def figures(flight: Flight) -> dict[str, str]:
 
 def audited_figures(verdict: Audit) -> dict[str, str]:
     found = conclusion(verdict)
-    return _figures(verdict.flight, found.pooled, found.calibrated)
+    return _figures(verdict.flight, verdict.worst_detectability, found.pooled, found.calibrated)
 
 
-def _figures(flight: Flight, pooled: str, calibrated: str | None) -> dict[str, str]:
+def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) -> dict[str, str]:
     covertness = flight.scenario.covertness
     mission_limit = covertness.max_mission_detectability
     confidence = f" at confidence {covertness.confidence:g}" if covertness.confidence else ""
@@ -103,7 +105,7 @@ def _figures(flight: Flight, pooled: str, calibrated: str | None) -> dict[str, s
         "mean rate": f"{flight.mean_rate_bps_hz:.4f} bit/s/Hz"
         if not 0 < flight.mean_rate_bps_hz < 0.01
         else f"{flight.mean_rate_bps_hz:.4g} bit/s/Hz",
-        "worst detectability": f"{flight.worst_detectability:.4g} in a slot{confidence} "
+        "worst detectability": f"{worst:.4g} in a slot{confidence} "
         f"(limit {covertness.max_slot_detectability:g})",
         "whole-mission detectability": pooled
         + (" (not limited)" if mission_limit is None else f" (limit {mission_limit:g})"),

@@ -4,7 +4,8 @@ import math
 from typing import Literal, NamedTuple
 
 from ..records.flight import Flight
-from .checks import Audit, Check
+from .check import Check
+from .checks import Audit
 
 # From here up a warden is right three times in four, whatever limit the scenario allows him.
 _EXPOSED = 0.5
@@ -18,6 +19,7 @@ _LABELS = {
     "peak_power_w": "peak power (W)",
     "average_power_w": "average power (W)",
     "off_radio_level_db": "distance from the radio's levels (dB)",
+    "sent_in_doubt_s": "time in a slot sent while in doubt (s)",
     "speed_mps": "speed (m/s)",
     "commanded_speed_mps": "commanded speed (m/s)",
     "flown_speed_mps": "flown speed (m/s)",
@@ -63,7 +65,8 @@ def payload(flight: Flight) -> str | None:
     if flight.payload_delivered:
         return f"delivered: all {flight.payload_bits:,.0f} bits"
     sent = math.floor(flight.bits_delivered or 0)
-    return f"not delivered: only {sent:,} of {flight.payload_bits:,.0f} bits"
+    percent = math.floor(100 * sent / flight.payload_bits)
+    return f"not delivered: only {sent:,} of {flight.payload_bits:,.0f} bits ({percent}%)"
 
 
 def conclusion(verdict: Audit) -> Conclusion:
@@ -74,7 +77,7 @@ def conclusion(verdict: Audit) -> Conclusion:
     pooled_text = probability(pooled, bound=fading)
     calibrated_text = None
     sentences = [
-        _promise(verdict),
+        _headline(verdict),
         f"Wardens who pool the slots reach a detectability of {pooled_text}"
         + (", which is not limited." if covertness.max_mission_detectability is None else "."),
     ]
@@ -87,8 +90,8 @@ def conclusion(verdict: Audit) -> Conclusion:
             sentences.append(f"If they all knew their noise, they would reach {calibrated_text}.")
     if flight.described_changes():
         sentences.append("The mission was changed in flight: each limit is judged while it held.")
-    if (outcome := payload(flight)) is not None:
-        sentences.append(f"The payload is {outcome}.")
+    if flight.payload_delivered:
+        sentences.append(f"The payload is {payload(flight)}.")
     promised = covertness.max_mission_detectability or covertness.max_slot_detectability
     covert = calibrated is not None and max(pooled, calibrated) < min(_NEAR * promised, _EXPOSED)
     covert &= flight.payload_delivered is not False
@@ -100,16 +103,16 @@ def conclusion(verdict: Audit) -> Conclusion:
     )
 
 
-def _promise(verdict: Audit) -> str:
+def _headline(verdict: Audit) -> str:
+    short = verdict.flight.payload_delivered is False
+    shortfall = f"The payload is {payload(verdict.flight)}."
     if broken := [check_label(check) for check in verdict.checks if check.broken]:
-        return f"Promise broken: {', '.join(broken)}."
+        return f"Promise broken: {', '.join(broken)}." + f" {shortfall}" * short
     scenario, covertness = verdict.flight.scenario, verdict.flight.scenario.covertness
     limits = f"{covertness.max_slot_detectability:g} in each slot"
     if covertness.confidence is not None:
         limits += f" (at confidence {covertness.confidence:g})"
     if covertness.max_mission_detectability is not None:
         limits += f" and {covertness.max_mission_detectability:g} over the mission"
-    return (
-        f"Kept as promised: detectability within {limits}, outage within "
-        f"{scenario.bob.max_outage:g}."
-    )
+    kept = f"detectability within {limits}, outage within {scenario.bob.max_outage:g}."
+    return f"{shortfall} The limits hold: {kept}" if short else f"Kept as promised: {kept}"

@@ -102,11 +102,8 @@ def _judge_bag(
         )
         log.warning("missions start at %s; --start chooses the one to report", ", ".join(each))
     if unjudged and verdict.passed:
-        raise InputError(
-            f"{unjudged}. That part cannot be judged, so the flight cannot pass: give the scenario "
-            "that it was flown with, or its start with --start"
-        )
-    if unjudged:
-        log.warning("%s; that part is not judged", unjudged)
+        raise InputError(f"the flight cannot be judged, and so cannot pass: {'; '.join(unjudged)}")
+    for words in unjudged:
+        log.warning("a part of the flight cannot be judged: %s", words)
     data = {"start_s": start.offset_s(recording), "start_assumed": start.assumed}
     return verdict, {"mission start": start.described(recording)}, data

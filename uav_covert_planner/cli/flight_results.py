@@ -39,7 +39,6 @@ def finish_flight(
     page = folder / "report.html"
     figures = labelled({**report.audited_figures(verdict), **extra, "report": page})
     text = f"{report.headline(verdict)}\n\n{figures}"
-    # The model's worst slot is exact, where the greatest of the sampled ones reads high.
-    data = verdict.summary() | {"worst_detectability": flight.worst_detectability}
+    data = verdict.summary() | {"worst_detectability": verdict.worst_detectability}
     data |= {"out": str(folder), "report": str(page)}
     return Outcome(data, text, int(not verdict.passed))

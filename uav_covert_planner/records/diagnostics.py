@@ -27,10 +27,13 @@ class Account:
     clock_steps_s: list[float] = field(default_factory=list)  # within a mission
     solves_s: list[tuple[float, float]] = field(default_factory=list)  # when, and how long
     powers_w: list[tuple[float, str]] = field(default_factory=list)  # when, and as printed
+    # By input: when, and the stamp of the newest message that it had.
+    stamps_s: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    changes: list[tuple[float, str]] = field(default_factory=list)  # as on mission/changes
     _mission_s: float = math.inf
     _spans_s: dict[float, tuple[float, float]] = field(default_factory=dict)  # by start
 
-    def hear(self, time_s: float, values: dict[str, str], restamped_s: float) -> None:
+    def hear(self, time_s: float, part: str, values: dict[str, str], restamped_s: float) -> None:
         if (start_s := _number(values, "start_s")) is not None:
             self._hear_start(start_s + restamped_s, _number(values, "time_s") or 0.0)
         solve_s = _number(values, "solve_s")
@@ -38,6 +41,11 @@ class Account:
             self.solves_s.append((time_s, solve_s))
         if _number(values, "power_w"):
             self.powers_w.append((time_s, values["power_w"]))
+        if (age_s := _number(values, "age_s")) is not None:
+            said = self.stamps_s.setdefault(part.removeprefix("input "), [])
+            said.append((time_s, time_s - age_s))
+        if part == "changes" and values.get("set"):
+            self.changes.append((time_s, values["set"]))
 
     def _hear_start(self, start_s: float, mission_s: float) -> None:
         if not any(abs(start_s - known_s) < 1e-3 for known_s in self.starts_s):
@@ -78,8 +86,8 @@ def accounts(records: Iterable[tuple[float, Record]]) -> dict[str, Account]:
         for status in message.status:
             if status.hardware_id == topics.HARDWARE_ID:
                 values = {pair.key: pair.value for pair in status.values}
-                node = status.name.rpartition(": ")[0].lstrip("/")
-                found[node].hear(time_s, values, record.restamped_ns * 1e-9)
+                node, _, part = status.name.rpartition(": ")
+                found[node.lstrip("/")].hear(time_s, part, values, record.restamped_ns * 1e-9)
     return found
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..api import MissionPlan
-from ..model.arrays import Flags, Indices, Points, Reals
+from ..model.arrays import Points, Reals
 from ..model.detectors.calibrated import MIN_SAMPLES
 from ..model.estimate import Targets
 from ..model.exposure import pooled_detectability
@@ -18,9 +18,13 @@ from ..model.radio import watts
 from ..model.wardens import Detection
 from ..scenario.changes import described, live_changes
 from ..scenario.scenario import Scenario
+from .detail import Detail, Sent, Track
 
 BOB, WARDENS = slice(0, 1), slice(1, None)
 _ROUNDING = 1 - 1e-9
+# The mean rate is that of the rows, as in flight.csv, unless a bag's values add up to less than
+# this share of it.
+_REPRESENTATIVE = 0.9
 
 
 class Change(NamedTuple):
@@ -29,27 +33,6 @@ class Change(NamedTuple):
     time_s: float
     first_row: int  # that the new scenario holds for
     before: Scenario
-
-
-class RadioValues(NamedTuple):
-    """Every one of a recorded mission, each with the place where it ended."""
-
-    row: Indices  # the slot whose limits it was sent under
-    held_s: Reals
-    power_w: Reals
-    rate_bps_hz: Reals
-    xy_m: Points
-    z_m: Reals
-    targets: Targets  # as they were known when it was published
-
-
-class Detail(NamedTuple):
-    """What a bag shows between the ends of the slots."""
-
-    values: RadioValues
-    path_m: Points  # from the start, with equally many points for each slot
-    z_m: Reals
-    unrecorded: Flags  # the slots in which the radio may have sent more
 
 
 @dataclass(frozen=True)
@@ -89,11 +72,30 @@ class Flight:
         return Flight.of_rows(scenario, plan.position_m, plan.power_w, plan.rate_bps_hz)
 
     @property
+    def scenarios(self) -> list[Scenario]:
+        """Before each change, and after the last."""
+        return [*(change.before for change in self.changes), self.scenario]
+
+    @property
+    def sent(self) -> Sent:
+        if self.detail is not None:
+            return self.detail.sent
+        slot = np.arange(len(self.xy_m))
+        stage = np.searchsorted([change.first_row for change in self.changes], slot, "right")
+        rows = self.power_w, self.rate_bps_hz, self.xy_m, self.z_m
+        return Sent(slot, slot, np.ones(len(slot)), *rows, stage[None], (self.targets,))
+
+    @property
+    def track(self) -> Track:
+        if self.detail is not None:
+            return self.detail.track
+        return Track(np.append(0.0, self.time_s), self.path_m, np.append(self.z_m[0], self.z_m))
+
+    @property
     def stages(self) -> list[tuple[slice, Scenario]]:
         """Each scenario that was in force for a row, with its rows."""
         edges = [0, *(change.first_row for change in self.changes), len(self.xy_m)]
-        scenarios = [*(change.before for change in self.changes), self.scenario]
-        pairs = zip(pairwise(edges), scenarios, strict=True)
+        pairs = zip(pairwise(edges), self.scenarios, strict=True)
         return [(slice(first, end), scenario) for (first, end), scenario in pairs if first < end]
 
     def in_force(self, value: Callable[[Scenario], Reals | float]) -> Reals:
@@ -105,8 +107,7 @@ class Flight:
 
     def described_changes(self) -> list[tuple[float, str]]:
         """When in the mission each was made, and what it set."""
-        later = [*(change.before for change in self.changes), self.scenario][1:]
-        pairs = zip(self.changes, later, strict=True)
+        pairs = zip(self.changes, self.scenarios[1:], strict=True)
         found = [(c.time_s, described(live_changes(after, c.before))) for c, after in pairs]
         return [(round(time_s, 3), text) for time_s, text in found if text]
 
@@ -125,7 +126,10 @@ class Flight:
 
     @property
     def mean_rate_bps_hz(self) -> float:
-        return float(self.rate_bps_hz.sum() / self.scenario.mission.slots)
+        mission = self.scenario.mission
+        by_slots = float(self.rate_bps_hz.sum() / mission.slots)
+        in_all = by_slots if self.detail is None else self.detail.bits_per_hz / mission.duration_s
+        return in_all if in_all < _REPRESENTATIVE * by_slots else by_slots
 
     @property
     def goal_miss_m(self) -> float:
@@ -143,8 +147,7 @@ class Flight:
         bits_per_hz = self.mean_rate_bps_hz * duration_s
         if self.detail is not None and self.payload_bits is not None:
             # A slot's last rate must not stand for all of it where delivery is at stake.
-            values = self.detail.values
-            bits_per_hz = min(bits_per_hz, float(values.rate_bps_hz @ values.held_s))
+            bits_per_hz = min(bits_per_hz, self.detail.bits_per_hz)
         return bits_per_hz * bandwidth_hz
 
     @property
@@ -187,8 +190,10 @@ class Flight:
             return None
         geometry = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
         noise_w = np.array([[watts(values[f"{name}.noise_dbm"])] for name in values["wardens"]])
+        sent, square_w2 = self.sent, np.zeros(len(self.xy_m))
+        np.add.at(square_w2, sent.slot, sent.share * sent.power_w**2)
         rms_snr = [
-            np.sqrt(link.gain(geometry.rows(rows)).moment(2)) * self.power_w / noise_w[rows]
+            np.sqrt(link.gain(geometry.rows(rows)).moment(2) * square_w2) / noise_w[rows]
             for rows, link, _, _ in scenario.wardens
         ]
         samples = scenario.radio.bandwidth_hz * scenario.mission.slot_s

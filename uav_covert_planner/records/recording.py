@@ -66,17 +66,20 @@ class Recording:
         flown = [scenario, *(stage.scenario for stage in self._stages())]
         duration_s = max(each.mission.duration_s for each in flown)
         mended = on_one_clock(records, duration_s, noticed_s, starts_s, self._is_sending, path)
-        if mended is not records:
+        self.is_mended = mended is not records
+        if self.is_mended:
             self._sort(mended)
         if self.has(topics.ADAPTED_ODOM):
             self.inputs[VEHICLE] = topics.ADAPTED_ODOM, topics.ODOMETRY_TYPE
         used = (message for _, message in self.messages(topics.TRANSFORMS))
         self.transforms = RecordedTransforms(used, scenario)
         self._readings = {name: self._decoded(name) for name in self.inputs}
-        self.restamped: set[str] = set()  # inputs whose stamps `events` has moved
+        self.restamped: dict[str, float] = {}  # by how much `events` has moved an input's stamps
         self.well_formed: list[Event] = []  # those of `all_events` that the node would not drop
         self._follow_the_vehicles_clock()
         self.stages = self._stages()
+        if self.stages and self._has_nothing_before(self.stages[0].since_s):
+            self.stages[0] = self.stages[0]._replace(since_s=-math.inf)
         if back_s and self.account.step_back_s:
             raise InputError(
                 f"the clock was set back by {back_s:.4g} s in mid-flight, so "
@@ -85,6 +88,17 @@ class Recording:
 
     def _stages(self) -> list[Stage]:
         return stages(self.scenario, self.messages(topics.CHANGES), self.path)
+
+    def _has_nothing_before(self, changed_s: float) -> bool:
+        """Whether a change may be taken to have been made long before: it is the bag's first word
+        on changes, and it excuses no radio value that could otherwise pass."""
+        if next(self.messages(topics.CHANGES))[0] < changed_s:
+            return False
+        sent_s = (t for t, record in self.records(topics.POWER) if self._is_sending(record))
+        begins_late = any(
+            start_s < self.span_s[0] - 2 * LAPSE_S for start_s in self.account.starts_s
+        )
+        return begins_late or changed_s <= next(sent_s, math.inf) + LAPSE_S
 
     def mission_stages(self, start_s: float) -> list[Stage]:
         return of_mission(self.scenario, self.stages, start_s)
@@ -182,6 +196,10 @@ class Recording:
             if (message := deserialise(record)) is not None:
                 yield time_s, message
 
+    def unreadable_s(self, topic: str) -> list[float]:
+        """The times of the messages that `messages` leaves out."""
+        return [time_s for time_s, record in self.records(topic) if deserialise(record) is None]
+
     def _decoded(self, name: str) -> list[Reading | str]:
         topic = self.inputs[name][0]
         reframed = Reframer(self.scenario.frame_id, self.transforms.lookup)
@@ -232,7 +250,7 @@ class Recording:
         delay_s = float(np.median(time_s - stamp_s)) if foreign else 0.0
         topic, found = self.inputs[name][0], []
         if foreign:
-            self.restamped.add(name)
+            self.restamped[name] = delay_s
             log.warning(
                 "stamps on %s are %.6g s behind its record times; shifting them", topic, delay_s
             )

@@ -1,7 +1,6 @@
 """The scenario as it stood at each time of a bag, from `mission/changes`."""
 
 import json
-import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -19,12 +18,11 @@ class Stage(NamedTuple):
 def stages(filed: Scenario, messages: Iterable[tuple[float, Any]], path: object) -> list[Stage]:
     """One for each message that differs from the one before."""
     found, last = [], "{}"
-    for count, (time_s, message) in enumerate(messages):
+    for time_s, message in messages:
         if message.data != last:
             last = message.data
             try:
-                # What the first message says may have been set long before the bag begins.
-                found.append(Stage(time_s if count else -math.inf, _changed(filed, last)))
+                found.append(Stage(time_s, _changed(filed, last)))
             except (InputError, ValueError, RecursionError) as error:
                 raise InputError(
                     f"{path} holds a change on {topics.CHANGES} that does not fit: {error}. "

@@ -72,5 +72,6 @@ def unjudged(recording: Recording, starts: list[Start], sent_s: list[float]) -> 
     return (
         f"the radio sends {len(outside_s)} values from {outside_s[0]:.2f} s to {outside_s[-1]:.2f} "
         f"s into {recording.path}, outside the mission of {duration_s:g} s that starts "
-        f"{starts[0].described(recording)}"
+        f"{starts[0].described(recording)}. Give the scenario that it was flown with, or its "
+        "start with --start"
     )

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from ..records import bag
 from ..records.flight import Flight
 from ..records.recording import Recording
 from ..records.resample.outputs import Outputs, control_series, recorded_outputs
-from ..records.resample.rows import flight_of, true_track
+from ..records.resample.rows import RecordedMission
+from ..records.resample.track import true_track
 from ..records.screening import Event
 from ..records.stretch import Start, given_start, recorded_starts, warn_if_assumed
 from ..wire import topics
@@ -48,7 +49,8 @@ class Replay:
         rows = slice(min(len(new.xy_m), len(old.xy_m)))
         found = {
             "recorded_mean_rate_bps_hz": old.mean_rate_bps_hz,
-            "mean_rate_difference_bps_hz": new.mean_rate_bps_hz - old.mean_rate_bps_hz,
+            "mean_rate_difference_bps_hz": replace(new, detail=None).mean_rate_bps_hz
+            - old.mean_rate_bps_hz,
             "max_rate_difference_bps_hz": float(
                 np.abs(new.rate_bps_hz[rows] - old.rate_bps_hz[rows]).max()
             ),
@@ -78,9 +80,10 @@ def replay(recording: Recording, writer: ReplayWriter, offset_s: float | None = 
         on_time = start_s <= starts[0].time_s + LAPSE_S
         start = starts[0]._replace(time_s=start_s) if on_time else start
         if before.power_w:
-            recorded = flight_of(recording, events, track, before, starts[0].time_s)
+            recorded = RecordedMission(recording, events, track, before, starts[0].time_s).slots()
     warn_if_assumed(recording, start)
-    return Replay(flight_of(recording, events, track, outputs, start_s), recorded, span_s, start)
+    flight = RecordedMission(recording, events, track, outputs, start_s).in_full()
+    return Replay(flight, recorded, span_s, start)
 
 
 def _copy_inputs(recording: Recording, events: list[Event], writer: ReplayWriter) -> None:

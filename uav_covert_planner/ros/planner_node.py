@@ -231,7 +231,9 @@ class PlannerNode(LifecycleNode):
     def _change_reports(self) -> list[Report]:
         refusal = self._goals.refusal and f"refused a goal on {topics.GOAL}: {self._goals.refusal}"
         trouble = "; ".join(filter(None, (refusal, self._scenario_parameters.draft_notice)))
-        return [Report("changes", Level.WARN if trouble else Level.OK, trouble or "ok", {})]
+        # From this an audit can tell that its bag lacks a change.
+        values = {"set": self._session.announced} if self._session else {}
+        return [Report("changes", Level.WARN if trouble else Level.OK, trouble or "ok", values)]
 
     def _log_changes(self, found: list[Report]) -> None:
         for report in found:

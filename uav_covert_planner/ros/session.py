@@ -120,6 +120,11 @@ class Session:
         self._drawn |= {region.name for region in scenario.airspace.regions}
         return True
 
+    @property
+    def announced(self) -> str:
+        """The last message on mission/changes; empty before the first."""
+        return "" if self._announcement is None else str(self._announcement.data)
+
     def _adapted(self) -> Iterable[tuple[str, Any]]:
         executive = self.executive
         yield (

@@ -53,6 +53,7 @@ class Simulation:
                 endpoints.subscribe(topic, kind, partial(self._take, topic), RELIABLE, raw=True)
         self._steps, self._due_s = 0, time.monotonic()
         self._awaited: set[str] = set(_RADIO)
+        self._heard_planner = False
         self.now_s = time.time() if speed is None else 0.0
 
     def _take(self, topic: str, data: bytes) -> None:
@@ -77,6 +78,9 @@ class Simulation:
         readings = [
             (self._inputs[name][0], reading) for name, reading in self.world.readings(self.now_s)
         ]
+        # A mission must not start before its record does.
+        self._heard_planner |= not self._awaited
+        readings *= self._heard_planner or self._record is None
         for topic, reading in (*readings, (topics.TRUTH, self.world.truth(self.now_s))):
             data = serialize_message(
                 self._encode.reading(reading, self._types[topic], self._scenario)

@@ -8,15 +8,17 @@ from ...wire import topics
 from ..flight import Flight
 from ..recording import Recording
 from ..stretch import Start, given_start, recorded_starts, unjudged, warn_if_assumed
+from .lacking import lacking
 from .outputs import recorded_outputs
-from .rows import flight_of, true_track
+from .rows import RecordedMission
+from .track import true_track
 
 log = logging.getLogger(__name__)
 
 
 class Missions(NamedTuple):
     flights: list[tuple[Start, Flight]]
-    unjudged: str  # what the radio sent outside them, in words
+    unjudged: list[str]  # in words: what the radio sent outside them, and what the bag lacks
 
 
 def recorded_missions(recording: Recording, offset_s: float | None = None) -> Missions:
@@ -45,5 +47,9 @@ def recorded_missions(recording: Recording, offset_s: float | None = None) -> Mi
     if recording.account.clock_steps_s:
         steps_s = sum(recording.account.clock_steps_s)
         log.warning("the clock was set by %.3g s in mid-flight; going by the new time", steps_s)
-    flights = [(s, flight_of(recording, events, track, outputs, s.time_s)) for s in starts]
-    return Missions(flights, unjudged(recording, others, sent_s))
+    flights = [
+        (start, RecordedMission(recording, events, track, outputs, start.time_s).in_full())
+        for start in starts
+    ]
+    outside = unjudged(recording, others, sent_s)
+    return Missions(flights, [*filter(None, [outside]), *lacking(recording, outputs)])

@@ -1,11 +1,15 @@
-"""What a planner published, and what was in force when."""
+"""What a planner published, and what the radio made of it."""
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Reals
+from ...errors import InputError
+from ...model.arrays import Indices, Reals
+from ...onboard.executive import TICK_S
 from ...onboard.radio.gate import LAPSE_S
 from ...onboard.radio.ledger import TIME_TOLERANCE_S
 from ...wire import topics
@@ -15,8 +19,26 @@ from ..recording import Recording
 # Power, rate and enable are recorded one after another, within this.
 TOGETHER_S = 0.02
 # A recorder may be this much later with one of them, which is just short of a tick.
-_STRAGGLE_S = 0.045
+STRAGGLE_S = 0.045
 Series = list[tuple[float, float]]  # time, value
+
+
+class RadioValues(NamedTuple):
+    """One for each message on radio/power. Power and rate are zero where the radio was off."""
+
+    time_s: Reals
+    recorded_s: Reals  # later than that if the recorder was held up
+    end_s: Reals  # when the next one came, or this one lapsed
+    power_w: Reals
+    # A rate and a power are separate messages. Where it is in doubt which go together, bits count
+    # at the lesser rate, and each rate is judged with the greatest power that it may belong to.
+    rate_bps_hz: Reals
+    judged_rate_bps_hz: Reals
+
+    def in_force(self, at_s: Reals) -> Indices:
+        """The value in force just before each time, or -1."""
+        last = np.searchsorted(self.time_s, at_s - TIME_TOLERANCE_S) - 1
+        return np.where(at_s <= np.append(self.end_s, -math.inf)[last] + TIME_TOLERANCE_S, last, -1)
 
 
 @dataclass
@@ -28,17 +50,81 @@ class Outputs:
     enabled: Series = field(default_factory=list)
     setpoints_m: list[tuple[float, complex]] = field(default_factory=list)
     solves_s: Series = field(default_factory=list)
+    is_ours: bool = True  # or else the planner may be another
+
+    @cached_property
+    def lapse_s(self) -> float:
+        """How long a value lasts without a successor. Another planner may publish less often
+        than this one, and its radio must then wait longer."""
+        streams = [s for s in (self.power_w, self.rate_bps_hz, self.enabled) if len(s) > 1]
+        periods_s = (float(np.median(np.diff([t for t, _ in stream]))) for stream in streams)
+        return LAPSE_S if self.is_ours else max(LAPSE_S, 1.5 * min(periods_s, default=0.0))
+
+    @cached_property
+    def radio(self) -> RadioValues:
+        time_s, power_w = published(self.power_w)
+        end_s = np.minimum(np.append(time_s[1:], math.inf), time_s + self.lapse_s)
+        keyed = self._keyed(time_s)
+        power_w = power_w * keyed
+        least, judged = self._rates(time_s, power_w)
+        recorded_s = np.array([at_s for at_s, _ in self.power_w])
+        return RadioValues(time_s, recorded_s, end_s, power_w, least * keyed, judged * keyed)
 
     @property
     def sent_s(self) -> list[float]:
-        """When a power was published that the radio was allowed to send."""
-        time_s = np.array([time_s for time_s, watts in self.power_w if watts > 0])
-        keyed = in_force(self.enabled, time_s + TOGETHER_S)[0] if self.enabled else 1
-        return list(time_s[keyed * np.ones(len(time_s)) > 0].tolist())
+        return list(self.radio.time_s[self.radio.power_w > 0].tolist())
+
+    def _held(self, series: Series, at_s: Reals, unknown: float) -> Reals:
+        time_s, value = np.insert(published(series), 0, (-math.inf, unknown), axis=1)
+        last = np.searchsorted(time_s, at_s - TIME_TOLERANCE_S) - 1
+        return np.where(at_s - time_s[last] <= self.lapse_s + STRAGGLE_S, value[last], unknown)
+
+    def _keyed(self, time_s: Reals) -> Reals:
+        """The radio is off only where the record shows that it was."""
+        keyed = self._held(self.enabled, time_s + TOGETHER_S, unknown=1.0)
+        enable_s, enabled = published(self.enabled)
+        during = np.searchsorted(time_s, enable_s[enabled > 0] + TIME_TOLERANCE_S) - 1
+        keyed[during[during >= 0]] = 1.0
+        return keyed
+
+    def _rates(self, time_s: Reals, power_w: Reals) -> tuple[Reals, Reals]:
+        rate_s, rates = published(self.rate_bps_hz)
+        least = self._held(self.rate_bps_hz, time_s + TOGETHER_S, unknown=0.0)
+        near = _greatest_near(rate_s, -rates, time_s)
+        least = np.where(near < 0, least, np.append(rates, 0.0)[near])
+        owner = _greatest_near(time_s, power_w, rate_s)
+        owner = np.where(owner < 0, np.searchsorted(time_s, rate_s) - 1, owner)
+        judged = least.copy()
+        np.maximum.at(judged, owner[owner >= 0], rates[owner >= 0])
+        return least, judged
+
+
+def _greatest_near(time_s: Reals, values: Reals, at_s: Reals) -> Indices:
+    """For each of `at_s`, the greatest value that may have been published with it, or -1."""
+    near, end = np.searchsorted(time_s, [at_s - STRAGGLE_S, at_s + STRAGGLE_S])
+    best, values = np.full(len(at_s), -1), np.append(values, -math.inf)
+    while len(rows := np.flatnonzero(near < end)):
+        best[rows] = np.where(values[near[rows]] > values[best[rows]], near[rows], best[rows])
+        near[rows] += 1
+    return best
+
+
+def published(series: Series) -> tuple[Reals, Reals]:
+    """Times and values. A recorder that was held up takes what has queued all at once, so a burst
+    that makes up for the gap before it is spread over that gap."""
+    time_s, values = np.array(series).reshape(-1, 2).T
+    for before in np.flatnonzero(np.diff(time_s) > LAPSE_S):
+        last = np.searchsorted(time_s, time_s[before + 1] + TOGETHER_S) - 1
+        if last - before >= (time_s[last] - time_s[before]) / TICK_S - 2:
+            time_s[before : last + 1] = np.linspace(time_s[before], time_s[last], last + 1 - before)
+    return time_s, values
 
 
 def _series(recording: Recording, topic: str) -> Series:
-    return [(time_s, float(message.data)) for time_s, message in recording.messages(topic)]
+    series = [(time_s, float(message.data)) for time_s, message in recording.messages(topic)]
+    if not all(0 <= value < math.inf for _, value in series):
+        raise InputError(f"{recording.path} has a value on {topic} that is negative or not finite")
+    return series
 
 
 def control_series(recording: Recording) -> Series:
@@ -49,36 +135,11 @@ def recorded_outputs(recording: Recording) -> Outputs:
     power_w, rate, enabled = (
         _series(recording, t) for t in (topics.POWER, topics.RATE, topics.ENABLE)
     )
-    outputs = Outputs(power_w, rate, enabled)
+    outputs = Outputs(power_w, rate, enabled, is_ours=bool(recording.account.starts_s))
     for _, message in recording.messages(topics.SETPOINT):
-        xy_m = recording.transforms.setpoint_m(message)
+        if not math.isfinite(abs(xy_m := recording.transforms.setpoint_m(message))):
+            raise InputError(f"{recording.path} has a setpoint that is not finite")
         outputs.setpoints_m.append((seconds(message.header.stamp), xy_m))
+    outputs.setpoints_m.sort(key=lambda pair: pair[0])
     outputs.solves_s = recording.account.solves_s
     return outputs
-
-
-def in_force(series: Series, at_s: Reals) -> tuple[Reals, Reals]:
-    """The last value before each time (zero once it has lapsed), and when it was published."""
-    time_s, value = np.array([(-math.inf, 0.0), *series]).T
-    last = np.searchsorted(time_s, at_s - TIME_TOLERANCE_S) - 1
-    live = at_s - time_s[last] <= LAPSE_S + TIME_TOLERANCE_S
-    return np.where(live, value[last], 0.0), np.where(live, time_s[last], at_s)
-
-
-def keyed_values(outputs: Outputs, since_s: float, until_s: float) -> Reals:
-    """For each power published then: its time, when it ended, and the power and rate sent."""
-    # The silence that comes first keeps the table from being empty.
-    series = sorted([(since_s, 0.0), *outputs.power_w], key=lambda value: value[0])
-    time_s, power_w = np.array([*series, (math.inf, 0.0)]).T
-    ends_s = np.minimum(time_s[1:], time_s[:-1] + LAPSE_S)
-    within = np.flatnonzero((time_s >= since_s) & (time_s < until_s - TIME_TOLERANCE_S))
-    time_s, ends_s, power_w = time_s[within], ends_s[within], power_w[within]
-    # Where the record leaves in doubt which rate goes with a power, it is the least.
-    rate = in_force(outputs.rate_bps_hz, time_s + TOGETHER_S)[0]
-    rate_s, rates = np.array([*outputs.rate_bps_hz, (math.inf, 0.0)]).T
-    near, last = np.searchsorted(rate_s, [time_s - _STRAGGLE_S, time_s + _STRAGGLE_S])
-    for _ in range(min((last - near).max(initial=0), 16)):
-        rate = np.where(near < last, np.minimum(rate, rates[near]), rate)
-        near = np.minimum(near + 1, last)
-    keyed = in_force(outputs.enabled, time_s + TOGETHER_S)[0] if outputs.enabled else 1.0
-    return np.array([time_s, ends_s, power_w * keyed, rate * keyed])
