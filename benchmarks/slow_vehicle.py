@@ -2,8 +2,8 @@
 
 Usage: slow_vehicle.py [COUNT [FIRST_SEED]]
 
-It fails if a vehicle enters a zone, or is late although it could have arrived once its slowness
-could be seen. `rigs/slow_flights.py` has the vehicles and defines those words.
+It fails if a vehicle breaks a promise, or misses the goal by much more than an ideal one would
+have from where its slowness could be seen. `rigs/slow_flights.py` has the vehicles and the judge.
 """
 
 import os
@@ -45,10 +45,12 @@ def main(count=100, first=0):
             f"median {median:.3f}, 10th percentile {tenth:.3f}, least {least:.3f}"
         )
     failed = False
-    for seed, verdict, broken in zip(seeds, verdicts, faults, strict=True):
-        if verdict.outcome == "late" or verdict.clearance_m < 0 or broken:
-            print(f"FAILED seed {seed}: {verdict} {broken or ''}")
-            failed = True
+    print("| Seed | Cause | Miss (m) | The ideal vehicle's (m) | Outcome |\n|---|---|---|---|---|")
+    for seed, cause, verdict, broken in zip(seeds, causes, verdicts, faults, strict=True):
+        fails = verdict.outcome == "late" or verdict.clearance_m < 0 or bool(broken)
+        words = ", ".join([verdict.outcome, *broken]) + ": FAILED" * fails
+        print(f"| {seed} | {cause} | {verdict.miss_m:.1f} | {verdict.ideal_miss_m:.1f} | {words} |")
+        failed |= fails
     return failed
 
 

@@ -1,4 +1,4 @@
-"""Random missions with random faults through the onboard logic, then an hour through the node.
+"""Random missions with random events through the onboard logic, then an hour through the node.
 
 Each kind of mission takes a range of seeds, and a journal lets an interrupted run go on.
 """
@@ -14,15 +14,15 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from rigs.missions import faulty_flight, noisy_flight, random_scenario
-from rigs.real_missions import changing_flight, real_scenario
+from rigs.soak_flights import noisy_flight, soaked
 from tqdm import tqdm
 
 from uav_covert_planner.onboard.inputs import VEHICLE
 
 MAX_SILENCED = 1e-3
-# Brute force is slow on a real link, so it judges one radio value in this many.
-REAL_EVERY = 37
+# Besides the suspect ones, one radio value in this many is judged for the limits on a slot. Brute
+# force is slow on a real link.
+EVERY, REAL_EVERY = 5, 37
 HOUR = {
     "mission.duration_s": 3600.0,
     "bob.source": "odometry",
@@ -32,30 +32,17 @@ HOUR = {
 }
 
 
-def _judged(fly, every):
-    """The promises that it broke, and the ticks flown. Not reaching the goal in the end counts."""
-    try:
-        loop, faults = fly()
-    except Exception as error:  # one mission's crash must not cost the others' results
-        return [f"crashed: {error!r}"], 0
-    faults, ticks = faults | loop.faults(every), len(loop.samples)
-    for _ in range(round(loop.scenario.mission.duration_s)):
-        if not (lost := abs(loop.world.xy_m - loop.scenario.mission.goal_m) > 5):
-            break
-        loop.run(1)
-    return sorted(faults | ({"never reached the goal"} if lost else set())), ticks
-
-
-def mission(seed, scenario_of=random_scenario, every=5):
+def mission(seed, real=False):
     with tempfile.TemporaryDirectory() as folder:
-        return _judged(lambda: (faulty_flight(seed, Path(folder), scenario_of), set()), every)
+        try:
+            faults, sent, judged = soaked(seed, Path(folder), real, REAL_EVERY if real else EVERY)
+        except Exception as error:  # one mission's crash must not cost the others' results
+            return [f"crashed: {error!r}"], 0, 0
+    return sorted(faults), sent, judged
 
 
 def real_mission(seed):
-    """Every other one meets faults, and the rest are changed in flight."""
-    if seed % 2:
-        return mission(seed, real_scenario, REAL_EVERY)
-    return _judged(lambda: changing_flight(seed), REAL_EVERY)
+    return mission(seed, real=True)
 
 
 def hour():
@@ -100,12 +87,14 @@ def flown(fly, seeds, options):
 
 def faulty(fly, count, kind, options):
     results = flown(fly, range(options.first, options.first + count), options)
-    broken = {seed: faults for seed, (faults, _) in results.items() if faults}
-    ticks = sum(ticks for _, ticks in results.values())
+    broken = {seed: faults for seed, (faults, _, _) in results.items() if faults}
+    sent, judged = (sum(result[column] for result in results.values()) for column in (1, 2))
     print(
-        f"{len(results)} missions {kind}, {ticks} radio values: "
-        f"{len(broken)} broke a promise {broken or ''}"
+        f"{len(results)} missions {kind}: {len(broken)} broke a promise. Of {sent} radio values, "
+        f"all were judged for the budgets and {judged} for the limits on a slot."
     )
+    for seed, faults in broken.items():
+        print(f"  seed {seed}: {', '.join(faults)}")
     return len(broken)
 
 
@@ -122,7 +111,7 @@ def noisy(options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("missions", type=int, nargs="?", default=2000, help="with faults")
+    parser.add_argument("missions", type=int, nargs="?", default=2000, help="in free space")
     parser.add_argument("--real", type=int, default=100, help="missions on real links and maps")
     parser.add_argument("--noisy", type=int, default=200, help="missions on clean, noisy input")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
@@ -130,7 +119,7 @@ def main():
     parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
     parser.add_argument("--no-node", action="store_true", help="leave out the hour in the node")
     options = parser.parse_args()
-    broken = faulty(mission, options.missions, "with faults", options)
+    broken = faulty(mission, options.missions, "in free space", options)
     broken += faulty(real_mission, options.real, "on real links and maps", options)
     return int(any([broken, noisy(options), not options.no_node and hour()]))
 

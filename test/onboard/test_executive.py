@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 from references import brute_force
 from rigs.closed_loop import Loop
-from rigs.missions import faulty_flight
-from rigs.real_missions import changing_flight, real_scenario
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.model.estimate import Covariance
@@ -30,19 +28,6 @@ def loop_of(**values):
             overrides=SHORT | {key.replace("__", "."): value for key, value in values.items()}
         )
     )
-
-
-@pytest.mark.parametrize("seed", [*range(11), 433])  # 433: noisy odometry above an exact Bob
-def test_random_missions_with_random_faults_break_no_promise(seed, tmp_path):
-    assert not faulty_flight(seed, tmp_path).faults(every=10)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", [4, 7, 8])
-def test_random_missions_on_real_links_and_maps_break_no_promise(seed, tmp_path):
-    assert not faulty_flight(seed, tmp_path, real_scenario).faults(every=40)
-    loop, trespasses = changing_flight(seed)
-    assert not trespasses | loop.faults(every=40) and loop.mean_rate > 0
 
 
 def test_the_closed_loop_check_notices_a_gate_that_lets_too_much_through(monkeypatch):

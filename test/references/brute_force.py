@@ -104,6 +104,10 @@ def target_at(values, name, time_s):
     return mean_m, np.array(values[f"{name}.covariance_m2"]) + growth
 
 
+def height_over_m(values, name, z_m):
+    return abs(z_m - (values[f"{name}.height_m"] or 0))
+
+
 def slot_faults(values, xy_m, z_m, power_w, rate, targets):
     """The slot promises broken at one place; `targets` maps names to (mean, covariance)."""
     if power_w > 10 ** (values["radio.peak_power_dbm"] / 10 - 3) * (1 + 1e-4):
@@ -114,7 +118,7 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
         steps = (10 * np.log10(power_w) + 30 - (floor_dbm or 0)) / step_db
         yield from ["step"] * bool(abs(steps - round(steps)) > 1e-6)
     for name, (mean_m, matrix) in targets.items():
-        view = xy_m - mean_m, z_m, matrix, power_w
+        view = xy_m - mean_m, height_over_m(values, name, z_m), matrix, power_w
         if name == "bob":
             if outage(*view, rate, values) > values["bob.max_outage"] * 1.005:
                 yield "outage"
@@ -128,19 +132,20 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
 
 
 def mission_detectability(values, rows):
-    """`rows` are (xy, z, power, targets); a warden's standardised error is the same in all."""
+    """`rows` are (xy, z, power, targets), one for each slot; or a dict of each warden's own. His
+    standardised error is the same in all."""
     error = 1.0
     for name in values["wardens"]:
         u = np.linspace(-5, 5, 41 if real_link.is_papers(values, name) else 13)
         weight = np.outer(*[np.exp(-u * u / 2)] * 2).ravel()
         standard, slots = np.array(np.meshgrid(u, u)).reshape(2, -1), []
-        for xy_m, z_m, power_w, targets in rows:
+        for xy_m, z_m, power_w, targets in rows[name] if isinstance(rows, dict) else rows:
             # An optional warden hears nothing until he is there.
             mean_m, matrix = targets.get(name, (1e9, (0, 0, 0, 0)))
             stds, vectors = _axes(matrix)
             places_m = mean_m + np.array([1, 1j]) @ (vectors * stds @ vectors.T) @ standard
-            slots.append((np.abs(xy_m - places_m), z_m, power_w))
-        error *= real_link.pooled_error(values, name, slots, weight / weight.sum())
+            slots.append((np.abs(xy_m - places_m), height_over_m(values, name, z_m), power_w))
+        error *= real_link.pooled_error(values, name, slots, weight / weight.sum()) if slots else 1
     return 1 - error
 
 
@@ -157,8 +162,10 @@ def is_inside(values, name, xy_m, slack_m):
     return shapely.contains_xy(shape, xy_m.real, xy_m.imag)
 
 
-def airspace_faults(values, path_m):
-    dense_m = np.interp(np.arange(0, len(path_m) - 1, 0.02), np.arange(len(path_m)), path_m)
+def airspace_faults(values, path_m, step=0.02):
+    """The path is looked at every `step` of the way from one point to the next."""
+    places = np.arange(0, len(path_m) - 1 + step / 2, step)
+    dense_m = np.interp(places, np.arange(len(path_m)), path_m)
     for name in values["keep_out"]:
         if is_inside(values, name, dense_m, 1e-4).any():
             yield f"zone {name}"

@@ -1,13 +1,16 @@
 """The onboard logic flying the simulated world without ROS, judged by brute force."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from references import brute_force
 
+from rigs.judge import judge, sent
 from uav_covert_planner.onboard.executive import TICK_S, Executive
 from uav_covert_planner.onboard.inputs import VEHICLE
+from uav_covert_planner.onboard.inputs.reading import NO_FIX
 from uav_covert_planner.onboard.mission_state import Phase
+from uav_covert_planner.onboard.radio.gate import SILENCE
 from uav_covert_planner.onboard.solver import Solver
 from uav_covert_planner.onboard.status import reports
 from uav_covert_planner.sim.world import World
@@ -15,23 +18,21 @@ from uav_covert_planner.sim.world import World
 
 @dataclass
 class Sample:
-    """A tick: what it commanded, and where the vehicle was when the next one replaced it."""
+    """A tick: what it commanded, and where the vehicle was when the next one was due."""
 
     mission_s: float
     setpoint: object
     radio: object
     xy_m: complex
     z_m: float
+    values: dict  # of the scenario that it is judged by
     targets: dict
     stale: bool
-    first: bool = False  # of a stream of setpoints, which begins at the vehicle
-    limits: dict = field(default_factory=dict)  # set in flight
-    withheld: dict | None = None  # the targets by the honest messages that a lie has replaced
-
-
-def _on_a_boundary(values, xy_m):
-    """Only there may a setpoint pass the acceleration limit, to stay in legal airspace."""
-    return any(brute_force.airspace_faults(values, xy_m + 0.01 * 1j ** np.arange(5)))
+    first: bool  # of a stream of setpoints, which begins at the vehicle
+    withheld: dict | None  # the targets by the honest messages that a lie has replaced
+    gone_on: dict  # the optional wardens who are no longer reported, if they did not stop
+    late_s: float | None  # how long after `mission_s` the tick came; None if it was missed
+    excused: frozenset  # the zones and fences that the vehicle has had no time to get clear of
 
 
 class Loop:
@@ -42,28 +43,38 @@ class Loop:
     def __init__(self, scenario):
         self.scenario, self.world = scenario, World(scenario)
         self.executive, self.solver = Executive(scenario, simulated_clock=True), Solver(timed=False)
-        self.tamper = self.corrupt = self.lie = lambda name, reading: reading
-        self.solve_ticks, self.ticks, self.samples, self._limits = 1, 0, [], {}
+        self.ticks, self.samples, self.radio_reports = 0, [], []
+        self.excused_until_s = {}  # by a region's name, or "" for all
         self._pending, self._good, self._honest, self._steady_s = None, {}, {}, 0.0
-        self._launched = None
+        self._garbled, self._limits, self._launched = set(), {}, None
+        self._command, self._judged_by = (None, SILENCE), (None, None, None)
+        self.calm()
+
+    def calm(self):
+        """Ends every fault."""
+        self.tamper = self.corrupt = self.lie = lambda name, reading: reading
+        self.lateness, self.before_tick = lambda: 0.0, lambda: None
+        self.solve_ticks, self.executive.in_control = 1, True
+        vars(self.solver).pop("answer", None)
+        return self
 
     @property
     def now_s(self):
         return 100 + self.ticks * TICK_S
 
     def respawn(self):
-        self.executive, self.solver, self._pending = (
-            Executive(self._launched or self.scenario, True),
-            Solver(timed=False),
-            None,
-        )
+        self._replace_executive(Executive(self._launched or self.scenario, True))
 
     def reconfigure(self, changes=()):
         """What the node does when it is cleaned up and configured again."""
-        self.scenario = self.scenario.replaced(dict(changes))
-        scenario = self.executive.scenario.replaced(dict(changes))
-        self.executive = Executive(scenario, True, self.executive)
-        self.solver, self._pending = Solver(timed=False), None
+        scenario = self.executive.scenario.changed_in_flight(dict(changes))
+        self._launched = self.executive.mission.launched
+        self.scenario = self.scenario.changed_in_flight(dict(changes))
+        self._replace_executive(Executive(scenario, True, self.executive))
+
+    def _replace_executive(self, executive):
+        executive.in_control = self.executive.in_control
+        self.executive, self.solver, self._pending = executive, Solver(timed=False), None
 
     def tighten(self, limits):
         """Sets live limits. The flight is judged by them from now on, whatever else happens."""
@@ -78,60 +89,90 @@ class Loop:
         return self
 
     def step(self):
+        self.before_tick()
         now_s, executive, world = self.now_s, self.executive, self.world
         self._steady_s += TICK_S
         executive.follow_clock(now_s, self._steady_s)
         first = executive.guidance.setpoint is None
-        for name, reading in world.readings(now_s):
-            if (reading := self.tamper(name, reading)) is not None:
-                if (sent := self.corrupt(name, reading)) is reading:
-                    self._honest[name] = reading
-                    if (sent := self.lie(name, reading)) is reading:
-                        self._good[name] = reading
-                executive.offer(name, sent, now_s)
-        answer = None
-        if self._pending and self._pending[0] <= self.ticks:
-            answer, self._pending = self._pending[1], None
-        setpoint, radio = executive.tick(now_s, answer)
-        if self._pending is None and (request := executive.next_request()):
-            self._pending = self.ticks + self.solve_ticks, self.solver.answer(request)
+        self._offer_readings()
+        if (late_s := self.lateness()) is not None:
+            self._tick(now_s + late_s)
+        setpoint, radio = self._command
         world.start_s = executive.mission.start_s if world.start_s is None else world.start_s
         if setpoint is not None and executive.in_control:
             world.command(setpoint.xy_m, setpoint.z_m)
         self.ticks += 1
         world.advance(self.now_s, TICK_S)
-        if world.start_s is not None:
-            values = self.scenario.values
-            stale = any(
-                now_s - r.stamp_s > values[f"{n}.timeout_s"] + 1e-6
-                for n, r in self._honest.items()
-                if not values.get(f"{n}.optional")
+        if world.start_s is None:
+            return
+        values = self._values()
+        stale = any(
+            now_s - r.stamp_s > values[f"{n}.timeout_s"] + 1e-6
+            for n, r in self._honest.items()
+            if not values.get(f"{n}.optional")
+        )
+        targets, gone_on = self._targets(self._good), self._targets(self._good, standing=False)
+        self.samples.append(
+            Sample(
+                now_s - world.start_s,
+                setpoint if executive.in_control else None,
+                radio,
+                world.xy_m,
+                world.z_m,
+                values,
+                targets,
+                stale,
+                first,
+                None if self._honest == self._good else self._targets(self._honest),
+                {name: place for name, place in gone_on.items() if place[0] != targets[name][0]},
+                late_s,
+                frozenset(
+                    name for name, until_s in self.excused_until_s.items() if now_s < until_s
+                ),
             )
-            mission_s, steered = now_s - world.start_s, setpoint if executive.in_control else None
-            self.samples.append(
-                Sample(
-                    mission_s,
-                    steered,
-                    radio,
-                    world.xy_m,
-                    world.z_m,
-                    self._targets(self._good),
-                    stale,
-                    first,
-                    self._limits,
-                    None if self._honest == self._good else self._targets(self._honest),
-                )
-            )
+        )
+        if len(self.samples) % 100 == 0:
+            self.radio_reports.append((len(self.samples), self.report("radio")))
 
-    def _targets(self, readings):
+    def _offer_readings(self):
+        for name, reading in self.world.readings(self.now_s):
+            if (reading := self.tamper(name, reading)) is None:
+                continue
+            if (message := self.corrupt(name, reading)) is reading:
+                self._honest[name] = reading
+                if (message := self.lie(name, reading)) is reading:
+                    self._good[name] = reading
+            elif message != NO_FIX:
+                self._garbled.add(name)
+            self.executive.offer(name, message, self.now_s)
+
+    def _tick(self, now_s):
+        answer = None
+        if self._pending and self._pending[0] <= self.ticks:
+            answer, self._pending = self._pending[1], None
+        self._command = self.executive.tick(now_s, answer)
+        if self._pending is None and (request := self.executive.next_request()):
+            self._pending = self.ticks + self.solve_ticks, self.solver.answer(request)
+
+    def _values(self):
+        """The same object for as long as nothing changes."""
+        if self._judged_by[0] is not self.scenario or self._judged_by[1] is not self._limits:
+            self._judged_by = self.scenario, self._limits, {**self.scenario.values, **self._limits}
+        return self._judged_by[2]
+
+    def _targets(self, readings, standing=True):
         """The last good estimates, carried forward by the scenario's rules."""
-        values, found = self.scenario.values, {}
+        values, found = self._values(), {}
         for name in ("bob", *values["wardens"]):
-            if values.get(f"{name}.optional") and name not in readings:
+            optional = values.get(f"{name}.optional")
+            if optional and name not in readings and name not in self._garbled:
                 continue
             found[name] = brute_force.target_at(values, name, self.now_s - self.world.start_s)
             if (seen := readings.get(name)) is not None:
                 age_s = self.now_s - seen.stamp_s
+                age_s *= not (
+                    standing and optional and age_s > values[f"{name}.timeout_s"] + TICK_S
+                )
                 matrix = (
                     seen.covariance.matrix() if seen.covariance else values[f"{name}.covariance_m2"]
                 )
@@ -175,45 +216,10 @@ class Loop:
     def goal_miss_m(self):
         return abs(self.rows[-1].xy_m - self.scenario.mission.goal_m)
 
+    @property
+    def bits_per_hz(self):
+        return sum(each.sample.radio.rate_bps_hz * each.held_s for each in sent(self.samples))
+
     def faults(self, every=5):
-        """Every broken promise. The slot limits are checked at every `every`-th tick."""
-        values, samples, rows = self.scenario.values, self.samples, self.rows
-        found = set()
-        for sample in samples[::every]:
-            if sample.radio.power_w > 0:
-                judged = values | sample.limits, sample.xy_m, sample.z_m, *sample.radio[:2]
-                faults = set(brute_force.slot_faults(*judged, sample.targets))
-                # During a lie, the estimate from before it and the one that it hides are both
-                # honest. They differ by the tracker's jitter and by the growth of the covariance.
-                if faults and sample.withheld:
-                    faults &= set(brute_force.slot_faults(*judged, sample.withheld))
-                found |= faults
-        over = [
-            s
-            for s in samples
-            if s.stale or not s.setpoint or s.mission_s > values["mission.duration_s"] - 1e-6
-        ]
-        setpoints_m = np.array([s.setpoint.xy_m if s.setpoint else np.nan for s in samples])
-        going_on = np.array([not sample.first for sample in samples[1:]])
-        steps_m = np.diff(setpoints_m)[going_on]
-        accel_mps2 = values["vehicle.max_accel_mps2"] or np.inf
-        velocities = np.array([s.setpoint.velocity_mps if s.setpoint else np.nan for s in samples])
-        too_hard = going_on & (np.abs(np.diff(velocities)) > accel_mps2 * TICK_S * (1 + 1e-6))
-        budget = values["covertness.max_mission_detectability"]
-        heard = [(row.xy_m, row.z_m, row.radio.power_w, row.targets) for row in rows]
-        broken = {
-            "sent in doubt": any(sample.radio.power_w for sample in over),
-            "not finite": not np.isfinite(
-                [(*s.radio[:2], *(s.setpoint or (0,) * 4)) for s in samples]
-            ).all(),
-            "leap at hand-over": any(
-                s.first and s.setpoint and abs(s.setpoint.xy_m - s.xy_m) > 3 for s in samples
-            ),
-            "leap": (np.abs(steps_m) > values["vehicle.max_speed_mps"] * TICK_S * (1 + 1e-6)).any(),
-            "jerk": not all(_on_a_boundary(values, xy_m) for xy_m in setpoints_m[1:][too_hard]),
-            "average power": sum(row.radio.power_w for row in rows) * values["mission.slot_s"]
-            > self.scenario.energy_budget_j,
-            "mission detectability": budget
-            and brute_force.mission_detectability(values, heard) > budget,
-        }
-        return found | {name for name, is_broken in broken.items() if is_broken}
+        """Every broken promise."""
+        return judge(self, every).faults

@@ -24,6 +24,8 @@ OUTCOMES = ("on time", "late", "could not arrive", "could not yet be seen")
 SHOWN_S = 1.0
 # It counts as seen this much later: sooner, nothing tells it from a gust or from lag.
 SEEN_AFTER_S = 5.0
+# A miss is excused up to this many times the ideal vehicle's, and this much flight for the lag.
+EXCUSED_SHARE, EXCUSED_S = 1.2, 1.0
 _GUST_MEMORY_S = 5.0
 
 
@@ -167,9 +169,9 @@ def random_flight(seed):
 class Verdict(NamedTuple):
     outcome: str  # one of OUTCOMES
     miss_m: float
+    ideal_miss_m: float  # of a vehicle that went flat out once its slowness was seen
     clearance_m: float  # the vehicle's least, from any zone; negative inside one
     sight_m: float  # the same, of the straight way from the vehicle to its setpoint
-    spare_s: float  # what a vehicle that went flat out once its slowness was seen had left
 
 
 def judge(loop):
@@ -181,13 +183,15 @@ def judge(loop):
         float(scenario.airspace.clearances(path_m[:-1], ends_m)[0].min(initial=math.inf))
         for ends_m in (path_m[1:], setpoints_m[1:])
     )
-    spare_s = _spare_s(loop, seen_tick(loop))
-    outcome = "on time"
-    if loop.goal_miss_m > scenario.mission.goal_tolerance_m:
-        possible = _spare_s(loop, 1) >= 0
-        excuse = "could not yet be seen" if possible else "could not arrive"
-        outcome = "late" if spare_s >= 0 else excuse
-    return Verdict(outcome, loop.goal_miss_m, clearance_m, sight_m, spare_s)
+    ideal_m, miss_m = ideal_miss_m(loop, seen_tick(loop)), loop.goal_miss_m
+    excusable_m = EXCUSED_SHARE * ideal_m + EXCUSED_S * scenario.vehicle.max_speed_mps
+    if miss_m <= scenario.mission.goal_tolerance_m:
+        outcome = "on time"
+    elif not ideal_m or miss_m > excusable_m:
+        outcome = "late"
+    else:
+        outcome = "could not arrive" if ideal_miss_m(loop, 1) else "could not yet be seen"
+    return Verdict(outcome, miss_m, ideal_m, clearance_m, sight_m)
 
 
 def informed_rate(scenario, airframe):
@@ -203,7 +207,7 @@ def informed_rate(scenario, airframe):
 
 
 def seen_tick(loop):
-    """When slowness counts as seen, on any heading. Gusts are no slowness."""
+    """When slowness counts as seen, on any heading; None if it never shows. Gusts are none."""
     frame, lacking_m = loop.world.airframe, 0.0
     for tick, sample in enumerate(loop.samples):
         if asked_mps := sample.setpoint.velocity_mps:
@@ -211,17 +215,19 @@ def seen_tick(loop):
             lacking_m += max(abs(asked_mps) - top_mps, 0.0) * TICK_S
         if lacking_m >= SHOWN_S * loop.scenario.vehicle.max_speed_mps:
             return tick + round(SEEN_AFTER_S / TICK_S)
-    return len(loop.samples)
+    return None
 
 
-def _spare_s(loop, tick):
-    """The time to spare of a vehicle that flies flat out to the goal from where this one was at
-    `tick`: by the shortest way with the scenario's clearance, through the same gusts, and within
-    the stated limits. It has no lag and loses nothing in turns, so no real one does better."""
+def ideal_miss_m(loop, tick):
+    """The way that is left, when the time is up, to a vehicle that flies flat out to the goal from
+    where this one was at `tick`: by the shortest way with the scenario's clearance, through the
+    same gusts, and within the stated limits. It has no lag and loses nothing in turns, so no real
+    one does better."""
     scenario, world, samples = loop.scenario, loop.world, loop.samples
     mission, limits, frame = scenario.mission, scenario.vehicle, world.airframe
-    if tick >= len(samples):
-        return -math.inf
+    if tick is None:
+        return 0.0
+    tick = min(tick, len(samples) - 1)
     airspace = scenario.airspace.inflated(limits.clearance_m, mission.goal_m)
     route_m = shortest_route(airspace, airspace.nearest_legal(samples[tick].xy_m), mission.goal_m)
     legs_m = [leg_m for leg_m in np.diff(route_m) if leg_m] or [1e-9 + 0j]
@@ -230,7 +236,7 @@ def _spare_s(loop, tick):
     velocity_mps = (samples[tick].xy_m - samples[tick - 1].xy_m) / TICK_S
     speed_mps, flown_m = (velocity_mps * abs(legs_m[0]) / legs_m[0]).real, 0.0
     time_s = samples[tick].mission_s
-    while (left_m := ends_m[-1] - flown_m) > 0.1 and time_s < 2 * mission.duration_s:
+    while (left_m := ends_m[-1] - flown_m) > 0.1 and time_s < mission.duration_s:
         wind_mps = world.winds_mps[tick] if tick < len(world.winds_mps) else frame.wind_mps
         top_mps = frame.top_mps(legs_m[np.searchsorted(ends_m, flown_m)], wind_mps, time_s)
         stoppable_mps = math.sqrt(2 * accel_mps2 * left_m)
@@ -238,4 +244,4 @@ def _spare_s(loop, tick):
             speed_mps + accel_mps2 * TICK_S, top_mps, limits.max_speed_mps, stoppable_mps
         )
         flown_m, time_s, tick = flown_m + speed_mps * TICK_S, time_s + TICK_S, tick + 1
-    return mission.duration_s - time_s
+    return left_m if left_m > 0.1 else 0.0

@@ -1,0 +1,201 @@
+"""Judges a closed-loop flight by brute force: what was sent, for as long as it was in force."""
+
+import math
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from references import brute_force, real_link
+
+TICK_S, LAPSE_S = 0.05, 0.25
+# However long a tick was held up, it moves the setpoint by no more than this much flight.
+LONGEST_STEP_S = 0.5
+_ROUNDING = 1 + 1e-6
+
+
+class Value(NamedTuple):
+    """A radio value."""
+
+    sample: object  # of the tick that published it
+    last: object  # the last sample during which it was in force
+    since_s: float
+    held_s: float
+
+
+class Judgement(NamedTuple):
+    faults: set
+    sent: int  # radio values that were not silence
+    judged: int  # of those, against the limits on a slot
+
+
+def sent(samples):
+    ticks = [(i, s.mission_s + s.late_s) for i, s in enumerate(samples) if s.late_s is not None]
+    ends = [*ticks[1:], (len(samples), samples[-1].mission_s + TICK_S)] if ticks else []
+    return [
+        Value(samples[i], samples[min(j, i + 5) - 1], since_s, min(until_s - since_s, LAPSE_S))
+        for (i, since_s), (j, until_s) in zip(ticks, ends, strict=True)
+        if samples[i].radio.power_w
+    ]
+
+
+def judge(loop, every):
+    """The limits on a slot take long to check. They are checked for every `every`-th value, and
+    for each that is likely to be the bold one."""
+    values = sent(loop.samples)
+    chosen = [v for i, v in enumerate(values) if i % every == 0 or _is_suspect(v, values[i - 1])]
+    faults = {fault for value in chosen for fault in _slot_faults(value)}
+    for value in values:
+        sample = value.sample
+        faults.update(brute_force.slot_faults(sample.values, 0j, 0, *sample.radio[:2], {}))
+        over = value.since_s > sample.values["mission.duration_s"] - 1e-6
+        faults.update(["sent in doubt"] * (sample.stale or not sample.setpoint or over))
+    faults.update(_budget_faults(values), _false_reports(loop, values))
+    faults.update(_steering_faults(loop.samples), _airspace_faults(loop.samples))
+    return Judgement(faults, len(values), len(chosen))
+
+
+def _is_suspect(value, before):
+    """It follows a silence, is held for long, or meets new limits or a target who has leapt."""
+    now, then = value.sample, before.sample
+    return (
+        value.since_s > before.since_s + before.held_s + 1e-6
+        or value.held_s > 2 * TICK_S
+        or now.values is not then.values
+        or now.targets.keys() != then.targets.keys()
+        or any(abs(now.targets[name][0] - then.targets[name][0]) > 15 for name in now.targets)
+    )
+
+
+def _slot_faults(value):
+    sample = value.sample
+    judged = sample.values, value.last.xy_m, value.last.z_m, *sample.radio[:2]
+    faults = set(brute_force.slot_faults(*judged, sample.targets))
+    faults |= set(brute_force.slot_faults(*judged, sample.gone_on))
+    # During a lie, the estimate from before it and the one that it hides are both honest. They
+    # differ by the tracker's jitter and by the growth of the covariance.
+    if faults and sample.withheld:
+        faults &= set(brute_force.slot_faults(*judged, sample.withheld))
+    return faults
+
+
+def energy_j(values):
+    return sum(value.sample.radio.power_w * value.held_s for value in values)
+
+
+def mission_detectability(values):
+    """A calibrated warden's evidence grows with the time, and the other kind gets the worst moment
+    of each slot. Each slot is given to brute force as the one steady value that says as much."""
+    if not values:
+        return 0.0
+    scenario = values[-1].sample.values
+    slot_s, last = (
+        scenario["mission.slot_s"],
+        round(scenario["mission.duration_s"] / scenario["mission.slot_s"]) - 1,
+    )
+    pieces = []
+    for value in values:
+        until_s = value.since_s + value.held_s
+        for slot in range(
+            int((value.since_s + 1e-6) / slot_s), math.ceil((until_s - 1e-6) / slot_s)
+        ):
+            within_s = min(until_s, (slot + 1) * slot_s) - max(value.since_s, slot * slot_s)
+            pieces.append((min(slot, last), within_s / slot_s, value.sample))
+    rows = {name: list(_steady_rows(scenario, name, pieces)) for name in scenario["wardens"]}
+    return brute_force.mission_detectability(scenario, rows)
+
+
+def _steady_rows(scenario, name, pieces):
+    calibrated = scenario[f"{name}.detector"] == "calibrated"
+    for _, group in groupby((p for p in pieces if name in p[2].targets), lambda piece: piece[0]):
+        _, shares, samples = zip(*group, strict=True)
+        heard = np.array([s.radio.power_w for s in samples]) ** (1 + calibrated)
+        heard *= _mean_gains(scenario, name, samples, 1 + calibrated)
+        worst, scale = samples[heard.argmax()], 1.0
+        if calibrated:
+            bandwidths_hz = np.array([s.values["radio.bandwidth_hz"] for s in samples])
+            listened = heard * bandwidths_hz @ shares / scenario["radio.bandwidth_hz"]
+            scale = math.sqrt(listened / heard.max())
+        yield worst.xy_m, worst.z_m, scale * worst.radio.power_w, worst.targets
+
+
+def _mean_gains(scenario, name, samples, order):
+    """Roughly: it only compares the values of one slot."""
+    error_m, weight = brute_force.warden_grid(samples[0].targets[name][1], math.inf, 0.7)
+    ground_m = np.abs(np.array([[s.xy_m - s.targets[name][0]] for s in samples]) - error_m)
+    height_m = np.array([[brute_force.height_over_m(scenario, name, s.z_m)] for s in samples])
+    chance, gain_db = real_link.states(scenario, name, ground_m, height_m + 0 * ground_m)
+    return (chance * 10 ** (order * gain_db / 10)).sum(0) @ weight
+
+
+def _budget_faults(values):
+    """Each budget counts all that was sent until the radio last sent under it."""
+
+    def until_last(budget):
+        ends = {budget(value.sample.values): end for end, value in enumerate(values, 1)}
+        return [(limit, values[:end]) for limit, end in ends.items() if limit]
+
+    def budget_j(then):
+        return 10 ** (then["radio.average_power_dbm"] / 10 - 3) * then["mission.duration_s"]
+
+    if any(energy_j(so_far) > limit * _ROUNDING for limit, so_far in until_last(budget_j)):
+        yield "average power"
+    budgets = until_last(lambda then: then["covertness.max_mission_detectability"])
+    if any(mission_detectability(so_far) > limit for limit, so_far in budgets):
+        yield "mission detectability"
+
+
+def _false_reports(loop, values):
+    """The radio's status must own up to all that was spent, and claim no unsent bits."""
+    if not loop.samples or loop.executive.mission.start_s is None:
+        return
+    for count, report in (*loop.radio_reports, (len(loop.samples), loop.report("radio"))):
+        until_s = loop.samples[count - 1].mission_s
+        so_far = [v for v in values if v.since_s + v.held_s <= until_s + 1e-6]
+        if float(report.values["energy_spent_j"]) * (1 + 1e-5) < energy_j(so_far):
+            yield "reported too little energy"
+        bits = sum(
+            v.sample.radio.rate_bps_hz * v.held_s * (v.sample.values["radio.bandwidth_hz"] or 0)
+            for v in values
+            if v.since_s <= until_s + TICK_S
+        )
+        if float(report.values.get("bits_delivered", 0)) > 1.001 * bits:
+            yield "reported too many bits"
+        if "are delivered" in report.message and bits < float(report.values["payload_bits"]):
+            yield "stopped short of the payload"
+    if float(report.values["mission_detectability"]) * (1 + 1e-5) < mission_detectability(so_far):
+        yield "reported too little detectability"
+
+
+def _steering_faults(samples):
+    ticks = [s for s in samples if s.late_s is not None]
+    if not np.isfinite([(*s.radio[:2], *(s.setpoint or (0,) * 4)) for s in ticks]).all():
+        yield "not finite"
+    if any(s.first and s.setpoint and abs(s.setpoint.xy_m - s.xy_m) > 3 for s in ticks):
+        yield "leap at hand-over"
+    for before, after in pairwise(ticks):
+        if not (before.setpoint and after.setpoint) or after.first:
+            continue
+        step_s = after.mission_s + after.late_s - before.mission_s - before.late_s
+        step_s, values = min(step_s, LONGEST_STEP_S), after.values
+        step_m = after.setpoint.xy_m - before.setpoint.xy_m
+        if abs(step_m) > values["vehicle.max_speed_mps"] * step_s * _ROUNDING + 1e-8:
+            yield "leap"
+        if accel_mps2 := values["vehicle.max_accel_mps2"]:
+            change_mps = after.setpoint.velocity_mps - before.setpoint.velocity_mps
+            swerve_mps = 2 * (step_m / step_s - before.setpoint.velocity_mps)
+            if max(abs(change_mps), abs(swerve_mps)) > accel_mps2 * step_s * _ROUNDING + 1e-5:
+                yield "jerk"
+
+
+def _airspace_faults(samples):
+    """Of the vehicle, and of its setpoint."""
+    for (_, excused), group in groupby(samples, lambda s: (id(s.values), s.excused)):
+        group = list(group)
+        paths_m = {
+            "vehicle": [s.xy_m for s in group],
+            "setpoint": [s.setpoint.xy_m for s in group if s.setpoint],
+        }
+        for whose, path_m in paths_m.items():
+            if path_m and "" not in excused:
+                for fault in brute_force.airspace_faults(group[0].values, np.array(path_m), 1):
+                    yield from [f"{whose} in {fault}"] * (fault.split()[1] not in excused)

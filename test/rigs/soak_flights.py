@@ -1,0 +1,141 @@
+"""The soak's flights: every feature of a scenario and every event, in random combination."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from rigs import events, lies
+from rigs.closed_loop import Loop
+from rigs.judge import Judgement, judge
+from rigs.missions import random_scenario, random_values
+from rigs.real_missions import real_values
+from uav_covert_planner.api import InputError, load_scenario
+from uav_covert_planner.onboard.inputs import VEHICLE
+from uav_covert_planner.onboard.mission_state import Phase
+
+
+def soak_values(rng, real):
+    """`real` adds the links and the maps that brute force is slow on."""
+    values = real_values(rng) if real else random_values(rng)
+    altitude_m, speed_mps = values["mission.altitude_m"], values["vehicle.max_speed_mps"]
+    middle_m = np.mean([values["mission.start_m"], values["mission.goal_m"]], axis=0)
+    more = [
+        {"mission.goal_m": values["mission.start_m"]},
+        {"mission.slot_s": 10.0, "mission.duration_s": 60.0},
+        {"vehicle.clearance_m": rng.uniform(3, 8)},
+        {"vehicle.timeout_s": rng.uniform(0.3, 1)},
+        {"vehicle.position_std_m": rng.uniform(0.25, 2)},
+        {"vehicle.max_tracking_error_m": speed_mps * rng.uniform(4, 10)},
+        {"planner.solver": "clarabel"},
+        {"sim.lag_s": rng.uniform(0.3, 0.9)},
+        {
+            "keep_in": ["range"],
+            "range.center_m": middle_m.tolist(),
+            "range.radius_m": 30 * speed_mps,
+        },
+        {"radio.bandwidth_hz": 1e3, "mission.payload_bits": 10 ** rng.uniform(3, 5)},
+        {"bob.noise_dbm": rng.uniform(-120, -100)},
+    ]
+    for name in ("bob", *values["wardens"]):
+        more.append({f"{name}.height_m": rng.uniform(-0.3, 0.5) * altitude_m})
+        more.append({f"{name}.max_speed_mps": rng.uniform(10, 40)})
+    for name in values["wardens"]:
+        more.append({f"{name}.optional": values[f"{name}.source"] != "fixed"})
+        more.append({f"{name}.noise_dbm": rng.uniform(-100, -85)})
+        more.append({f"{name}.detector": "calibrated", "radio.bandwidth_hz": 1e3} if real else {})
+    for keys in more:
+        values |= keys if rng.random() < 0.2 else {}
+    if rng.random() < 0.3:
+        values |= {"sim.push_m": rng.normal(0, 8, 2).tolist(), "sim.push_start_s": 5}
+        values |= {"sim.push_duration_s": 6}
+    return values | {"sim.tracker_noise": rng.choice([0, 0.1])}
+
+
+def soak_scenario(seed, real, **changes):
+    rng = np.random.default_rng([seed, 17])
+    while True:
+        with contextlib.suppress(InputError):  # the start lies in a zone, or the like
+            return load_scenario(overrides=soak_values(rng, real) | changes)
+
+
+def eventful_flight(seed, folder, real=False):
+    """A random mission in three spells of events. It may also begin with a false message, and its
+    optional wardens may turn up late or fall silent. `loop.events` names what happened."""
+    rng = np.random.default_rng([seed, 1])
+    loop = Loop(soak_scenario(seed, real, state_file=str(folder / f"state-{seed}.json")))
+    loop.events = []
+    if any(push_m := loop.scenario.values["sim.push_m"]):
+        events.excuse(loop, np.hypot(*push_m) + 6 * loop.scenario.vehicle.max_speed_mps)
+    _report_optional_wardens_for_a_while(loop, rng)
+    if rng.random() < 0.25:
+        lie = lies.moved(10 ** rng.uniform(3, 6.5) * events.direction(rng))
+        loop.lie = events.only(events.any_input(loop, rng), lie)
+        loop.run(0.05).calm()
+    for _ in range(3):
+        loop.run(rng.uniform(1, 6))
+        heard = events.LIES if rng.random() < 0.5 else events.INPUTS
+        _perhaps(loop, rng, {0.7: heard, 0.4: events.LOAD, 0.6: events.CHANGES})
+        length_s = rng.uniform(1, events.LONGEST_S)
+        _perhaps(loop.run(before_s := length_s * rng.random()), rng, {0.35: events.RESTARTS})
+        loop.run(length_s - before_s).calm()
+    if rng.random() < 0.3:
+        events.LOAD[str(rng.choice(["late ticks", "missed ticks"]))](loop, rng)
+    return loop.finish()
+
+
+def _perhaps(loop, rng, groups):
+    for chance, group in groups.items():
+        if rng.random() < chance:
+            loop.events.append((loop.now_s, name := str(rng.choice(list(group)))))
+            group[name](loop, rng)
+
+
+def _report_optional_wardens_for_a_while(loop, rng):
+    spans_s = {
+        target.name: loop.now_s + np.sort(rng.uniform(-10, 40, 2))
+        for target in loop.scenario.targets
+        if target.optional
+    }
+    readings = loop.world.readings
+    loop.world.readings = lambda now_s: (
+        (name, reading)
+        for name, reading in readings(now_s)
+        if name not in spans_s or spans_s[name][0] <= now_s <= spans_s[name][1]
+    )
+
+
+def soaked(seed, folder, real=False, every=5):
+    """The judgement on an eventful flight. Not reaching the goal in the end is a fault too."""
+    loop = eventful_flight(seed, folder, real).calm()
+    found, mission = judge(loop, every), loop.scenario.mission
+    for _ in range(round(2 * mission.duration_s)):
+        if abs(loop.world.xy_m - mission.goal_m) <= mission.goal_tolerance_m:
+            return found
+        loop.run(1)
+    return Judgement(found.faults | {"never reached the goal"}, *found[1:])
+
+
+def noisy_flight(seed):
+    """Flies a random mission on honest inputs that are as noisy as they say, afresh in each
+    message. Gives how many radio values there were, and how many of them a guard silenced."""
+    rng = np.random.default_rng([seed, 2])
+    noise = {"sim.odometry_noise_m": 10 ** rng.uniform(-2, 0.5), "sim.tracker_noise": 0}
+    loop, silenced = Loop(random_scenario(seed, **noise)), 0
+    velocity_std_mps = rng.uniform(0, 0.2)
+
+    def jitter(name, reading):
+        error, slip = rng.standard_normal((2, 2)) @ [1, 1j]
+        error_m = 0 if name == VEHICLE else complex(reading.covariance.spread(error))
+        slip_mps = complex(velocity_std_mps * slip) * bool(reading.velocity_mps)
+        return replace(
+            reading, xy_m=reading.xy_m + error_m, velocity_mps=reading.velocity_mps + slip_mps
+        )
+
+    loop.tamper = jitter
+    while loop.executive.mission.phase is not Phase.DONE:
+        assert loop.ticks < 20 * (loop.scenario.mission.duration_s + 30), loop.report("mission")
+        loop.step()
+        reason = str(loop.executive.silence_reason)
+        silenced += bool(loop.samples) and ("dispute" in reason or "no fresh input" in reason)
+    return len(loop.samples), silenced

@@ -1,0 +1,40 @@
+"""A few of the soak's flights, and whether the soak can fail."""
+
+import numpy as np
+import pytest
+from rigs.soak_flights import soak_values, soaked
+
+from uav_covert_planner.scenario import keys
+
+# By the last part of the key.
+NEVER_DRAWN = {
+    "it only places or names things": "frame_id start_deg goal_deg position_deg center_deg "
+    "polygon_deg geofence_deg latitude_deg longitude_deg altitude_m projection",
+    "it is the node's": "autostart autopilot state_file time_budget_s speed",
+    "the judge is told by it": "altitude_tolerance_m goal_tolerance_m",
+    "the slow-vehicle benchmark has other vehicles": "max_airspeed_mps max_accel_mps2",
+}
+
+
+def test_every_key_is_drawn_or_has_a_reason_not_to_be():
+    def kind(key):
+        owner, _, name = key.rpartition(".")
+        return (owner if owner in keys.ROOTS - {"bob"} else "", name)
+
+    rng, excused = np.random.default_rng(0), " ".join(NEVER_DRAWN.values()).split()
+    drawn = {kind(key) for _ in range(200) for key in soak_values(rng, real=True)}
+    missed = {kind(key) for key in keys.table({"keep_out": ["zone"]})} - drawn
+    single = {kind(k) for k, spec in keys.table({}).items() if len(spec.choices) == 1}
+    assert [key for key in missed - single if key[1] not in excused] == []
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
+    found = soaked(seed, tmp_path, every=20)
+    assert not found.faults
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_nor_do_they_on_real_links_and_maps(seed, tmp_path):
+    assert not soaked(seed, tmp_path, real=True, every=80).faults
