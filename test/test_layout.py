@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from conftest import ROOT
@@ -35,6 +36,20 @@ def test_imports_point_down_and_only_one_package_imports_ros():
         ), file
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        file.relative_to(PACKAGE).with_suffix("").parts: file for file in PACKAGE.rglob("*.py")
+    }
+
+    def module_of(name):
+        options = name, (*name, "__init__"), name[:-1], (*name[:-1], "__init__")
+        return next(option for option in options if option in modules)
+
+    graph = {name: set(map(module_of, imported(file))) - {name} for name, file in modules.items()}
+    assert graph["scenario", "file"] >= {("scenario", "scenario")}
+    TopologicalSorter(graph).prepare()
+
+
 def test_no_package_has_more_than_15_modules():
     for marker in PACKAGE.rglob("__init__.py"):
         assert len(list(marker.parent.glob("*.py"))) <= 15, marker.parent
@@ -61,7 +76,7 @@ def test_the_audit_samples_without_the_models_formulas():
     for file in set((PACKAGE / "audit").glob("*.py")) - {PACKAGE / "audit" / "plots.py"}:
         assert not {name[1] for name in imported(file) if name[0] == "model"} & formulas, file
     # Nor may they reach the model through a scenario or a flight.
-    reached = {"wardens", "link", "detection", "assured_gain_pw", "worst_detectability"}
+    reached = {"wardens", "link", "detection", "assured_snr_per_w", "worst_detectability"}
     reached |= {"mission_detectability", "calibrated_detectability", "detectability"}
     for name in ("channel", "radiometer", "sights", "trials"):
         tree = ast.parse((PACKAGE / "audit" / f"{name}.py").read_text())

@@ -10,7 +10,8 @@ from .errors import InputError
 from .planning.backends import backend_for
 from .planning.paper.schemes import plan_line, plan_paper
 from .planning.whole_mission import plan_whole_mission
-from .scenario.scenario import Scenario, load_scenario
+from .scenario.file import load_scenario
+from .scenario.scenario import Scenario
 
 __all__ = ["InputError", "MissionPlan", "Scenario", "load_scenario", "plan_mission"]
 

@@ -174,7 +174,14 @@ def test_a_link_that_stays_as_drawn_is_not_the_worst():
 
 
 @pytest.mark.parametrize(
-    "unknown", [{"willie.detector": "cyclic"}, {"bob.terrain": "forest"}, {"channel.rice_db": 3.0}]
+    "unknown",
+    [
+        {"willie.detector": "cyclic"},
+        {"bob.terrain": "forest"},
+        {"channel.rice_db": 3.0},
+        {"bob.link": "two_ray"},
+        {"radio.rate_model": "gap"},
+    ],
 )
 def test_what_the_audit_cannot_play_is_refused(unknown):
     flight = planned({})

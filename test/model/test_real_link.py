@@ -88,17 +88,17 @@ def test_every_promise_is_safe_and_close_for_any_link(seed):
     detection = Detection(scenario.wardens, geometry)
     caps_w = detection.cap_w(Covertness(limit, None, None))
     assert detection.detectability(caps_w) == pytest.approx(limit, rel=1e-4)
-    for offset_m, cap_w, confident_w, gain_pw in zip(
+    for offset_m, cap_w, confident_w, snr_per_w in zip(
         offsets_m,
         caps_w,
         detection.cap_w(covertness),
-        scenario.bob.assured_gain_pw(geometry),
+        scenario.bob.assured_snr_per_w(geometry),
         strict=True,
     ):
         view = offset_m, height_m, matrix
         assert 0.99 < brute_force.detectability(*view, cap_w, values, "willie") / limit < 1.0002
         safe, bold = (
-            brute_force.outage(*view, 1.0, np.log2(1 + gain_pw * x), values) for x in (1, 1.02)
+            brute_force.outage(*view, 1.0, np.log2(1 + snr_per_w * x), values) for x in (1, 1.02)
         )
         assert safe <= 1.002 * values["bob.max_outage"] and bold > 0.9 * values["bob.max_outage"]
         safe, bold = (

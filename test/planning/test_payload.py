@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.model.exposure import NO_EXPOSURE, ExposureBudget, surprisal
+from uav_covert_planner.model.rates import Shannon
 from uav_covert_planner.planning.power.water_filling import WaterFilling
 from uav_covert_planner.records.flight import Flight
 
@@ -97,7 +98,9 @@ def test_water_filling_with_a_quadratic_cost_matches_a_general_solver(kinds, pow
         rng.uniform(0.01, 0.2, (2, 12)) * np.c_[list(kinds)],
         ExposureBudget(0.5, NO_EXPOSURE),
     )
-    power = WaterFilling(weights, gain, cap, power_budget_w, cost, budget).solve().power_w
+    power = (
+        WaterFilling(Shannon({}), weights, gain, cap, power_budget_w, cost, budget).solve().power_w
+    )
 
     def slack(p):
         return power_budget_w - weights @ p, 0.5 - surprisal(cost * [p, p**2] @ weights)
@@ -144,8 +147,10 @@ def test_the_last_of_a_budget_is_spent_though_the_best_node_can_take_none_of_it(
     spent, cost = np.array([0.007, 0.0003]) * kinds, np.outer([1e4, 3e10], np.ones(4))
     for left in 10.0 ** np.arange(-18, -6, 0.25):
         budget, cap_w = ExposureBudget(surprisal(spent) + left, spent), np.full(4, 2e-6)
-        gain_pw = np.array([15e3, 8e3, 5e3, 3e3])
-        filling = WaterFilling(np.ones(4), gain_pw, cap_w, 9, cost * np.c_[list(kinds)], budget)
+        snr_per_w = np.array([15e3, 8e3, 5e3, 3e3])
+        filling = WaterFilling(
+            Shannon({}), np.ones(4), snr_per_w, cap_w, 9, cost * np.c_[list(kinds)], budget
+        )
         getattr(filling, idle)[0] = 0
         used = surprisal(spent + filling.exposure(filling.solve().power_w)) - surprisal(spent)
         assert used == pytest.approx(left, rel=1e-3, abs=1e-16)

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.model.exposure import NO_EXPOSURE, ExposureBudget
+from uav_covert_planner.model.rates import Shannon
 from uav_covert_planner.planning import receding as planning
 from uav_covert_planner.planning.backends import osqp as qp
 from uav_covert_planner.planning.check import broken_limit
@@ -166,7 +167,7 @@ def test_water_filling_matches_a_general_solver(budgets):
     )
     costs = np.outer(np.eye(len(NO_EXPOSURE))[0], cost)
     exposure = (costs, ExposureBudget(budgets[1], NO_EXPOSURE)) if budgets[1] < 99 else ()
-    power = WaterFilling(weights, gain, cap, budgets[0], *exposure).solve().power_w
+    power = WaterFilling(Shannon({}), weights, gain, cap, budgets[0], *exposure).solve().power_w
     limits = {
         "type": "ineq",
         "fun": lambda p: np.minimum(budgets, 1e3) - [weights @ p, weights @ (cost * p)],

@@ -281,7 +281,7 @@ def test_a_fit_to_one_real_flight_keeps_the_outage_on_another(fitted, flown, cli
     _, latitude, longitude, altitude_m, received_dbm = rows[np.abs(rows[:, 3] - 40) < 2].T
     east_m, north_m, _ = pymap3d.geodetic2enu(latitude, longitude, 0, *TOWER, 0)
     bob = Targets.of(scenario.estimates[:1]).seen_from(east_m + 1j * north_m, altitude_m - 10)
-    assured_dbm = 10 * np.log10(scenario.bob.assured_gain_pw(bob) * scenario.bob.noise_w)
+    assured_dbm = 10 * np.log10(scenario.bob.assured_snr_per_w(bob) * scenario.bob.noise_w)
     outage = np.mean(received_dbm < assured_dbm)
     print(f"{fitted} on {flown}: outage {outage:.4f}")
     assert 0.03 <= outage <= 0.07

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from ..errors import InputError
 from ..model.arrays import Reals
+from ..scenario.keys import CHANNEL
 
 Curve = Callable[[Reals], Reals]
 
@@ -23,6 +24,7 @@ _TERRAINS = {
 }
 # Of the shadowing's evenly spaced draws, in standard deviations.
 _DRAW_STEP, _DRAW_REACH = 0.04, 7.0
+_DEFAULTS = {spec.key: spec.default for spec in CHANNEL}
 _TABLE_STEP = 0.02  # in the logarithm of the signal
 
 
@@ -44,8 +46,11 @@ def channel_keys(values: Mapping[str, Any], name: str) -> dict[str, Any]:
 class Channel:
     def __init__(self, values: Mapping[str, Any], name: str) -> None:
         keys = channel_keys(values, name)
+        known = {"link": ("log_distance",), "terrain": ("open", *_TERRAINS)}
         for key, value in keys.items():
-            if key not in KEYS or (key == "terrain" and value not in ("open", *_TERRAINS)):
+            # A key that another link has brought changes nothing while it is left alone.
+            unused = key not in KEYS and value == _DEFAULTS.get(key)
+            if not (value in known[key] if key in known else key in KEYS or unused):
                 raise InputError(
                     f"the audit cannot play {key} = {value} on the link to {name}, so it gives "
                     "no verdict"

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from ..model.arrays import Points
 from ..model.estimate import Covariance
-from ..model.radio import rate_bps_hz
 from ..model.wardens import Detection
 from ..records.flight import BOB, WARDENS, Flight, cap_w
 from .checks import Audit
@@ -87,8 +86,8 @@ def map_figure(flight: Flight) -> Figure:
         targets.select(who, moment).seen_from(grid_m, scenario.mission.altitude_m)
         for who in (BOB, WARDENS)
     )
-    rate = rate_bps_hz(
-        scenario.bob.assured_gain_pw(bob), cap_w(scenario, Detection(scenario.wardens, wardens))
+    rate = scenario.bob.rate_bps_hz(
+        scenario.bob.assured_snr_per_w(bob), cap_w(scenario, Detection(scenario.wardens, wardens))
     )
     field = axes.contourf(
         east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.65

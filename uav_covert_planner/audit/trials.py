@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
+from ..errors import InputError
 from ..model.arrays import Flags, Indices, Reals
 from ..records.flight import Flight
 from .channel import Channel, Curve, View
@@ -88,6 +89,10 @@ class Trials:
         return self._chance(1 + warden, rows & self._sending, high_w, max_chance, 2**15)
 
     def outage(self, rows: Flags, max_chance: float) -> Measured:
+        if (model := self._values["radio.rate_model"]) != "shannon":
+            raise InputError(
+                f"the audit cannot play radio.rate_model = {model}, so it gives no verdict"
+            )
         rate_bps_hz = np.minimum(self._sent.rate_bps_hz, _MAX_RATE_BPS_HZ)
         # What Shannon's capacity needs for the rate. The slack is for a Bob who is known exactly,
         # where a file's last digit would turn no outage into a certain one.

@@ -53,7 +53,7 @@ def planner(file: Path, overrides: Mapping[str, Any]) -> Answer:
 
 def recorded(file: Path, overrides: Mapping[str, Any]) -> Answer:
     """The topics from which a flight can be audited and replayed."""
-    from ..scenario.scenario import load_scenario
+    from ..scenario.file import load_scenario
     from ..wire import topics
 
     inputs = [topic for topic, _ in topics.input_topics(load_scenario(file, overrides)).values()]
@@ -65,7 +65,7 @@ def recorded(file: Path, overrides: Mapping[str, Any]) -> Answer:
 def played(file: Path, overrides: Mapping[str, Any], bag: str, remaps: Mapping[str, str]) -> Answer:
     """Each of the bag's inputs, and the topic to play it on."""
     from ..records.recording import Recording
-    from ..scenario.scenario import load_scenario
+    from ..scenario.file import load_scenario
 
     return Answer(Recording(Path(bag), load_scenario(file, overrides), remaps).input_sources())
 
@@ -82,7 +82,7 @@ def origin(file: Path, overrides: Mapping[str, Any], bag: str) -> Answer:
 
 def gazebo(file: Path, overrides: Mapping[str, Any], template: str, world: str) -> Answer:
     """Writes the scenario's world, and gives the command of the Gazebo that it is written for."""
-    from ..scenario.scenario import load_scenario
+    from ..scenario.file import load_scenario
     from ..sim.gazebo_install import find_gazebo
     from ..sim.gazebo_world import world_for
 

@@ -1,13 +1,14 @@
 """The radio, and the rate that Bob can be promised."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .arrays import Reals
 from .estimate import Geometry
 from .links.base import Link
+from .rates import RateModel
 from .smooth import Smooth
 
 # A power that is a level but for rounding must not drop to the level below.
@@ -46,21 +47,20 @@ class Radio:
 
 @dataclass(frozen=True)
 class Receiver:
-    """Bob's. Its gains are signal-to-noise ratios per watt."""
+    """Bob's."""
 
     link: Link
     noise_w: float
     max_outage: float
+    rate: RateModel = field(compare=False)
 
-    def assured_gain_pw(self, geometry: Geometry) -> Reals:
+    def assured_snr_per_w(self, geometry: Geometry) -> Reals:
         """What he falls short of with probability `max_outage`, at each position."""
-        gain_pw: Reals = self.link.gain(geometry).assured(self.max_outage)[0] / self.noise_w
-        return gain_pw
+        snr_per_w: Reals = self.link.gain(geometry).assured(self.max_outage)[0] / self.noise_w
+        return snr_per_w
 
-    def smooth_gain_pw(self, geometry: Geometry) -> Smooth:
+    def smooth_snr_per_w(self, geometry: Geometry) -> Smooth:
         return self.link.smooth_gain(geometry).assured(self.max_outage).times(1 / self.noise_w)
 
-
-def rate_bps_hz(gain_pw: Reals, power_w: Reals | float) -> Reals:
-    rate: Reals = np.log1p(gain_pw * power_w) / math.log(2)
-    return rate
+    def rate_bps_hz(self, snr_per_w: Reals, power_w: Reals | float) -> Reals:
+        return self.rate.bps_hz(snr_per_w * power_w)

@@ -49,18 +49,19 @@ class RateField:
         self._problem, scenario = problem, problem.scenario
         bob, wardens = problem.geometries(xy_m, ahead_s)
         detection = SmoothDetection(scenario.wardens, wardens)
-        self._gain = scenario.bob.smooth_gain_pw(bob)
+        self._gain = scenario.bob.smooth_snr_per_w(bob)
         self._caps = _faded_at_floor(problem, detection, detection.caps_w(scenario.covertness))
         self._costs = [] if problem.exposure_budget is None else detection.exposure_costs()
-        self.gain_pw: Reals = self._gain.value[0]
+        self.snr_per_w: Reals = self._gain.value[0]
         self._cap_w = np.minimum(self._caps.value.min(0), scenario.radio.peak_w)
         self._exposure_cost = _summed_by_kind(self._costs)
 
     def allocate(self, weights: Reals) -> Allocation:
         problem = self._problem
         return WaterFilling(
+            problem.scenario.bob.rate,
             weights,
-            self.gain_pw,
+            self.snr_per_w,
             self._cap_w,
             problem.power_budget_w,
             self._exposure_cost,
@@ -96,16 +97,15 @@ class RateField:
         return LocalModel(slopes, gap[rows], (gradient - gradient[0])[rows])
 
     def _branch(self, cap_w: Reals, prices: Prices) -> _Branch:
+        rate = self._problem.scenario.bob.rate
         if prices.are_zero:
-            snr = self.gain_pw * cap_w
-            by_gain = snr / (1 + snr)
-            return _Branch(np.log1p(snr), by_gain, by_gain, cap_w)
-        tariff = prices.tariff(self._exposure_cost)
-        power_w = tariff.best_power_w(self.gain_pw, cap_w)
-        snr = self.gain_pw * power_w
-        by_gain = snr / (1 + snr)
-        by_cap = by_gain - tariff.marginal_pw(power_w) * power_w
-        return _Branch(np.log1p(snr) - tariff.cost(power_w), by_gain, by_cap, power_w)
+            by_gain = rate.slope(snr := self.snr_per_w * cap_w)
+            return _Branch(rate.nats(snr), by_gain, by_gain, cap_w)
+        power_cost = prices.power_cost(self._exposure_cost)
+        power_w = power_cost.best_power_w(self.snr_per_w / rate.gap, cap_w)
+        by_gain = rate.slope(snr := self.snr_per_w * power_w)
+        by_cap = by_gain - power_cost.marginal_per_w(power_w) * power_w
+        return _Branch(rate.nats(snr) - power_cost.of(power_w), by_gain, by_cap, power_w)
 
     def _lowest_caps(self, all_caps: bool) -> tuple[Reals, Slopes, Indices | None]:
         """The few lowest caps at each node in rising order, their slopes, and whose they are."""

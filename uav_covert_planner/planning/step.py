@@ -43,7 +43,8 @@ class Iterate:
 
     @cached_property
     def nats(self) -> float:
-        return float(self.grid.weights @ np.log1p(self.field.gain_pw * self.allocation.power_w))
+        snr = self.field.snr_per_w * self.allocation.power_w
+        return float(self.grid.weights @ self.grid.problem.scenario.bob.rate.nats(snr))
 
     @property
     def utility(self) -> Reals:

@@ -13,7 +13,8 @@ import yaml
 
 from ..errors import InputError
 from ..text_file import read_text
-from .keys import belongs_to_ros
+from .keys import belongs_to_ros, overridden
+from .scenario import Scenario, build_scenario
 from .sections import (
     HELPERS,
     PLANNER,
@@ -32,6 +33,22 @@ _MAX_TOKENS = 20_000
 _MAX_DEPTH = 12
 _MARKER = "ros__parameters"
 _OUR_NODES = (PLANNER, "sim_node")
+
+
+def load_scenario(
+    path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Reads a parameter file (by default the paper's scenario), with some keys overridden."""
+    given = {} if path is None else read_values(Path(path))
+    return build_scenario(overridden(given, _dotted(overrides or {})))
+
+
+def _dotted(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        is_group = isinstance(value, Mapping)
+        flat |= _dotted(value, f"{prefix}{key}.") if is_group else {f"{prefix}{key}": value}
+    return flat
 
 
 def read_values(path: Path) -> dict[str, Any]:
@@ -65,8 +82,6 @@ def _differing(section: Mapping[str, Any], seen: Mapping[str, Any]) -> list[str]
 
 
 def _fault(given: Mapping[str, Any]) -> str:
-    from .scenario import build_scenario  # that module imports this one
-
     try:
         build_scenario(given)
     except InputError as error:

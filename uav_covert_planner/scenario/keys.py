@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 from ..errors import InputError
 from ..model.detectors import DETECTORS
+from ..model.links import LINKS
 from ..model.links.log_distance import TERRAINS
+from ..model.rates import RATE_MODELS
 
 MAX_SLOTS = 20_000
 MAX_WARDENS = 32
@@ -139,6 +141,8 @@ def _velocity(key: str, meaning: str) -> Parameter:
 
 # fmt: off
 CHANNEL = (
+    Parameter("link", "text", "log_distance", "The model of the link, which the keys below set.",
+              choices=tuple(LINKS)),
     _number("reference_gain_db", -60.0, -200, 50, "Channel power gain at 1 m."),
     _number("path_loss_exponent", 2.0, 0.5, 8, "The gain falls with this power of distance."),
     _number("shadowing_db", 0.0, 0, 20, "Standard deviation of the gain about that law."),
@@ -184,6 +188,8 @@ GENERAL = (
     _number("radio.min_power_dbm", None, -150, 90, "The radio's floor: below it, silence."),
     _number("radio.power_step_db", None, 0.001, 30,
             "Power rounds down to whole steps from the floor, or from 0 dBm without one."),
+    Parameter("radio.rate_model", "text", "shannon", "What rate a signal-to-noise ratio carries.",
+              choices=tuple(RATE_MODELS)),
     _number("radio.bandwidth_hz", None, 1, 1e12,
             "Turns rates into bits. A calibrated warden gets this many samples a second."),
     *(replace(spec, key=f"channel.{spec.key}") for spec in CHANNEL),

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -17,10 +16,10 @@ from ..model.estimate import Covariance, Estimate
 from ..model.geodesy import Origin
 from ..model.links import link_for
 from ..model.radio import Radio, Receiver, watts
+from ..model.rates import RATE_MODELS
 from ..model.routes import shortest_route
 from ..model.wardens import Covertness, Group, group_wardens
 from . import keys, places
-from .file import read_values
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
 # to catch up with them.
@@ -115,6 +114,7 @@ class Scenario:
         parts = [detector] if detector not in (None, "noise_uncertain") else []
         parts += [f"exponent {link['path_loss_exponent']:g}"] * (link["path_loss_exponent"] != 2)
         parts += [f"{link['shadowing_db']:g} dB shadowing"] * bool(link["shadowing_db"])
+        parts += [link["link"]] * (link["link"] != "log_distance")
         return ", ".join(parts + [link["terrain"]] * (link["terrain"] != "open"))
 
     def slot_reach_m(
@@ -153,22 +153,6 @@ class Scenario:
         return build_scenario(keys.overridden(self.given, changes), in_flight=True)
 
 
-def load_scenario(
-    path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
-) -> Scenario:
-    """Reads a parameter file (by default the paper's scenario), with some keys overridden."""
-    given = {} if path is None else read_values(Path(path))
-    return build_scenario(keys.overridden(given, _dotted(overrides or {})))
-
-
-def _dotted(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in nested.items():
-        is_group = isinstance(value, Mapping)
-        flat |= _dotted(value, f"{prefix}{key}.") if is_group else {f"{prefix}{key}": value}
-    return flat
-
-
 def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenario:
     """`in_flight`, the vehicle is not at `mission.start_m`, so the way from there is not judged."""
     origin = _origin(values := keys.resolve(given))
@@ -198,6 +182,7 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
             link_for(channel_keys(values, "bob")),
             watts(values["bob.noise_dbm"]),
             values["bob.max_outage"],
+            RATE_MODELS[values["radio.rate_model"]](_section(values, "radio")),
         ),
         wardens=group_wardens(
             [_section(values, name) for name in wardens],

@@ -9,7 +9,7 @@ import numpy as np
 from ..api import MissionPlan
 from ..errors import InputError
 from ..model.arrays import Points, Reals
-from ..scenario.scenario import load_scenario
+from ..scenario.file import load_scenario
 from .sweep import METHOD_LINES, Run, run_all
 
 _HOVER_MPS = 0.25

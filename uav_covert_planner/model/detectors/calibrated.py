@@ -56,8 +56,8 @@ class Calibrated:
         return self._max_snr[limit]
 
     def exposure_cost(self, gain: Gain, power_w: Reals | float) -> Reals:
-        cost_pw2: Reals = self.weak_exposure * gain.moment(2) / self.noise_w**2
-        return cost_pw2
+        cost_per_w2: Reals = self.weak_exposure * gain.moment(2) / self.noise_w**2
+        return cost_per_w2
 
     def budget_cap_w(self, gain: Gain) -> float:
         return math.inf

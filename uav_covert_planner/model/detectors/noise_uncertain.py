@@ -52,8 +52,8 @@ class NoiseUncertain:
         # plausible ratios is at one of their ends.
         snr = ends * (power_w / self.noise_w) + 1e-30
         known = np.minimum(self.detectability(snr), 1 - 1e-15)
-        cost_pw: Reals = (np.log1p(-known) / -snr).max(0) * gain.moment(1) / self.noise_w
-        return cost_pw
+        cost_per_w: Reals = (np.log1p(-known) / -snr).max(0) * gain.moment(1) / self.noise_w
+        return cost_per_w
 
     def _exposure(self, snr: Reals) -> Reals:
         exposure: Reals = -np.log1p(-np.minimum(self.detectability(snr), _NEAR_CERTAIN))

@@ -4,8 +4,8 @@ A gain is received power over transmitted power. It is random: the target's posi
 and the channel may be too. Every answer is shaped (targets, positions).
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Protocol
 
 from ..arrays import Reals
 from ..estimate import Geometry
@@ -67,10 +67,6 @@ class SmoothGain(Protocol):
 class Link(Protocol):
     def __hash__(self) -> int:
         """Targets with equal links are worked out together."""
-
-    @classmethod
-    def from_keys(cls, keys: Mapping[str, Any]) -> "Link | None":
-        """None if the channel keys ask for something that this link does not model."""
 
     @property
     def path_loss_exponent(self) -> float: ...

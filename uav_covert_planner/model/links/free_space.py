@@ -23,9 +23,10 @@ class FreeSpace:
     path_loss_exponent = 2.0
 
     @classmethod
-    def from_keys(cls, keys: Mapping[str, Any]) -> "FreeSpace | None":
+    def or_log_distance(cls, keys: Mapping[str, Any]) -> "FreeSpace | LogDistance":
+        """Free space is the case of the log-distance link that has closed forms."""
         link = LogDistance.from_keys(keys)
-        return cls(link.reference_gain) if link == LogDistance(link.reference_gain) else None
+        return cls(link.reference_gain) if link == LogDistance(link.reference_gain) else link
 
     def gain(self, geometry: Geometry) -> "_Gain":
         return _Gain(self.reference_gain, geometry)

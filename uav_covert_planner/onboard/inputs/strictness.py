@@ -13,7 +13,7 @@ def is_stricter(
 ) -> bool:
     """Whether `new` allows less power at a position than `old`, or for Bob (row 0) less rate."""
     if row == 0:
-        allowed = scenario.bob.assured_gain_pw(Targets.of([new], [old]).seen_from(xy_m, z_m))
+        allowed = scenario.bob.assured_snr_per_w(Targets.of([new], [old]).seen_from(xy_m, z_m))
     else:
         # Wardens are worked out a group at a time, so his whole group stands in for him.
         group = next(group for group in scenario.wardens if row - 1 in group.rows)

@@ -59,10 +59,13 @@ def gate(
             break
         exposure = _worst_exposure(detection.exposure(power_w))
         if (headroom := allowance.headroom(exposure)) >= 1:
-            gain_pw = float(scenario.bob.assured_gain_pw(bob).min())
-            if math.isfinite(gain_pw):
+            snr_per_w = float(scenario.bob.assured_snr_per_w(bob).min())
+            if math.isfinite(snr_per_w):
                 return RadioValue(
-                    power_w, math.log1p(gain_pw * power_w) / math.log(2), exposure, cap_w
+                    power_w,
+                    float(scenario.bob.rate_bps_hz(np.array(snr_per_w), power_w)),
+                    exposure,
+                    cap_w,
                 )
             break
         power_w *= 0.995 * headroom

@@ -33,12 +33,12 @@ class Listener(NamedTuple):
     noise_ratio: float  # rho: his noise lies within this factor of `noise_w`
 
 
-def warden_gain_m2pw(scenario: Scenario) -> float:
+def warden_gain_m2_per_w(scenario: Scenario) -> float:
     """His signal-to-noise ratio per watt at 1 m, against his lowest noise."""
     return _reference_gain(scenario) / float(scenario.wardens[0].detector.noise_w.item())
 
 
-def bob_gain_m2pw(scenario: Scenario) -> float:
+def bob_gain_m2_per_w(scenario: Scenario) -> float:
     return _reference_gain(scenario) / scenario.bob.noise_w
 
 
@@ -114,7 +114,7 @@ def bernstein_warning(scenario: Scenario) -> str:
     )
 
 
-def bernstein_gain_pw(scenario: Scenario, distance_m: Reals) -> Reals:
+def bernstein_snr_per_w(scenario: Scenario, distance_m: Reals) -> Reals:
     """The signal-to-noise ratio per watt that Lemma 5 assures at a distance from Bob's mean."""
     variance_m2, log_outage = (
         scenario.estimates[0].covariance.major_m2,
@@ -122,8 +122,8 @@ def bernstein_gain_pw(scenario: Scenario, distance_m: Reals) -> Reals:
     )
     spread_m2 = np.sqrt(-4 * log_outage * variance_m2 * (variance_m2 + distance_m**2))
     square_m2 = distance_m**2 + scenario.mission.altitude_m**2 + (2 - log_outage) * variance_m2
-    gain_pw: Reals = bob_gain_m2pw(scenario) / (square_m2 + spread_m2)
-    return gain_pw
+    snr_per_w: Reals = bob_gain_m2_per_w(scenario) / (square_m2 + spread_m2)
+    return snr_per_w
 
 
 def proposition_cap_w(scenario: Scenario, distance_m: Reals) -> Reals:
@@ -145,5 +145,5 @@ def proposition_cap_w(scenario: Scenario, distance_m: Reals) -> Reals:
             signal_m2 / height_m2
         )
         low_m2, high_m2 = np.where(bound <= allowed, (signal_m2, high_m2), (low_m2, signal_m2))
-    cap_w: Reals = low_m2 / warden_gain_m2pw(scenario)
+    cap_w: Reals = low_m2 / warden_gain_m2_per_w(scenario)
     return cap_w

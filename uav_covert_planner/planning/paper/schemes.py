@@ -9,7 +9,6 @@ import numpy as np
 
 from ...model.arrays import Points, Reals, dot, unit
 from ...model.exposure import NO_EXPOSURE
-from ...model.radio import rate_bps_hz
 from ...scenario.scenario import Scenario
 from ..check import within_speed
 from ..grid import Grid
@@ -42,12 +41,15 @@ def plan_paper(scenario: Scenario) -> Plan:
         return line
     # The paper starts from "very small" powers and rates, with u1 tight.
     power_w = np.minimum(_cap_w(scenario, line.xy_m[1:]), scenario.radio.average_w) / 10
-    gain_pw = _gain_pw(scenario, line.xy_m[1:])
+    snr_per_w = _snr_per_w(scenario, line.xy_m[1:])
     warden = scenario.estimates[1]
     mean_m2 = np.abs(line.xy_m[1:] - warden.position_m) ** 2 + 2 * warden.covariance.major_m2
-    signal_m2 = bounds.warden_gain_m2pw(scenario) * power_w
+    signal_m2 = bounds.warden_gain_m2_per_w(scenario) * power_w
     u1 = np.log1p(signal_m2 / (mean_m2 + mission.altitude_m**2)) ** 2
-    point, note = _Point(line.xy_m[1:], power_w, rate_bps_hz(gain_pw, power_w), u1), ""
+    point, note = (
+        _Point(line.xy_m[1:], power_w, scenario.bob.rate_bps_hz(snr_per_w, power_w), u1),
+        "",
+    )
     for iterations in range(1, _MAX_ITERATIONS + 1):
         before, solved = point, _solve_p12(scenario, point)
         if solved is None:
@@ -75,21 +77,32 @@ def _cap_w(scenario: Scenario, xy_m: Points) -> Reals:
     return np.minimum(cap_w, scenario.radio.peak_w)
 
 
-def _gain_pw(scenario: Scenario, xy_m: Points) -> Reals:
-    return bounds.bernstein_gain_pw(scenario, np.abs(xy_m - scenario.estimates[0].position_m))
+def _snr_per_w(scenario: Scenario, xy_m: Points) -> Reals:
+    return bounds.bernstein_snr_per_w(scenario, np.abs(xy_m - scenario.estimates[0].position_m))
 
 
 def _powered(grid: Grid, xy_m: Points) -> Plan:
     """The best powers and rates on a path under the paper's bounds."""
     scenario = grid.problem.scenario
-    gain_pw = _gain_pw(scenario, xy_m)
+    snr_per_w = _snr_per_w(scenario, xy_m)
     filling = WaterFilling(
-        grid.weights, gain_pw, _cap_w(scenario, xy_m), grid.problem.power_budget_w
+        scenario.bob.rate,
+        grid.weights,
+        snr_per_w,
+        _cap_w(scenario, xy_m),
+        grid.problem.power_budget_w,
     )
     power_w = filling.solve().power_w
     warning = bounds.bernstein_warning(scenario)
     exposure = np.outer(power_w, NO_EXPOSURE)
-    return Plan(grid.slots, xy_m, power_w, rate_bps_hz(gain_pw, power_w), exposure, warning=warning)
+    return Plan(
+        grid.slots,
+        xy_m,
+        power_w,
+        scenario.bob.rate_bps_hz(snr_per_w, power_w),
+        exposure,
+        warning=warning,
+    )
 
 
 class _Point(NamedTuple):
@@ -132,7 +145,7 @@ def _solve_p12(scenario: Scenario, at: _Point) -> _Point | None:
     # Outage: the Bernstein bound, with Lemma 6's g1, and the slacks y1 and z1 at their limits.
     offset_m, variance_m2 = at.xy_m - bob.position_m, bob.covariance.major_m2
     log_outage, ratio = math.log(scenario.bob.max_outage), np.exp2(at.rate_bps_hz) - 1
-    reach_m2 = at.power_w * bounds.bob_gain_m2pw(scenario) / ratio
+    reach_m2 = at.power_w * bounds.bob_gain_m2_per_w(scenario) / ratio
     legs = cp.hstack(
         [
             np.full((count, 1), math.sqrt(variance_m2) / height_m),
@@ -154,7 +167,7 @@ def _solve_p12(scenario: Scenario, at: _Point) -> _Point | None:
     offset_m, variance_m2 = at.xy_m - warden.position_m, warden.covariance.major_m2
     linear_m2, change_m2 = square_change_m2(offset_m)
     spread = dot(offset_m, offset_m) / variance_m2 + 1
-    signal_m2, root_u1 = bounds.warden_gain_m2pw(scenario) * at.power_w, np.sqrt(at.u1)
+    signal_m2, root_u1 = bounds.warden_gain_m2_per_w(scenario) * at.power_w, np.sqrt(at.u1)
     mean_m2 = (spread + 1) * variance_m2 + height_m**2
     allowed = bounds.allowed_log(scenario)
     g2 = times(

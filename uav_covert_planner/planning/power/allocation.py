@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Indices, Points, Reals
 from ...model.exposure import NO_EXPOSURE, ORDERS
-from ...model.radio import Radio, rate_bps_hz
+from ...model.radio import Radio
 from ...model.wardens import Detection
 from ..problem import Plan, Problem, slot_weights
 from .water_filling import WaterFilling
@@ -15,17 +15,19 @@ from .water_filling import WaterFilling
 def powered_plan(problem: Problem, slots: Indices, xy_m: Points) -> Plan:
     scenario, radio = problem.scenario, problem.scenario.radio
     bob, wardens = problem.geometries(xy_m, problem.ahead_s(slots))
-    detection, gain_pw = Detection(scenario.wardens, wardens), scenario.bob.assured_gain_pw(bob)
+    detection, snr_per_w = Detection(scenario.wardens, wardens), scenario.bob.assured_snr_per_w(bob)
     cap_w = np.minimum(detection.cap_w(scenario.covertness), radio.peak_w)
     cap_w *= slots <= scenario.mission.slots
-    filling = WaterFilling(slot_weights(slots), gain_pw, cap_w, problem.power_budget_w)
+    filling = WaterFilling(
+        scenario.bob.rate, slot_weights(slots), snr_per_w, cap_w, problem.power_budget_w
+    )
     if (budget := problem.exposure_budget) is None:
         power_w, exposure = filling.solve_levels(radio), np.zeros((len(NO_EXPOSURE), len(slots)))
     else:
         power_w, exposure = _within_exposure(
             replace(filling, exposure_budget=budget), radio, detection, problem.payload_nats
         )
-    return Plan(slots, xy_m, power_w, rate_bps_hz(gain_pw, power_w), exposure.T)
+    return Plan(slots, xy_m, power_w, scenario.bob.rate_bps_hz(snr_per_w, power_w), exposure.T)
 
 
 def _within_exposure(

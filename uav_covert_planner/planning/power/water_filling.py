@@ -10,6 +10,7 @@ import numpy as np
 from ...model.arrays import Reals
 from ...model.exposure import NO_EXPOSURE, ORDERS, ExposureBudget, surprisal
 from ...model.radio import Radio
+from ...model.rates import RateModel
 from .roots import root_between
 
 _LINEAR, _QUADRATIC = ORDERS == 1, ORDERS == 2
@@ -20,47 +21,49 @@ _TANGENTS = 4
 class Prices(NamedTuple):
     """The budgets' Lagrange multipliers."""
 
-    energy_pw: float = 0.0  # nats per watt
+    energy_per_w: float = 0.0  # nats per watt
     exposure: Reals = NO_EXPOSURE  # nats per unit, for each kind of detector
 
     @property
     def are_zero(self) -> bool:
-        return not (self.energy_pw or self.exposure.any())
+        return not (self.energy_per_w or self.exposure.any())
 
-    def tariff(self, exposure_cost: Reals | None) -> "Tariff":
+    def power_cost(self, exposure_cost: Reals | None) -> "PowerCost":
         if exposure_cost is None:
-            return Tariff(np.array(self.energy_pw), None)
-        per_pw = self.energy_pw + (self.exposure * _LINEAR) @ exposure_cost
+            return PowerCost(np.array(self.energy_per_w), None)
+        linear_per_w = self.energy_per_w + (self.exposure * _LINEAR) @ exposure_cost
         squared = self.exposure * _QUADRATIC
-        return Tariff(per_pw, squared @ exposure_cost if squared.any() else None)
+        return PowerCost(linear_per_w, squared @ exposure_cost if squared.any() else None)
 
 
-class Tariff(NamedTuple):
-    """A power P costs linear_pw * P + quadratic_pw2 * P^2 at each node."""
+class PowerCost(NamedTuple):
+    """A power P costs linear_per_w * P + quadratic_per_w2 * P^2 at each node."""
 
-    linear_pw: Reals
-    quadratic_pw2: Reals | None
+    linear_per_w: Reals
+    quadratic_per_w2: Reals | None
 
-    def cost(self, power_w: Reals) -> Reals:
-        extra_pw = 0.0 if self.quadratic_pw2 is None else self.quadratic_pw2 * power_w
-        cost: Reals = (self.linear_pw + extra_pw) * power_w
+    def of(self, power_w: Reals) -> Reals:
+        extra_per_w = 0.0 if self.quadratic_per_w2 is None else self.quadratic_per_w2 * power_w
+        cost: Reals = (self.linear_per_w + extra_per_w) * power_w
         return cost
 
-    def marginal_pw(self, power_w: Reals) -> Reals:
-        extra_pw = 0.0 if self.quadratic_pw2 is None else 2 * self.quadratic_pw2 * power_w
-        return self.linear_pw + extra_pw
+    def marginal_per_w(self, power_w: Reals) -> Reals:
+        extra_per_w = 0.0 if self.quadratic_per_w2 is None else 2 * self.quadratic_per_w2 * power_w
+        return self.linear_per_w + extra_per_w
 
-    def best_power_w(self, gain_pw: Reals, cap_w: Reals) -> Reals:
+    def best_power_w(self, snr_per_w: Reals, cap_w: Reals) -> Reals:
         """It maximises ln(1 + gain * P) less the cost."""
-        return np.minimum(self.power_w(gain_pw, np.maximum(gain_pw - self.linear_pw, 0.0)), cap_w)
+        return np.minimum(
+            self.power_w(snr_per_w, np.maximum(snr_per_w - self.linear_per_w, 0.0)), cap_w
+        )
 
-    def power_w(self, gain_pw: Reals, surplus_pw: Reals) -> Reals:
-        """The P at which (1 + gain * P) * marginal cost is `surplus_pw` above its value at 0."""
-        slope = self.linear_pw * gain_pw
-        if self.quadratic_pw2 is not None:
-            half = slope / 2 + self.quadratic_pw2
-            slope = half + np.sqrt(half**2 + 2 * self.quadratic_pw2 * gain_pw * surplus_pw)
-        power_w: Reals = surplus_pw / slope
+    def power_w(self, snr_per_w: Reals, surplus_per_w: Reals) -> Reals:
+        """The P at which (1 + gain * P) * marginal cost is `surplus_per_w` above its value at 0."""
+        slope = self.linear_per_w * snr_per_w
+        if self.quadratic_per_w2 is not None:
+            half = slope / 2 + self.quadratic_per_w2
+            slope = half + np.sqrt(half**2 + 2 * self.quadratic_per_w2 * snr_per_w * surplus_per_w)
+        power_w: Reals = surplus_per_w / slope
         return power_w
 
 
@@ -71,12 +74,17 @@ class Allocation(NamedTuple):
 
 @dataclass(frozen=True)
 class WaterFilling:
+    rate: RateModel
     weights: Reals  # slots that each node stands for
-    gain_pw: Reals
+    snr_per_w: Reals
     cap_w: Reals
     power_budget_w: float
     exposure_cost: Reals | None = None  # (kinds, nodes), over each kind's power of P
     exposure_budget: ExposureBudget | None = None
+
+    @property
+    def _gain_per_w(self) -> Reals:
+        return self.snr_per_w if self.rate.gap == 1 else self.snr_per_w / self.rate.gap
 
     def exposure(self, power_w: Reals) -> Reals:
         assert self.exposure_cost is not None
@@ -84,7 +92,7 @@ class WaterFilling:
         return total
 
     def nats(self, power_w: Reals) -> float:
-        return float(self.weights @ np.log1p(self.gain_pw * power_w))
+        return float(self.weights @ self.rate.nats(self.snr_per_w * power_w))
 
     def for_payload(self, nats: float) -> "WaterFilling":
         """With the least exposure budget that still delivers `nats`; unchanged if none does."""
@@ -117,7 +125,7 @@ class WaterFilling:
     def solve(self) -> Allocation:
         budget = self.exposure_budget
         if self.power_budget_w <= 0 or (budget is not None and budget.is_used_up):
-            return Allocation(0 * self.cap_w, Prices(float(self.gain_pw.max())))
+            return Allocation(0 * self.cap_w, Prices(float(self._gain_per_w.max())))
         of_energy, of_exposure = self.usage(self.cap_w)
         if max(of_energy, of_exposure) <= 1:
             return Allocation(self.cap_w)
@@ -150,40 +158,44 @@ class WaterFilling:
     def _fill(self, blend: float, shares: Reals) -> Allocation:
         """Spends 1 of (1 - blend) * the energy's share + blend * the exposure's."""
         unit = Prices((1 - blend) / self.power_budget_w, blend * shares)
-        tariff = unit.tariff(self.exposure_cost)
-        bottom = tariff.linear_pw / self.gain_pw
+        power_cost = unit.power_cost(self.exposure_cost)
+        bottom = power_cost.linear_per_w / self._gain_per_w
         # Heights count from the lowest bottom that can hold water: at a low signal-to-noise ratio
         # it is so shallow that its depth would be lost in the digits of the level.
         lowest = bottom[self.weights * self.cap_w > 0].min()
-        find = self._linear_height if tariff.quadratic_pw2 is None else self._quadratic_height
-        height = find(tariff, bottom - lowest)
+        find = (
+            self._linear_height if power_cost.quadratic_per_w2 is None else self._quadratic_height
+        )
+        height = find(power_cost, bottom - lowest)
         level = lowest + height
         return Allocation(
-            self._power_w(tariff, height - (bottom - lowest)),
-            Prices(unit.energy_pw / level, unit.exposure / level),
+            self._power_w(power_cost, height - (bottom - lowest)),
+            Prices(unit.energy_per_w / level, unit.exposure / level),
         )
 
-    def _power_w(self, tariff: Tariff, depth: Reals) -> Reals:
-        wanted_w = tariff.power_w(self.gain_pw, self.gain_pw * np.maximum(depth, 0.0))
+    def _power_w(self, power_cost: PowerCost, depth: Reals) -> Reals:
+        wanted_w = power_cost.power_w(self._gain_per_w, self._gain_per_w * np.maximum(depth, 0.0))
         return np.minimum(wanted_w, self.cap_w)
 
-    def _linear_height(self, tariff: Tariff, bottom: Reals) -> float:
+    def _linear_height(self, power_cost: PowerCost, bottom: Reals) -> float:
         """The spending is piecewise linear in the height, so sorting its kinks solves it."""
-        kinks = np.concatenate((bottom, bottom + tariff.linear_pw * self.cap_w))
+        kinks = np.concatenate((bottom, bottom + power_cost.linear_per_w * self.cap_w))
         order = kinks.argsort(kind="stable")
         kinks = kinks[order]
         slope = np.cumsum(np.concatenate((self.weights, -self.weights))[order])
         spent = np.concatenate(([0.0], np.cumsum(slope[:-1] * (kinks[1:] - kinks[:-1]))))
         return float(np.interp(1.0, spent, kinks))
 
-    def _quadratic_height(self, tariff: Tariff, bottom: Reals) -> float:
+    def _quadratic_height(self, power_cost: PowerCost, bottom: Reals) -> float:
         """The spending is nearly a power of the height, so their logarithms lie near a line."""
 
         def excess(log_height: float) -> float:
-            power_w = self._power_w(tariff, math.exp(log_height) - bottom)
-            return math.log(self.weights @ tariff.cost(power_w) + 1e-300)
+            power_w = self._power_w(power_cost, math.exp(log_height) - bottom)
+            return math.log(self.weights @ power_cost.of(power_w) + 1e-300)
 
-        brim = (bottom + tariff.marginal_pw(self.cap_w) * (self.cap_w + 1 / self.gain_pw)).max()
+        brim = (
+            bottom + power_cost.marginal_per_w(self.cap_w) * (self.cap_w + 1 / self._gain_per_w)
+        ).max()
         if excess(math.log(brim)) <= 0:
             return float(brim)
         # A node's cost is less than the depth of its water, so the lower end cannot spend it all.
@@ -203,16 +215,16 @@ class WaterFilling:
         power_w, prices = stepped.for_payload(enough_nats).solve()
         if prices.are_zero or not power_w.any():
             return power_w
-        tariff, dear, cheap = prices.tariff(self.exposure_cost), 12.0, -12.0
+        power_cost, dear, cheap = prices.power_cost(self.exposure_cost), 12.0, -12.0
 
         def is_too_much(power_w: Reals) -> bool:
             return max(self.usage(power_w)) > 1 or self.nats(power_w) >= enough_nats
 
         for _ in range(22):
             middle = (dear + cheap) / 2
-            too_much = is_too_much(stepped._levels(radio, tariff, math.exp(middle)))
+            too_much = is_too_much(stepped._levels(radio, power_cost, math.exp(middle)))
             dear, cheap = (dear, middle) if too_much else (middle, cheap)
-        power_w, more_w = (stepped._levels(radio, tariff, math.exp(x)) for x in (dear, cheap))
+        power_w, more_w = (stepped._levels(radio, power_cost, math.exp(x)) for x in (dear, cheap))
         # Nodes that hover at one spot tie, so they are raised one by one.
         tied = np.flatnonzero(more_w > power_w)
 
@@ -224,13 +236,15 @@ class WaterFilling:
         count = bisect_left(range(len(tied) + 1), True, key=lambda n: is_too_much(raised(n)))
         return raised(count if max(self.usage(raised(count))) <= 1 else max(count - 1, 0))
 
-    def _levels(self, radio: Radio, tariff: Tariff, factor: float) -> Reals:
-        squared = None if tariff.quadratic_pw2 is None else factor * tariff.quadratic_pw2
-        tariff = Tariff(factor * tariff.linear_pw, squared)
-        below_w = radio.round_down(tariff.best_power_w(self.gain_pw, self.cap_w))
+    def _levels(self, radio: Radio, power_cost: PowerCost, factor: float) -> Reals:
+        squared = (
+            None if power_cost.quadratic_per_w2 is None else factor * power_cost.quadratic_per_w2
+        )
+        power_cost = PowerCost(factor * power_cost.linear_per_w, squared)
+        below_w = radio.round_down(power_cost.best_power_w(self._gain_per_w, self.cap_w))
         options_w = np.array(
             [0 * below_w, below_w, np.minimum(radio.next_level(below_w), self.cap_w)]
         )
-        best = (np.log1p(self.gain_pw * options_w) - tariff.cost(options_w)).argmax(0)
+        best = (self.rate.nats(self.snr_per_w * options_w) - power_cost.of(options_w)).argmax(0)
         chosen_w: Reals = options_w[best, np.arange(len(best))]
         return chosen_w
