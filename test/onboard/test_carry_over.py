@@ -45,15 +45,15 @@ def test_configuring_again_refills_no_budget(changes):
 
 def test_only_the_start_service_begins_a_new_mission():
     loop = loop_of({"autostart": False}).run(1)
-    assert not loop.executive.request_start()
+    assert not loop.start()
     spent_j = loop.run(3).executive.mission.ledger.energy_j
     loop.reconfigure()
-    assert not loop.run(0.2).executive.request_start()  # the habitual call after activating
+    assert not loop.run(0.2).start()  # the habitual call after activating
     assert loop.run(0.1).executive.mission.ledger.energy_j >= spent_j > 0
-    assert "under way" in loop.executive.request_start()
+    assert "under way" in loop.start()
     loop.finish().reconfigure({"autostart": True, "mission.duration_s": 60})
     assert loop.run(1).executive.mission.phase is Phase.DONE and not loop.executive.radio.power_w
-    assert not loop.executive.request_start() and loop.run(1).executive.mission.elapsed_s < 1
+    assert not loop.start() and loop.run(1).executive.mission.elapsed_s < 1
 
 
 def test_changing_the_kind_of_clock_keeps_the_mission_time():

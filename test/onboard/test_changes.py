@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from references import brute_force
 from rigs.closed_loop import Loop
+from rigs.events import excuse
 
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.errors import InputError
@@ -76,6 +77,7 @@ def test_a_zone_is_avoided_where_it_is_moved_to_and_not_once_it_is_removed():
 
 def test_a_zone_that_is_put_on_the_vehicle_is_left():
     here_m = (loop := loop_of({"mission.duration_s": 60}).run(5)).world.xy_m
+    excuse(loop, 11, "mast")
     loop.reroute(MAST | {"mast.center_m": [here_m.real, here_m.imag + 4]}).finish()
     assert not list(brute_force.airspace_faults(loop.scenario.values, path_m(loop, 12)))
     assert loop.faults() == set() and loop.goal_miss_m < 5
@@ -143,7 +145,7 @@ def test_a_longer_duration_is_for_the_next_mission_once_this_one_is_over(lengthe
     assert power_w(loop.run(1)) == 0
     loop.respawn()
     assert power_w(loop.run(1)) == 0 and loop.executive.mission.phase is Phase.DONE
-    assert loop.reroute({"mission.duration_s": 20}).executive.request_start() == ""
+    assert loop.reroute({"mission.duration_s": 20}).start() == ""
     assert power_w(loop.run(15)) > 0
 
 
@@ -206,7 +208,7 @@ def test_an_optional_warden_counts_from_then_on_even_when_stale(restart, tmp_pat
     assert 0 < power_w(loop.run(3)) < free_w / 2
     assert "at his last estimate" in loop.report("input eve").message
     assert loop.finish().faults(every=2) == set() and loop.goal_miss_m < 5
-    assert loop.executive.request_start() == ""
+    assert loop.start() == ""
     assert "not heard of" in loop.run(1).report("input eve").message
 
 

@@ -34,7 +34,8 @@ def scenario_of(*changes, **values):
 
 
 def learned(loop):
-    return {key: float(value) for key, value in loop.executive.guidance.learned().items()}
+    values = loop.report("mission").values
+    return {key: float(value) for key, value in values.items() if key != "state"}
 
 
 def is_trusted(loop):
@@ -50,7 +51,7 @@ def test_a_vehicle_in_a_head_wind_is_measured_and_arrives(accel):
     assert float(values["achieved_speed_mps"]) == pytest.approx(6.4, abs=0.05)
     assert float(values["achieved_course_deg"]) == pytest.approx(90, abs=10)
     assert 5.6 < float(values["planned_speed_mps"]) < 6.4
-    assert "reaches 6.4 m/s" in loop.executive.guidance.pacing.trouble
+    assert "reaches 6.4 m/s" in loop.report("mission").message
     assert loop.finish().goal_miss_m < 2 and not loop.faults(every=50)
 
 
@@ -75,9 +76,7 @@ def test_random_slow_vehicles_arrive_and_keep_out(seed):
 
 
 def test_the_judge_finds_a_planner_that_learns_nothing_late(monkeypatch):
-    monkeypatch.setattr(
-        "uav_covert_planner.onboard.steering.pace.top_speed.TopSpeed.is_short", False
-    )
+    monkeypatch.setattr("uav_covert_planner.onboard.steering.governor.Governor.is_slow", False)
     assert judge(slow_loop(scenario_of(), Airframe(airspeed_mps=6)).finish()).outcome == "late"
 
 
@@ -91,7 +90,7 @@ def test_the_judge_excuses_only_what_cannot_be_helped():
 
 def test_a_vehicle_that_cannot_arrive_says_so_early_and_still_gets_there():
     loop = Loop(scenario_of(sim__max_airspeed_mps=4.5)).run(12)
-    assert "may be late" in loop.executive.guidance.pacing.trouble
+    assert "may be late" in loop.report("mission").message
     assert loop.run(300 / 4.5 - 12 + 5).world.xy_m == pytest.approx(300, abs=1)
 
 

@@ -81,12 +81,12 @@ def test_a_delivered_payload_is_not_sent_again_after_a_respawn(tmp_path):
     values |= {"mission.start_m": [-140, 300], "mission.goal_m": [100, 200]}
     values |= {"mission.duration_s": 80}
     loop = Loop(load_scenario(overrides=values | {"state_file": str(tmp_path / "state")}))
-    while "delivered" not in loop.executive.silence_reason:
+    while "delivered" not in loop.silence:
         assert loop.run(0.05).ticks < 1600
     sent = len(loop.samples)
     loop.respawn()
     assert not any(sample.radio.power_w for sample in loop.run(4).samples[sent:])
-    assert "delivered" in loop.executive.silence_reason
+    assert "delivered" in loop.silence
 
 
 @pytest.mark.parametrize("kinds", [(0, 1), (1, 1)], ids=["calibrated", "mixed"])

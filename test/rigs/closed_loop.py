@@ -12,7 +12,7 @@ from uav_covert_planner.onboard.inputs.reading import NO_FIX
 from uav_covert_planner.onboard.mission_state import Phase
 from uav_covert_planner.onboard.radio.gate import SILENCE
 from uav_covert_planner.onboard.solver import Solver
-from uav_covert_planner.onboard.status import reports
+from uav_covert_planner.onboard.status import in_words, reports
 from uav_covert_planner.sim.world import World
 
 
@@ -68,7 +68,7 @@ class Loop:
     def reconfigure(self, changes=()):
         """What the node does when it is cleaned up and configured again."""
         scenario = self.executive.scenario.changed_in_flight(dict(changes))
-        self._launched = self.executive.mission.launched
+        self._launched = self.executive.persistence.launched
         self.scenario = self.scenario.changed_in_flight(dict(changes))
         self._replace_executive(Executive(scenario, True, self.executive))
 
@@ -85,7 +85,7 @@ class Loop:
         """Sets the goal, the duration or zones. A respawned node is still given the first file."""
         self.executive.change(self.executive.scenario.changed_in_flight(changes))
         self.scenario = self.scenario.changed_in_flight(changes)
-        self._launched = self.executive.mission.launched
+        self._launched = self.executive.persistence.launched
         return self
 
     def step(self):
@@ -191,6 +191,14 @@ class Loop:
             assert self.ticks < limit, self.report("mission")
             self.step()
         return self
+
+    def start(self):
+        """Calls the start service, and gives its reason for refusing."""
+        return in_words(self.executive, self.executive.request_start())
+
+    @property
+    def silence(self):
+        return in_words(self.executive, self.executive.silence)
 
     def report(self, part):
         topics = {name: "odom" if name == VEHICLE else name for name in self.executive.inputs.feeds}

@@ -136,6 +136,6 @@ def noisy_flight(seed):
     while loop.executive.mission.phase is not Phase.DONE:
         assert loop.ticks < 20 * (loop.scenario.mission.duration_s + 30), loop.report("mission")
         loop.step()
-        reason = str(loop.executive.silence_reason)
+        reason = loop.silence
         silenced += bool(loop.samples) and ("dispute" in reason or "no fresh input" in reason)
     return len(loop.samples), silenced

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from ..audit.report import aligned
 from ..errors import InputError
 from ..maps.gaps import unplaced_in
-from ..scenario.file import parse_value, read_values
-from ..scenario.keys import overridden
+from ..scenario.file import read_values
+from ..scenario.keys import overridden, parse_value
 from ..scenario.scenario import Scenario, build_scenario
 
 log = logging.getLogger(__name__)

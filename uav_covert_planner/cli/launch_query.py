@@ -58,8 +58,9 @@ def recorded(file: Path, overrides: Mapping[str, Any]) -> Answer:
 
     inputs = [topic for topic, _ in topics.input_topics(load_scenario(file, overrides)).values()]
     placing = topics.ORIGIN, topics.TRANSFORMS, topics.TF, topics.TF_STATIC
+    # Not mission/goal: `ros2 topic pub --once` would be content once the recorder had heard it.
     adapted = topics.ADAPTED_ODOM, topics.IN_CONTROL
-    return Answer([*inputs, topics.GOAL, *adapted, *placing, *topics.OUTPUTS])
+    return Answer([*inputs, *adapted, *placing, *topics.OUTPUTS])
 
 
 def played(file: Path, overrides: Mapping[str, Any], bag: str, remaps: Mapping[str, str]) -> Answer:

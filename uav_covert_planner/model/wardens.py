@@ -103,6 +103,14 @@ class Detection:
         exposure: Reals = self.exposure_cost(power_w) * power_w ** ORDERS[:, None]
         return exposure
 
+    def worst_exposure(self, power_w: float) -> Reals:
+        """Shaped (wardens, kinds), if the positions are alternatives and each is at his worst."""
+        cost = np.zeros((sum(len(group.rows) for group, _ in self._gains), len(KINDS)))
+        for group, gain in self._gains:
+            cost[group.rows, group.kind] = group.detector.exposure_cost(gain, power_w).max(1)
+        exposure: Reals = cost / _SAFETY * power_w**ORDERS
+        return exposure
+
 
 class SmoothDetection:
     """The same for shaping a path: approximate, differentiable, and with a row for each warden."""

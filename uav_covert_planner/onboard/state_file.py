@@ -1,194 +1,223 @@
-"""Carries the mission clock, the spent budgets and what changed in flight across a restart."""
+"""A snapshot as a file. It is checksummed, and replaced in one step."""
 
 import json
 import math
 import os
 import zlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..model.arrays import Reals
 from ..model.detectors import DETECTORS
-from ..model.estimate import Covariance
+from ..model.estimate import Covariance, Estimate
+from ..scenario import keys
 from ..scenario.changes import is_airspace_key, is_route_key, live_changes
 from ..scenario.scenario import Mission, Scenario
 from ..text_file import read_text
 from .inputs import Reading
 from .inputs.feeds import Heard
-from .radio.gate import LAPSE_S
-from .radio.ledger import Ledger
+from .inputs.sighting import Sighting
+from .inputs.track import Point, Residual, Track
+from .inputs.tracker import Memory
+from .radio.ledger import Spent
+from .snapshot import Snapshot
 
 _FORMAT = 1
 # The first kind of detector has the plain key; the others appear once they are not zero.
-_EXPOSURE_KEYS = ("exposure", *(f"{name}_exposure" for name in list(DETECTORS)[1:]))
-# Each write covers this much more flight, which bounds both the writes and what a restart forfeits.
-_RESERVE_S = 1.0
-
-
-@dataclass(frozen=True)
-class Saved:
-    start_s: float
-    energy_j: float
-    exposure: Reals
-    bits_per_hz: float
+_AMOUNT_KEYS = ("energy_j", "exposure", *(f"{name}_exposure" for name in list(DETECTORS)[1:]))
 
 
 class StateFile:
     def __init__(self, path: Path, scenario: Scenario, launched: Scenario) -> None:
         """`launched` is what a restarted node would be given."""
-        self.path = path
-        self._mission, self._launched = _identity(scenario.mission), _identity(launched.mission)
-        self._airspace = _checksum({k: v for k, v in launched.given.items() if is_airspace_key(k)})
-        self._zones_set = {
-            key: v for key, v in live_changes(scenario, launched).items() if is_airspace_key(key)
-        }
-        self.heard: Heard = {}  # the last estimate of each optional warden
-        self._written_heard: Heard = {}
-        self.changed: dict[str, Any] = {}  # keys that were set in flight
-        self._saved: Saved | None = None
-        self._written_changes: dict[str, Any] | None = {}
+        self.path, self._scenario, self._launched = path, scenario, launched
+        given = launched.given
+        self._airspace = _checksum({k: v for k, v in given.items() if is_airspace_key(k)})
+        known = keys.table(given)
+        self._fixed = _checksum({k: v for k, v in given.items() if not known[k].live})
 
-    def load(self) -> Saved | None:
-        """None if no mission has begun. Raises InputError if the file cannot be trusted."""
+    def load(self) -> Snapshot:
+        """An empty one if there is no file. Raises InputError if the file cannot be trusted."""
         if not os.path.lexists(self.path):
-            return None
+            return Snapshot()
         try:
-            content = json.loads(read_text(self.path, 2**20))
+            content = json.loads(read_text(self.path, 2**22))
             if content.pop("crc32") != _checksum(content) or content["format"] != _FORMAT:
                 raise ValueError("its checksum or format is wrong")
-            saved = None if content["state"] is None else _from_json(content["state"])
-            same_mission = self._mission in (content["mission"], content.get("launched"))
-            changed = dict(content.get("changed", {}))
-            heard = {name: row and _reading(*row) for name, row in content.get("heard", {}).items()}
-            # Zones that were set again since the launch must be those that the file holds.
-            stored = {key: changed.get(key) for key in self._zones_set}
-            same_airspace = "airspace" not in content or (
-                content["airspace"] == self._airspace
-                and _checksum(stored) == _checksum(self._zones_set)
+            state = content["state"]
+            snapshot = Snapshot(
+                self._changes(content),
+                None if state is None else _amounts(state, "start_s")[0],
+                bool(content.get("over")),
+                Spent() if state is None else self._spent(content),
+                self._heard(content),
             )
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"state_file {self.path} is damaged ({error})") from error
-        if saved and not same_mission:
+        return snapshot
+
+    def _changes(self, content: dict[str, Any]) -> dict[str, Any]:
+        """Those that were made to this scenario. A mission that was flown on another is refused."""
+        changed = dict(content.get("changed", {}))
+        same_mission = _identity(self._scenario.mission) in (
+            content["mission"],
+            content.get("launched"),
+        )
+        # Zones that were set again since the launch must be those that the file holds.
+        since = live_changes(self._scenario, self._launched)
+        zones = {key: value for key, value in since.items() if is_airspace_key(key)}
+        same_airspace = "airspace" not in content or (
+            content["airspace"] == self._airspace
+            and _checksum({key: changed.get(key) for key in zones}) == _checksum(zones)
+        )
+        if content["state"] and not same_mission:
             raise InputError(
                 f"state_file {self.path} is from a mission with another goal or length"
             )
-        if saved and not same_airspace:
+        if content["state"] and not same_airspace:
             raise InputError(
                 f"state_file {self.path} holds zones that were changed in flight, and the "
                 "scenario's have been changed too"
             )
         if not (same_mission and same_airspace):
             changed = {key: value for key, value in changed.items() if not is_route_key(key)}
-        self._saved, self.changed, self._written_changes = saved, changed, changed
-        self.heard = self._written_heard = heard
-        return saved
-
-    def take_over(self, earlier: "StateFile") -> None:
-        """The next write replaces what `earlier` wrote, whatever mission that was of."""
-        self._saved, self._written_changes = earlier._saved, None
-
-    def note_changes(self) -> None:
-        if self.changed != self._written_changes or self._has_news_of_wardens():
-            self._write(self._saved)
-
-    def _has_news_of_wardens(self) -> bool:
-        def is_news(seen: Reading | None, written: Reading | None) -> bool:
-            if seen is None or written is None:
-                return seen is not written
-            return abs(seen.stamp_s - written.stamp_s) >= _RESERVE_S
-
-        return self.heard.keys() != self._written_heard.keys() or any(
-            is_news(seen, self._written_heard[name]) for name, seen in self.heard.items()
+        # A scenario that has been edited since is the later word on what cannot change in flight.
+        return changed | (
+            content.get("configured", {}) if content.get("fixed") == self._fixed else {}
         )
 
-    def cover(self, start_s: float, ledger: Ledger) -> None:
-        """Writes ahead of the radio: the file never holds less than has been spent."""
-        saved, held = self._saved, math.ceil(LAPSE_S / ledger.slot_s) - 1
+    def _spent(self, content: dict[str, Any]) -> Spent:
+        state, bandwidth_hz = content["state"], self._scenario.radio.bandwidth_hz or 0.0
+        bits = content.get("bits", _amounts(state, "bits_per_hz")[0] * bandwidth_hz)
+        spent = Spent(np.array(_amounts(_NO_AMOUNT | state, *_AMOUNT_KEYS)), float(bits))
+        if (prepaid := content.get("prepaid")) is None:
+            return spent
+        level = np.array([_amounts(_NO_AMOUNT | row, *_AMOUNT_KEYS) for row in prepaid["level"]])
+        return spent._replace(level=level, slots=range(*prepaid["slots"]), slot_s=prepaid["slot_s"])
 
-        def ahead(slots: int) -> Saved:
-            return Saved(
-                start_s,
-                ledger.energy_j + slots * ledger.slot_power_w * ledger.slot_s,
-                ledger.exposure + slots * ledger.slot_exposure,
-                ledger.bits_per_hz,
-            )
+    def _heard(self, content: dict[str, Any]) -> dict[str, Heard]:
+        heard = {name: _heard_of(*row) for name, row in content.get("inputs", {}).items()}
+        # Earlier releases stored only the last reading of each optional warden.
+        for target in self._scenario.targets:
+            if (row := content.get("heard", {}).get(target.name, ())) is None:
+                heard[target.name] = Heard(Memory(), garbled_s=-1e12)
+            elif row:
+                stamp_s, (x_m, y_m, z_m, *velocity_mps), spread, z_variance_m2 = row
+                covariance = spread and Covariance.from_matrix(*spread)
+                reading = Reading(
+                    stamp_s,
+                    "",
+                    complex(x_m, y_m),
+                    z_m,
+                    covariance,
+                    complex(*velocity_mps),
+                    z_variance_m2=z_variance_m2,
+                )
+                point = Point.first(Sighting.of(reading, stamp_s, target, None))
+                heard[target.name] = Heard(Memory((Track([point], stamp_s, True),), 0, 0, True))
+        return heard
 
-        due = ahead(held)
-        if (
-            saved
-            and saved.start_s == start_s
-            and saved.energy_j >= due.energy_j
-            and (saved.exposure >= due.exposure).all()
-        ):
-            self.note_changes()
-        else:
-            self._write(ahead(held + math.ceil(_RESERVE_S / ledger.slot_s)))
-
-    def note_delivery(self, bits_per_hz: float) -> None:
-        """Bits are otherwise written only along with the budgets, and a restart would send the
-        last of them again."""
-        if self._saved is not None and self._saved.bits_per_hz < bits_per_hz:
-            self._write(replace(self._saved, bits_per_hz=bits_per_hz))
-
-    def _write(self, saved: Saved | None) -> None:
-        state = None if saved is None else _to_json(saved)
-        content: dict[str, Any] = {"format": _FORMAT, "mission": self._mission, "state": state}
-        if self.changed:
-            content["changed"] = self.changed
-        if any(map(is_airspace_key, self.changed)):
+    def store(self, snapshot: Snapshot) -> None:
+        """Raises OSError, and then the file is as it was."""
+        mission, spent = _identity(self._scenario.mission), snapshot.spent
+        known = keys.table(keys.overridden(self._launched.given, snapshot.changed))
+        changed = {key: value for key, value in snapshot.changed.items() if known[key].live}
+        configured = {key: v for key, v in snapshot.changed.items() if key not in changed}
+        content: dict[str, Any] = {"format": _FORMAT, "mission": mission, "state": None}
+        if snapshot.start_s is not None:
+            bits_per_hz = spent.bits / (self._scenario.radio.bandwidth_hz or 1.0)
+            content["state"] = {"start_s": snapshot.start_s, "bits_per_hz": bits_per_hz}
+            content["state"] |= _named(spent.total)
+            slots = [spent.slots.start, spent.slots.stop]
+            prepaid = {"level": [*map(_named, spent.level)], "slots": slots, "slot_s": spent.slot_s}
+            content |= {"over": snapshot.is_over, "bits": spent.bits, "prepaid": prepaid}
+        content |= {"changed": changed, "configured": configured, "fixed": self._fixed}
+        content["launched"] = _identity(self._launched.mission)
+        content["inputs"] = {name: _row(heard) for name, heard in snapshot.heard.items()}
+        if any(map(is_airspace_key, changed)):
             content["airspace"] = self._airspace
-        if self.heard:
-            content["heard"] = {name: seen and _row(seen) for name, seen in self.heard.items()}
-        if self._launched != self._mission:
-            content["launched"] = self._launched
         draft = self.path.with_name(self.path.name + ".new")
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("w") as file:
-            json.dump({**content, "crc32": _checksum(content)}, file)
+            file.write(json.dumps({**content, "crc32": _checksum(content)}))
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.path)
-        self._saved, self._written_changes = saved, self.changed
-        self._written_heard = self.heard
 
 
-def _row(seen: Reading) -> list[Any]:
-    spread = seen.covariance and [float(part) for part in seen.covariance.matrix()]
-    xy_m, velocity_mps = seen.xy_m, seen.velocity_mps
-    motion = xy_m.real, xy_m.imag, seen.z_m, velocity_mps.real, velocity_mps.imag
-    return [seen.stamp_s, [*map(float, motion)], spread, seen.z_variance_m2]
+_NO_AMOUNT = dict.fromkeys(_AMOUNT_KEYS[2:], 0.0)
 
 
-def _reading(
-    stamp_s: float, motion: list[float], spread: list[float] | None, z_variance_m2: float | None
-) -> Reading:
-    x_m, y_m, z_m, east_mps, north_mps = map(float, motion)
-    covariance = Covariance.from_matrix(*spread) if spread else None
-    velocity_mps = complex(east_mps, north_mps)
-    return Reading(
-        float(stamp_s), "", complex(x_m, y_m), z_m, covariance, velocity_mps, 0.0, z_variance_m2
+def _named(amount: Any) -> dict[str, float]:
+    named = zip(_AMOUNT_KEYS, amount.tolist(), strict=True)
+    return {key: value for key, value in named if value or key not in _NO_AMOUNT}
+
+
+def _amounts(values: Mapping[str, float], *names: str) -> list[float]:
+    if not all(0 <= values[name] < math.inf for name in names):
+        raise ValueError("a value is out of range")
+    return [values[name] for name in names]
+
+
+def _row(heard: Heard) -> list[Any]:
+    """JSON has no infinity, so a time that never came is null."""
+    tracks, *rest = heard.memory
+    rows = [
+        [list(map(_numbers, t.points)), t.since_s, t.was_believed, _finite(t.retired_s)]
+        for t in tracks
+    ]
+    return [rows, *rest, _finite(heard.garbled_s)]
+
+
+def _heard_of(
+    rows: list[Any], believed: int, newest: int, is_confirmed: bool, garbled_s: float | None
+) -> Heard:
+    tracks = tuple(
+        Track(
+            list(map(_point, points)), since_s, was_believed, math.inf if end_s is None else end_s
+        )
+        for points, since_s, was_believed, end_s in rows
     )
+    if tracks and max(believed, newest) >= len(tracks):
+        raise ValueError("a track is missing")
+    memory = Memory(tracks, believed, newest, is_confirmed)
+    return Heard(memory, -math.inf if garbled_s is None else garbled_s)
+
+
+def _numbers(point: Point) -> list[float]:
+    (time_s, known, *twist), ground, height = point
+    spread = known.covariance
+    vectors = known.position_m, known.velocity_mps, spread.axis, ground.rest_m
+    scalars = time_s, known.z_m, known.growth_m2ps, spread.major_m2, spread.minor_m2
+    sums = *ground[1:], height.rest_m.real, *height[1:]
+    return [
+        *np.array(vectors, complex).view(float).tolist(),
+        *map(float, (*scalars, *twist, *sums)),
+    ]
+
+
+def _point(numbers: list[float]) -> Point:
+    position_m, velocity_mps, axis, rest_m = np.array(numbers[:8], float).view(complex).tolist()
+    time_s, z_m, growth_m2ps, major_m2, minor_m2, *more = map(float, numbers[8:])
+    known = Estimate(
+        position_m, Covariance(major_m2, minor_m2, axis), z_m, velocity_mps, growth_m2ps
+    )
+    return Point(
+        Sighting(time_s, known, *more[:3]), Residual(rest_m, *more[3:5]), Residual(*more[5:])
+    )
+
+
+def _finite(time_s: float) -> float | None:
+    return time_s if math.isfinite(time_s) else None
 
 
 def _identity(mission: Mission) -> list[float]:
     return [mission.goal_m.real, mission.goal_m.imag, mission.slots, mission.slot_s]
-
-
-def _to_json(saved: Saved) -> dict[str, float]:
-    state = {key: value for key, value in vars(saved).items() if key != "exposure"}
-    amounts = zip(_EXPOSURE_KEYS, saved.exposure.tolist(), strict=True)
-    return state | {key: amount for key, amount in amounts if amount or key == "exposure"}
-
-
-def _from_json(state: dict[str, float]) -> Saved:
-    if not all(0 <= value < math.inf for value in state.values()):
-        raise ValueError("a value is out of range")
-    rest = {key: value for key, value in state.items() if key not in _EXPOSURE_KEYS}
-    return Saved(exposure=np.array([state.get(key, 0.0) for key in _EXPOSURE_KEYS]), **rest)
 
 
 def _checksum(content: object) -> int:

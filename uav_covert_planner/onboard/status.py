@@ -1,19 +1,31 @@
 """The executive's state in words, for /diagnostics."""
 
+import cmath
 import math
 from enum import IntEnum
 from typing import NamedTuple
 
 from ..model.exposure import pooled_detectability
 from ..scenario.changes import described
-from .executive import DELIVERED, Executive
+from .executive import Executive
 from .inputs import VEHICLE, Feed
 from .mission_state import Phase
+from .radio.silence import Silence
 
 # Odometry noise alone can put a vehicle with no time to spare this far behind.
 _NOTABLE_SHORTFALL_M = 0.5
 # Stamps this old on arrival come from another clock, not from a slow link.
 _FOREIGN_CLOCK_S = 60.0
+_WORDS = {
+    Silence.POSITION_IN_DISPUTE: "the vehicle's position is in dispute",
+    Silence.PILOT_HAS_CONTROL: "the pilot has control",
+    Silence.NOT_AT_ALTITUDE: "the vehicle is not at mission.altitude_m",
+    Silence.NOT_STARTED: "the mission has not started",
+    Silence.NO_PLAN: "there is no plan yet",
+    Silence.DELIVERED: "mission.payload_bits are delivered",
+    Silence.OVER: "the mission is over",
+    Silence.UNDER_WAY: "the mission is under way",
+}
 
 
 class Level(IntEnum):
@@ -38,15 +50,27 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
     return [_mission(executive), _radio(executive), _solver(executive, solving_s), *inputs]
 
 
+def in_words(executive: Executive, reason: Silence | None) -> str:
+    """Empty for no reason."""
+    inputs, persistence = executive.inputs, executive.persistence
+    if reason is Silence.STALE_INPUT:
+        stale = inputs.stale(executive.mission.now_s)
+        names = (name + " (in dispute)" * bool(inputs.feeds[name].dispute) for name in stale)
+        return f"no fresh input from {', '.join(names)}"
+    if reason in (Silence.STATE_UNTRUSTED, Silence.STATE_UNWRITABLE):
+        return persistence.fault or persistence.write_error
+    return _WORDS[reason] if reason else ""
+
+
 def _mission(executive: Executive) -> Report:
     phase, trajectory = executive.mission.phase, executive.guidance.trajectory
     values = {"state": phase.value}
-    if kept := executive.mission.kept:
+    if kept := executive.kept:
         values["kept"] = described(kept)
-    if executive.mission.fault:
-        return Report("mission", Level.ERROR, executive.mission.fault, values)
+    if fault := executive.persistence.fault:
+        return Report("mission", Level.ERROR, fault, values)
     if executive.mission.start_s is None:
-        inhibit_reason = executive.inhibit_reason()
+        inhibit_reason = in_words(executive, executive.inhibition())
         waiting_for = "the first plan" if executive.start_wanted else "the ~/start service"
         message = f"waiting: {inhibit_reason}" if inhibit_reason else f"waiting for {waiting_for}"
         return Report("mission", Level.WARN if inhibit_reason else Level.OK, message, values)
@@ -54,9 +78,10 @@ def _mission(executive: Executive) -> Report:
         "start_s": repr(executive.mission.start_s),
         "time_s": f"{executive.mission.elapsed_s:.2f}",
     }
-    values |= executive.guidance.learned()
+    learned, slowness = _learned(executive)
+    values |= learned
     troubles = [executive.guidance.return_reason] if executive.guidance.return_reason else []
-    troubles += filter(None, [executive.guidance.pacing.trouble])
+    troubles += filter(None, [slowness])
     if trajectory is not None and trajectory.plan.shortfall_m > _NOTABLE_SHORTFALL_M:
         values["shortfall_m"] = f"{trajectory.plan.shortfall_m:.1f}"
         troubles.append("late: the goal cannot be reached in time, flying there directly")
@@ -68,15 +93,34 @@ def _mission(executive: Executive) -> Report:
         and executive.guidance.engaged
     ):
         away_m = abs(setpoint.xy_m - mission.goal_m)
-        troubles += [f"done, but holding {away_m:.0f} m from the goal"] * (
-            away_m > mission.goal_tolerance_m + 0.1
-        )
+        if away_m > mission.goal_tolerance_m + 0.1:
+            troubles.append(f"done, but holding {away_m:.0f} m from the goal")
     if troubles:
         return Report("mission", Level.WARN, "; ".join(troubles), values)
     message = phase.value
     if phase is Phase.DONE and executive.scenario.values["state_file"]:
         message += "; call ~/start, or delete state_file and restart, for a new mission"
     return Report("mission", Level.OK, message, values)
+
+
+def _learned(executive: Executive) -> tuple[dict[str, str], str]:
+    """What has been measured of the vehicle, and a warning if it is slow."""
+    governor, limits = executive.guidance.governor, executive.replanning.limits
+    stated_mps = executive.scenario.vehicle.max_speed_mps
+    values = {
+        "easing_s": f"{limits.easing_s:g}",
+        "lag_s": f"{governor.tracking.lag_s:.2f}",
+        "planned_speed_mps": f"{limits.speed_mps:.2f}",
+    }
+    if not (heading := governor.airspeed.slow_heading):
+        return values, ""
+    speed_mps = governor.airspeed.ground_speed_mps(heading)[0]
+    values["achieved_speed_mps"] = f"{speed_mps:.2f}"
+    values["achieved_course_deg"] = f"{round(90 - math.degrees(cmath.phase(heading))) % 360}"
+    return values, (
+        f"the vehicle reaches {speed_mps:.1f} m/s, not vehicle.max_speed_mps = {stated_mps:g}: "
+        + ("it may be late" if limits.is_late else "plans allow for that")
+    )
 
 
 def _radio(executive: Executive) -> Report:
@@ -92,17 +136,18 @@ def _radio(executive: Executive) -> Report:
     if (limit := scenario.covertness.max_mission_detectability) is not None:
         numbers["max_mission_detectability"] = limit
     if scenario.radio.bandwidth_hz:
-        numbers["bits_delivered"] = ledger.bits_per_hz * scenario.radio.bandwidth_hz
+        numbers["bits_delivered"] = ledger.bits
     if scenario.payload_bits_per_hz:
         numbers["payload_bits"] = scenario.values["mission.payload_bits"]
     values = {key: f"{number:.6g}" for key, number in numbers.items()}
     for target in scenario.targets:
         values[f"{target.name}.model"] = scenario.assumptions(target.name) or "the paper's"
-    if reason := executive.silence_reason:
-        is_unplanned = executive.mission.phase is Phase.FLYING and reason != DELIVERED
+    if reason := executive.silence:
+        is_unplanned = executive.mission.phase is Phase.FLYING and reason is not Silence.DELIVERED
         level = Level.WARN if is_unplanned else Level.OK
-        level = Level.ERROR if executive.mission.fault or executive.state_unwritable else level
-        return Report("radio", level, f"silent: {reason}", values)
+        if reason in (Silence.STATE_UNTRUSTED, Silence.STATE_UNWRITABLE):
+            level = Level.ERROR
+        return Report("radio", level, f"silent: {in_words(executive, reason)}", values)
     trajectory = executive.guidance.trajectory
     if value.power_w or trajectory is None or not trajectory.power_w(executive.mission.slot):
         return Report(
@@ -141,10 +186,10 @@ def _input(executive: Executive, name: str, feed: Feed, topic: str) -> Report:
     trouble = "; ".join(filter(None, (disputing, dropping, feed.caveat)))
     part = f"input {'odom' if name == VEHICLE else name}"
     if feed.optional and name not in executive.inputs.stale(executive.mission.now_s):
-        if feed.value is None and feed.garbled_s == -math.inf:
+        if feed.is_unheard:
             return Report(part, Level.OK, "optional, and not heard of", values)
         if age_s > timeout_s:
-            place = "where the scenario puts him" if feed.value is None else "at his last estimate"
+            place = "at his last estimate" if feed.tracker.tracks else "where the scenario puts him"
             return Report(part, Level.WARN, f"{topic} is stale: he counts {place}", values)
     if feed.arrival_s == -math.inf:
         return Report(part, Level.WARN, trouble or f"nothing received on {topic}", values)

@@ -69,7 +69,9 @@ def direct_plan(problem: Problem, every_slot: bool) -> Plan:
     along_m = distances_along(route_m)
     speed_mps = problem.speed_bound_mps
     needed = min(scenario.slots_to_cover(along_m[-1], speed_mps), _FARTHEST_SLOTS)
-    reach_m = np.concatenate(([0.0], np.cumsum(scenario.slot_reach_m(needed, speed_mps))))
+    reach_m = problem.cumulative_m(scenario.slot_reach_m(needed, speed_mps))
+    if problem.first_share < 1 and reach_m[-1] < along_m[-1]:
+        reach_m = problem.cumulative_m(scenario.slot_reach_m(needed := needed + 1, speed_mps))
     if needed <= left or scenario.vehicle.max_accel_mps2:
         reach_m *= min(along_m[-1] / reach_m[-1], 1.0) if needed < _FARTHEST_SLOTS else 1.0
     if problem.airspace.walled and needed < _FARTHEST_SLOTS:

@@ -22,6 +22,8 @@ class Problem:
     airspace: Airspace
     start_m: complex
     first_slot: int = 0
+    # Of the next slot, what is left to fly in. Its power counts in full.
+    first_share: float = 1.0
     velocity_mps: complex = 0j
     # The velocity is the mean over the slot before, not the one at this instant.
     velocity_is_mean: bool = False
@@ -102,7 +104,7 @@ class Problem:
     def reach_m(self, slots: Indices) -> Reals:
         """The longest path from the start to the end of each of `slots`."""
         ahead = slots - self.first_slot
-        steady = not (self.scenario.vehicle.max_accel_mps2 or self.easing_s)
+        steady = not (self.scenario.vehicle.max_accel_mps2 or self.easing_s or self.first_share < 1)
         reach_m: Reals = ahead * self.scenario.step_m if steady else self._cumulative_reach_m[ahead]
         return reach_m
 
@@ -114,7 +116,12 @@ class Problem:
         if self.easing_s:
             left_s = self.scenario.mission.slot_s * (np.arange(self.slots_left)[::-1] + 0.5)
             steps_m = np.minimum(steps_m, self.scenario.step_m * left_s / self.easing_s)
-        return np.concatenate(([0.0], np.cumsum(steps_m)))
+        return self.cumulative_m(steps_m)
+
+    def cumulative_m(self, steps_m: Reals) -> Reals:
+        """From whole slots' steps, how far each slot's end is along the path."""
+        first_m = np.minimum(steps_m[:1], self.first_share * self.scenario.step_m)
+        return np.cumsum(np.concatenate(([0.0], first_m, steps_m[1:])))
 
     def ahead_s(self, slots: Reals) -> Reals:
         ahead_s: Reals = (slots - self.first_slot) * self.scenario.mission.slot_s

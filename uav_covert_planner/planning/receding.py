@@ -27,6 +27,8 @@ from .search import (
 from .spline import SplineGrid, grid_for
 from .step import Multipliers
 
+# A start or a goal within this much flight of the last path is reached by mending that path.
+_NEAR_S = 1.0
 # Another route must be this much better than the present one, or noise would flip between them.
 _SWITCH_GAIN = 0.005
 # Of the altitude. With one warden in open sky, three times as much sets off a prompt search.
@@ -51,7 +53,9 @@ class RecedingPlanner:
 
     def replan(self, problem: Problem, time_budget_s: float = math.inf) -> Plan:
         """Always gives a plan. When the time is up it is the last one, carried forward."""
-        sca = self._sca = self._sca or Sca(backend_for(problem.scenario))
+        if self._sca is None or self._sca.backend is not backend_for(problem.scenario):
+            self._sca = Sca(backend_for(problem.scenario))
+        sca = self._sca
         sca.deadline_s, self._iterations = time.monotonic() + time_budget_s, 0
         last, self._last = self._last, None
         if problem.slots_left < 1:
@@ -60,6 +64,9 @@ class RecedingPlanner:
             _eased_if_time_allows(problem, last), aimed_surprisal=self._aimed_surprisal
         )
         outcome = None if last is None else self._continued(sca, problem, last)
+        if last is not None and outcome is None and (before := _with_last_goal(problem, last)):
+            outcome = self._continued(sca, before, last)
+            problem = problem if outcome is None else before
         if outcome is not None and isinstance(outcome.iterate.grid, SplineGrid):
             outcome = self._challenged(sca, problem, outcome)
         elif outcome is None or self._search_is_due(problem):
@@ -78,15 +85,19 @@ class RecedingPlanner:
         return outcome
 
     def _continued(self, sca: Sca, problem: Problem, last: Outcome) -> Outcome | None:
-        """The last path improved, if the problem starts on it."""
+        """The last path improved, if the problem is much the same and starts near it."""
         old, xy_m = last.iterate.grid, last.iterate.xy_m
-        if problem.first_slot < old.slots[0]:
+        mission, near_m = problem.scenario.mission, _NEAR_S * problem.scenario.vehicle.max_speed_mps
+        if (
+            not old.slots[0] <= problem.first_slot < old.slots[-1] == mission.slots
+            or old.problem.scenario.airspace != problem.scenario.airspace
+        ):
             return None
         if isinstance(old, SplineGrid):
             expected_m = old.positions_m(xy_m, np.array([problem.first_slot]))[0]
         else:
             expected_m = np.interp(problem.first_slot, old.slots, xy_m)
-        if abs(expected_m - problem.start_m) > 1e-6:
+        if max(abs(expected_m - problem.start_m), abs(xy_m[-1] - mission.goal_m)) > near_m:
             return None
         grid = old.receding(problem, old.slots)
         taut = abs(xy_m[-1] - problem.start_m) > (1 - MIN_SLACK) * grid.reach_m[-1]
@@ -185,6 +196,16 @@ def _eased_if_time_allows(problem: Problem, last: Outcome | None) -> Problem:
     if not problem.easing_s or problem.easing_s == before_s:
         return problem
     return replace(problem, easing_s=before_s) if route_with_slack(problem) is None else problem
+
+
+def _with_last_goal(problem: Problem, last: Outcome) -> Problem | None:
+    """If the goal has moved by far less than its tolerance. A path with no time to spare is not
+    worth giving up for that."""
+    scenario, goal_m = problem.scenario, complex(last.iterate.xy_m[-1])
+    if not 0 < abs(goal_m - scenario.mission.goal_m) <= scenario.mission.goal_tolerance_m / 4:
+        return None
+    mission = replace(scenario.mission, goal_m=goal_m)
+    return replace(problem, scenario=replace(scenario, mission=mission))
 
 
 def _beats(rival: Outcome, incumbent: Outcome) -> bool:

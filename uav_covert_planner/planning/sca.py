@@ -36,7 +36,7 @@ class Sca:
 
     def __init__(self, backend: type[Backend]) -> None:
         self.deadline_s = math.inf  # on the monotonic clock
-        self._kind = backend
+        self.backend = backend
         self._backends: dict[int, Backend] = {}
 
     @property
@@ -77,17 +77,18 @@ class Sca:
     def carry(self, earlier: Outcome, grid: Grid, max_iterations: int, tolerance: float) -> Outcome:
         """Improves an earlier outcome on another grid."""
         old = earlier.iterate
-        start = self.start(grid, grid.resample(old.grid, old.xy_m))
+        xy_m = np.append(old.xy_m[:-1], grid.problem.scenario.mission.goal_m)
+        start = self.start(grid, grid.resample(old.grid, xy_m))
         return self.improve(
             start, earlier.multipliers.moved(old.grid, grid), max_iterations, tolerance
         )
 
     def _keeps_limits(self, grid: Grid) -> bool:
         """Whether paths go without repairs, which would only spoil their acceleration."""
-        return self._kind.keeps_discs and isinstance(grid, SplineGrid)
+        return self.backend.keeps_discs and isinstance(grid, SplineGrid)
 
     def _backend(self, nodes: int) -> Backend:
-        backend = self._backends.pop(nodes) if nodes in self._backends else self._kind()
+        backend = self._backends.pop(nodes) if nodes in self._backends else self.backend()
         self._backends[nodes] = backend
         if len(self._backends) > _WORK_SPACES:
             del self._backends[next(iter(self._backends))]

@@ -72,6 +72,11 @@ class Endpoints:
         self._subscriptions.append(subscription)
         return str(subscription.topic_name)
 
+    def is_latched(self, topic: str) -> bool:
+        """Whether any known publisher keeps its last message for those who come late."""
+        publishers = self.node.get_publishers_info_by_topic(topic)
+        return any(each.qos_profile.durability == LATCHED.durability for each in publishers)
+
     def close(self) -> None:
         while self._subscriptions:
             self.node.destroy_subscription(self._subscriptions.pop())

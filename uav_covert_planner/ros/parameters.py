@@ -4,13 +4,16 @@ import sys
 from array import array
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from ..errors import InputError
 from ..scenario import keys
@@ -20,9 +23,34 @@ from ..scenario.scenario import Scenario, build_scenario
 from ..scenario.sections import Sections, matches, overlooked, require_mission
 
 
+class EveryOverride:
+    """Makes a node declare whatever its files give, so that a misspelt key is seen and refused."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        options["automatically_declare_parameters_from_overrides"] = True
+        super().__init__(name, **options)  # type: ignore[call-arg]
+
+    def declare_parameters(
+        self, namespace: str, parameters: list[Any], *more: Any, **named: Any
+    ) -> Any:
+        """ROS reads an empty list as no value, which only a parameter of any type may have."""
+        loose = ParameterDescriptor(dynamic_typing=True)
+        parameters = [
+            (p[0], None, loose) if p[1:2] == (None,) and not _is_loose(p) else p for p in parameters
+        ]
+        return super().declare_parameters(namespace, parameters, *more, **named)  # type: ignore[misc]
+
+
+def _is_loose(declaration: tuple[Any, ...]) -> bool:
+    return len(declaration) > 2 and bool(declaration[2].dynamic_typing)
+
+
+class _PlainNode(EveryOverride, Node):
+    pass
+
+
 class NodeParameters:
-    """The node must be made with `automatically_declare_parameters_from_overrides`, so that a
-    misspelt key is seen and refused."""
+    """The node must be an `EveryOverride`."""
 
     def __init__(self, node: Any, on_change: Callable[[Scenario], None] | None = None) -> None:
         self._node, self._on_change = node, on_change
@@ -45,6 +73,9 @@ class NodeParameters:
         self._declaring = False
         self._declare()
         node.add_on_set_parameters_callback(self._vet)
+        for service in node.services:
+            if service.srv_type is SetParameters:
+                service.callback = partial(self._set_together, service.callback)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -86,7 +117,8 @@ class NodeParameters:
     def adopt(self, scenario: Scenario) -> None:
         """Takes over changes that came from elsewhere, so that the parameters tell the truth."""
         assert self.scenario is not None
-        changes, self.scenario = live_changes(scenario, self.scenario), scenario
+        before, self.scenario = self.scenario.given, scenario
+        changes = {key: v for key, v in scenario.given.items() if v != before.get(key)}
         self._rerouted |= any(map(is_route_key, changes))
         self._given = keys.overridden(self._given, changes)
         self._declare()
@@ -127,6 +159,29 @@ class NodeParameters:
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
+
+    def _set_together(
+        self, one_by_one: Callable[[Any, Any], Any], request: Any, response: Any
+    ) -> Any:
+        """`ros2 param load` sends a file in one request, whose keys rclpy sets one by one. Those
+        that are valid together are taken together first, so that their order does not matter."""
+        changes = {
+            p.name: _plain(Parameter.from_parameter_msg(p).value) for p in request.parameters
+        }
+        if len(changes) > 1:
+            with suppress(InputError):  # then each key stands or falls by itself
+                known = keys.table(keys.overridden(self._given, changes))
+                self.apply({k: v for k, v in changes.items() if self._is_settable(k, v, known)})
+        response = one_by_one(request, response)
+        self._declare()  # a list that came as text is shown as the list that it is
+        return response
+
+    def _is_settable(self, key: str, value: Any, known: Mapping[str, keys.Parameter]) -> bool:
+        try:
+            self._require_settable(key, value, known)
+        except InputError:
+            return False
+        return not keys.belongs_to_ros(key)
 
     @property
     def draft_notice(self) -> str:
@@ -181,10 +236,7 @@ def _require_goal(given: Mapping[str, Any], before: Mapping[str, Any]) -> None:
 
 def run_configured(name: str, work: Callable[[Any, Any, Scenario], None]) -> int:
     """Runs work(node, executor, scenario) in a plain node, and gives the exit status."""
-    node, executor = (
-        Node(name, automatically_declare_parameters_from_overrides=True),
-        SingleThreadedExecutor(),
-    )
+    node, executor = _PlainNode(name), SingleThreadedExecutor()
     executor.add_node(node)
     try:
         work(node, executor, NodeParameters(node).configure())

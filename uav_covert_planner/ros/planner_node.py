@@ -15,13 +15,13 @@ from ..onboard.executive import TICK_S, Executive
 from ..onboard.inputs import VEHICLE
 from ..onboard.inputs.goals import Goals
 from ..onboard.mission_state import Phase
-from ..onboard.status import Level, Report
+from ..onboard.status import Level, Report, in_words
 from ..scenario.changes import described, live_changes
 from ..scenario.scenario import Scenario
 from ..wire import topics
 from .endpoints import RELIABLE, Endpoints, encoder
 from .main import stop_requested
-from .parameters import NodeParameters
+from .parameters import EveryOverride, NodeParameters
 from .placing.origin import OriginWatch
 from .session import Session
 
@@ -30,11 +30,10 @@ _DIAGNOSTICS_PERIOD_S = 1.0
 _QUIET_START_S = 3.0
 
 
-class PlannerNode(LifecycleNode):
+class PlannerNode(EveryOverride, LifecycleNode):
     def __init__(self, **options: Any) -> None:
         super().__init__(
             "planner_node",
-            automatically_declare_parameters_from_overrides=True,
             allow_undeclared_parameters=True,  # a new zone's; `NodeParameters` refuses any other
             **options,
         )
@@ -79,7 +78,7 @@ class PlannerNode(LifecycleNode):
         try:
             scenario = self._scenario_parameters.configure(self._origin.completed)
             if (earlier := self._executive) is not None:  # as a restarted node would place it
-                earlier.mission.launched = self._origin.placed(earlier.mission.launched)
+                earlier.persistence.launched = self._origin.placed(earlier.persistence.launched)
             launched = None if earlier else self._scenario_parameters.as_launched()
             executive = Executive(scenario, self._simulated_clock, earlier, launched)
             self._session = Session(self._endpoints, executive, self._simulated_clock)
@@ -158,12 +157,14 @@ class PlannerNode(LifecycleNode):
         executive, parameters = self._executive, self._scenario_parameters
         if executive is not None and executive.scenario is not parameters.scenario:
             parameters.adopt(executive.scenario)
-            kept = described(executive.mission.kept)
+            kept = described(executive.kept)
             self.get_logger().warning(f"state_file keeps what was changed in flight: {kept}")
 
     def _start(self, request: Any, response: Any) -> Any:
         active = self._session if self._tick_timer is not None else None
-        reason = "the node is not active" if active is None else active.executive.request_start()
+        reason = "the node is not active"
+        if active is not None:
+            reason = in_words(active.executive, active.executive.request_start())
         response.success, response.message = not reason, reason or "starting"
         return response
 

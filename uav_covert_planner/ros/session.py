@@ -1,6 +1,7 @@
 """What the planner node holds while it is configured: the executive, wired to its topics."""
 
 import json
+import math
 import time
 from collections.abc import Iterable
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 from rclpy.duration import Duration
 
 from ..onboard.clock import MAX_SLEW_S
-from ..onboard.executive import Command, Executive
+from ..onboard.executive import TICK_S, Command, Executive
 from ..onboard.inputs import VEHICLE, Reading
 from ..onboard.radio.gate import SILENCE
 from ..onboard.status import Report, reports
@@ -20,14 +21,17 @@ from ..wire import topics
 from ..wire.decode import Decoder, decoder
 from ..wire.outputs import ChangeDetector, PlanAhead, PlanMessages
 from .adapters import create_adapter
-from .endpoints import Endpoints, encoder
+from .endpoints import LATCHED, Endpoints, encoder
 from .markers import markers
 from .placing.transforms import Transforms
 from .solver_thread import SolverThread
 
-# On a simulated clock a tick waits this long for a running solve, after it has published. A
-# simulator in lockstep then slows to about real time, and does not race ahead of the plan.
+# On a simulated clock a tick waits this long for a solve that is needed now, after it has
+# published. A simulator in lockstep then slows to about real time, and does not race ahead of the
+# plan. Any other would meanwhile run on without setpoints, so no tick waits for less.
 _SOLVE_WAIT_S = 0.03
+# A report that was latched earlier arrives within this of its publisher's discovery.
+_LATCH_WAIT_S = 1.0
 _LAST_WORD_S = 0.3
 
 
@@ -43,9 +47,17 @@ class Session:
         self._transforms = Transforms(endpoints, self.executive)
         self._adapter = create_adapter(endpoints, scenario, partial(self._offer, VEHICLE))
         self._topics = {VEHICLE: self._adapter.odometry_topic}
+        # The optional wardens who are unheard of, and since when each has had a latching publisher.
+        self._unheard_s: dict[str, float] = {}
+        self._early: dict[str, Reading | str] = {}
         for name, (topic, type_name) in topics.target_topics(scenario).items():
             take = partial(self._take, name, decoder(type_name, scenario))
             self._topics[name] = endpoints.subscribe(topic, type_name, take)
+            if executive.inputs.feeds[name].optional:
+                # He may have been reported once, before this node started.
+                latched = partial(self._take_latched, name, decoder(type_name, scenario))
+                endpoints.subscribe(topic, type_name, latched, LATCHED)
+                self._unheard_s[name] = math.inf
         published = [topic for topic in topics.OUTPUTS if topic != topics.DIAGNOSTICS]
         if self._adapter.odometry_is_foreign:
             published += [topics.ADAPTED_ODOM, topics.IN_CONTROL]
@@ -54,6 +66,7 @@ class Session:
         }
         backend_for(scenario)  # a missing library fails now, and not in the first solve
         self.solver = SolverThread()
+        self._needed_s = math.inf  # when in the mission the plan that is being solved begins
         self._announced: Scenario | None = None
         self._announcement: Any = None
         self._drawn: set[str] = set()  # the regions that RViz has been shown
@@ -70,10 +83,31 @@ class Session:
     def _take(self, name: str, decode: Decoder, message: Any) -> None:
         self._offer(name, decode(message))
 
+    def _take_latched(self, name: str, decode: Decoder, message: Any) -> None:
+        """From the first message on, the other subscription has them all."""
+        if self.executive.inputs.feeds[name].arrival_s == -math.inf:
+            self._offer(name, decode(message))
+
     def _offer(self, name: str, reading: Reading | str) -> None:
-        # Zero is a simulated clock that has not been heard yet.
-        if now_s := self._now_s():
+        # Zero is a simulated clock that has not been heard yet. Only a report that may never be
+        # repeated is kept until it has.
+        if not (now_s := self._now_s()):
+            if name in self._unheard_s:
+                self._early[name] = reading
+        elif name != VEHICLE or not self._awaits_latched():
             self.executive.offer(name, self._transforms.reframed(name, reading), now_s)
+
+    def _awaits_latched(self) -> bool:
+        """Whether a warden's report may be on its way. Without odometry nothing is sent until then,
+        which only a node that has yet to take the vehicle can afford."""
+        if self.executive.guidance.engaged:
+            self._unheard_s = {}
+        for name, since_s in list(self._unheard_s.items()):
+            if not self.executive.inputs.feeds[name].is_unheard:
+                del self._unheard_s[name]
+            elif self._endpoints.is_latched(self._topics[name]):
+                self._unheard_s[name] = min(since_s, time.monotonic())
+        return any(0 <= time.monotonic() - s < _LATCH_WAIT_S for s in self._unheard_s.values())
 
     def placed_goal(self, message: Any) -> Reading | str:
         """By the present transform: tools stamp a goal with zero, or with a clock of their own."""
@@ -84,6 +118,8 @@ class Session:
     def tick(self) -> bool:
         """Publishes the 20 Hz streams. True if there is news for the diagnostics."""
         executive, now_s, answer = self.executive, self._now_s(), self.solver.collect()
+        while self._early and now_s:
+            self._offer(*self._early.popitem())
         executive.in_control = self._adapter.in_control(now_s)
         command = executive.tick(now_s, answer)
         self._adapter.way_back = self._transforms.way_back
@@ -103,7 +139,8 @@ class Session:
                 )
         if not self.solver.busy and (request := executive.next_request()) is not None:
             self.solver.submit(request)
-        if self._simulated_clock:
+            self._needed_s = request.start.time_s if request.start.on_track else -math.inf
+        if self._simulated_clock and executive.mission.elapsed_s + 1.5 * TICK_S > self._needed_s:
             self.solver.wait(_SOLVE_WAIT_S)
         return news
 
@@ -112,7 +149,7 @@ class Session:
         scenario = self.executive.scenario
         if scenario is self._announced:
             return False
-        text = json.dumps(live_changes(scenario, self.executive.mission.launched))
+        text = json.dumps(live_changes(scenario, self.executive.persistence.launched))
         self._announced = scenario
         self._announcement = self._encode.types[topics.TYPES[topics.CHANGES]](data=text)
         self._publish([(topics.CHANGES, self._announcement)])

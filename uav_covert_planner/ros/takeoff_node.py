@@ -27,7 +27,7 @@ def _take_off(node: Any, executor: Any, scenario: Scenario) -> None:
         if abs(reading.z_m - mission.altitude_m) <= mission.altitude_tolerance_m:
             node.get_logger().info("at altitude")
             break
-        above = above or Setpoint(reading.xy_m, mission.altitude_m, 0j, 0.0)
+        above = above or Setpoint(reading.xy_m, mission.altitude_m, 0j, reading.yaw_rad)
         vehicle.send(above, None if VEHICLE in inputs.stale(now_s) else reading, now_s)
         sent_s = now_s
     vehicle.stop()

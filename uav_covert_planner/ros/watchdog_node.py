@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
@@ -16,8 +17,12 @@ from .main import stop_requested
 # Five ticks, and the time after which a radio keys off.
 TIMEOUT_S = 0.25
 _POLL_S = 0.02
-# After a stall of this process a simulated clock leaps, just past a command that is in fact new.
-_MIN_WALL_S = 0.1
+# On a busy computer commands come late. So the time-out is twice the longest pause of late between
+# two of them, if that is more, up to this.
+_BUSY_TIMEOUT_S, _RECENT_COMMANDS = 1.0, 200
+# Where this process is held up, the planner probably is too, and a simulated clock leaps past a
+# command that is in fact new. So it must also have watched this long, while it was running itself.
+_MIN_WATCHED_S = 0.2
 # A process that is killed in mid-message can block Fast DDS's shared memory for a second, and a
 # serial link loses messages too. So the stop is repeated.
 _REPEATS, _REPEAT_S = 15, 0.1
@@ -39,7 +44,9 @@ class Watchdog:
         self._stop: Any = None  # the last command without its motion, if it had any
         self._repeats: list[Any] = []
         self._repeated_s = -math.inf
-        self._command_s = self._command_wall_s = self._setpoint_s = -math.inf
+        self._command_s = self._setpoint_s = self._polled_s = -math.inf
+        self._watched_s = 0.0  # since the last command
+        self._pauses_s: deque[float] = deque([0.0], _RECENT_COMMANDS)
         # In Gazebo the take-off is guarded too. A real vehicle may be shared with other programs.
         self._guards_all = autopilot == "gazebo"
         with needing_messages(autopilot):
@@ -54,12 +61,22 @@ class Watchdog:
         return self._endpoints.now_s() if self._simulated_clock else time.monotonic()
 
     def _take(self, command: Any) -> None:
-        if self._command_wall_s == -math.inf:  # until DDS has introduced the two, it guards nothing
+        if self._command_s == -math.inf:  # until DDS has introduced the two, it guards nothing
             self._node.get_logger().info(f"hearing commands on {self._topic}")
+        if self._stop is not None:
+            self._pauses_s.append(self._now_s() - self._command_s)
         self._stop, self._command_s = self._adapter.at_rest(command), self._now_s()
-        self._command_wall_s = time.monotonic()
+        self._watched_s = 0.0
         if self._repeats and command != self._repeats[0]:  # not our own echo: the planner is back
             self._repeats = []
+
+    def note_poll(self) -> None:
+        before_s, self._polled_s = self._polled_s, time.monotonic()
+        self._watched_s += min(self._polled_s - before_s, 1.5 * _POLL_S)
+
+    @property
+    def _timeout_s(self) -> float:
+        return min(max(2 * max(self._pauses_s), TIMEOUT_S), _BUSY_TIMEOUT_S)
 
     def _note_setpoint(self, _: Any) -> None:
         self._setpoint_s = self._now_s()
@@ -73,15 +90,15 @@ class Watchdog:
     def is_overdue(self) -> bool:
         return (
             self.is_moving
-            and abs(self._now_s() - self._command_s) > TIMEOUT_S
-            and time.monotonic() - self._command_wall_s > _MIN_WALL_S
+            and abs(self._now_s() - self._command_s) > self._timeout_s
+            and self._watched_s > _MIN_WATCHED_S
         )
 
     def stop_vehicle(self) -> None:
         self._repeats, self._stop = [self._stop] * _REPEATS, None
         self.repeat()
         self._node.get_logger().warning(
-            f"no command on {self._topic} for {TIMEOUT_S} s: stopping the vehicle"
+            f"no command on {self._topic} for {self._timeout_s:.2g} s: stopping the vehicle"
         )
 
     def repeat(self) -> None:
@@ -92,6 +109,7 @@ class Watchdog:
 
 def _watch(watchdog: Watchdog, executor: Any) -> None:
     executor.spin_once(timeout_sec=_POLL_S)
+    watchdog.note_poll()
     watchdog.repeat()
     # If it was this process that stalled, a command is waiting behind the clock and the setpoint.
     for _ in range(4):

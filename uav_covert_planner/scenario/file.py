@@ -128,14 +128,6 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
     return sections
 
 
-def parse_value(text: str) -> Any:
-    """One value as typed on a command line: `300`, `[0, 100]`."""
-    text = text.strip()
-    if text.startswith("[") and text.endswith("]"):
-        return [item.strip() for item in text[1:-1].split(",") if item.strip()]
-    return text
-
-
 def _compose(path: Path) -> yaml.Node | None:
     saved = read_text(path, MAX_FILE_BYTES)
     text = saved.expandtabs(4)

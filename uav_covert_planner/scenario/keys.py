@@ -56,6 +56,8 @@ class Parameter:
     def parse(self, value: Any) -> Any:
         """The typed value. Text is accepted for numbers: PyYAML reads `5e-2` as text."""
         value = value.tolist() if hasattr(value, "tolist") else value  # numpy's, or ROS's arrays
+        if self.kind in ("numbers", "names") and isinstance(value, str):
+            value = parse_value(value)  # ROS has no type for a list that mixes 5 with 5.5
         optional = self.default in (None, "", ())
         if value is None or (optional and (value in ([], ()) or _says_unset(value))):
             if self.required or not optional:
@@ -89,6 +91,14 @@ class Parameter:
 
 _NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9]){0,63}")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def parse_value(text: str) -> Any:
+    """One value as typed on a command line: `300`, `[0, 100]`."""
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        return [item.strip() for item in text[1:-1].split(",") if item.strip()]
+    return text
 
 
 def _says_unset(value: Any) -> bool:

@@ -19,7 +19,7 @@ from ..audit.verdict import probability
 from ..errors import InputError
 from ..records.flight import Flight
 from ..scenario import keys
-from ..scenario.file import parse_value
+from ..scenario.keys import parse_value
 from ..scenario.scenario import build_scenario
 
 MAX_RUNS = 10_000

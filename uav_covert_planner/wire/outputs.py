@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ..onboard.executive import Executive
 from ..onboard.mission_state import Phase
+from ..onboard.radio.silence import Silence
 from ..onboard.replanning import Answer
 from ..planning.problem import Plan
 from ..scenario.scenario import Mission
@@ -25,7 +26,7 @@ class PlanAhead(NamedTuple):
         trajectory, setpoint = executive.guidance.trajectory, executive.guidance.setpoint
         if trajectory is None or setpoint is None or executive.mission.start_s is None:
             return None
-        silent = bool(executive.silence_reason)
+        silent = executive.silence is not None
         return PlanAhead(
             trajectory.ahead(executive.mission.slot),
             executive.mission.start_s,
@@ -39,12 +40,12 @@ class ChangeDetector:
     dispute changes: a schedule must not outlive the gate's trust in it."""
 
     def __init__(self) -> None:
-        self._state: tuple[Phase, str, list[bool]] | None = None
+        self._state: tuple[Phase, Silence | None, list[str], list[bool]] | None = None
 
     def has_changed(self, executive: Executive, answer: Answer | None) -> bool:
         disputes = [bool(feed.dispute) for feed in executive.inputs.feeds.values()]
-        state = self._state
-        self._state = executive.mission.phase, executive.silence_reason, disputes
+        state, stale = self._state, executive.inputs.stale(executive.mission.now_s)
+        self._state = executive.mission.phase, executive.silence, stale, disputes
         return answer is not None or state != self._state
 
 

@@ -16,6 +16,8 @@ class Detector(Response, Protocol):
 
     # Exposure grows as this power of the transmit power: 1 or 2.
     order: ClassVar[int]
+    # Whether exposure grows with a power's time in force. If not, a moment is as good as a slot.
+    integrates: ClassVar[bool]
     # The noise that the signal-to-noise ratio is measured against.
     noise_w: Reals
 

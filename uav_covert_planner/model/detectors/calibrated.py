@@ -25,6 +25,7 @@ class Calibrated:
     """
 
     order: ClassVar[int] = 2
+    integrates: ClassVar[bool] = True
     log_span = None
 
     def __init__(

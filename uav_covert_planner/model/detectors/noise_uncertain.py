@@ -28,6 +28,7 @@ class NoiseUncertain:
     bounds the pooled detectability, however the gains are related from slot to slot."""
 
     order: ClassVar[int] = 1
+    integrates: ClassVar[bool] = False
 
     def __init__(
         self, wardens: Sequence[Mapping[str, Any]], slot_s: float, bandwidth_hz: float | None

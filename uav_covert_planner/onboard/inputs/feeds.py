@@ -1,41 +1,60 @@
 """What is believed of each input, how old that is, and what else may be true."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from ...model.estimate import Estimate
+from ...model.estimate import Covariance, Estimate
 from ...scenario.scenario import Scenario, Target
-from .form import form_fault
+from .form import form_fault, height_caveat, vagueness
 from .reading import NO_FIX, Reading, Situation
+from .sighting import CLIMB_SHARE, Sighting, gaps_m
 from .strictness import is_stricter
-from .target_tracks import TargetTracks
-from .vehicle_track import VehicleTrack
+from .track import MEMORY_S, Mobility
+from .tracker import Memory, Rules, Tracker
 
 VEHICLE = "vehicle"
 # A stamp may lead the node's clock by this much: /clock and the data travel separately.
 _MAX_LEAD_S = 1.0
-# Longer than a radio value stays in force.
-_LOOK_AHEAD_S = 0.5
-_LONG_AGO_S = -1e12
-# The last believed reading of each optional warden who counts; None if none was of any use.
-Heard = dict[str, Reading | None]
+# Wind and catching up carry the vehicle past its limit, by half of it and this. It climbs no faster
+# than the second.
+_OVERSPEED_MPS, _TOP_CLIMB_MPS = 3.0, 8.0
+# For how long sightings must agree to prove themselves: the vehicle's, and a target's rarer ones.
+_VEHICLE_PROOF_S, _TARGET_PROOF_S = 1.0, 3.0
+# A position that changed this many times in a row does not then stand to the last digit.
+_LIVE_CHANGES = 10
+# Two places that are nearer than this are one to the gate.
+_SAME_M = 0.1
 
 
 @dataclass
 class Feed:
+    tracker: Tracker
     optional: bool = False
-    garbled_s: float = -math.inf  # when a message last came that told of him, but was of no use
     value: Reading | None = None  # the newest that is believed
     stamp_s: float = -math.inf  # its stamp, but never later than its arrival
     heard_s: float = -math.inf  # the same of the newest well-formed message
+    garbled_s: float = -math.inf  # when a message last came that told of him, but was of no use
     sent_stamp_s: float = math.nan
     arrival_s: float = -math.inf
     dropped: int = 0
     drop_reason: str = ""  # of the latest message; empty if it was well formed
     dispute: str = ""  # how the input contradicts itself or its past
     caveat: str = ""  # what of it cannot be used
+
+    @property
+    def is_unheard(self) -> bool:
+        """An optional warden who does not count."""
+        return self.optional and not self.tracker.tracks and self.garbled_s == -math.inf
+
+
+class Heard(NamedTuple):
+    """What outlives a restart, of one input."""
+
+    memory: Memory
+    garbled_s: float = -math.inf
 
 
 class Outlook(NamedTuple):
@@ -51,20 +70,31 @@ class Inputs:
         self.scenario, self._clock_step_s = scenario, clock_step_s
         self.situation = Situation()
         self._rows = {t.name: row for row, t in enumerate(scenario.targets) if t.source != "fixed"}
-        self.feeds: dict[str, Feed] = {VEHICLE: Feed()} | {
-            name: Feed(scenario.targets[row].optional) for name, row in self._rows.items()
-        }
-        self.forget()
+        self.feeds = {name: self._new_feed(name) for name in (VEHICLE, *self._rows)}
+        self._set_by_s = 0.0  # trackers keep the time of a clock that is never set
+        self._changes = 0  # how many of the vehicle's positions in a row differed
 
-    def forget(self) -> None:
-        """After the clock has jumped back, the stored stamps mean nothing."""
-        self.feeds = {name: Feed(f.optional, dropped=f.dropped) for name, f in self.feeds.items()}
-        self.vehicle_track = VehicleTrack()
-        self._tracks = {
-            name: TargetTracks(self.scenario.targets[row], is_warden=row > 0)
-            for name, row in self._rows.items()
-        }
-        self._set_by_s = 0.0  # tracks keep the time of a clock that is never set
+    def _new_feed(self, name: str) -> Feed:
+        if name == VEHICLE:
+            mission, limits = self.scenario.mission, self.scenario.vehicle
+            mobility = Mobility(1.5 * limits.max_speed_mps + _OVERSPEED_MPS, _TOP_CLIMB_MPS)
+            start = Estimate(mission.start_m, Covariance(0.0, 0.0), mission.altitude_m)
+            return Feed(Tracker(Rules(mobility, _VEHICLE_PROOF_S, _VEHICLE_PROOF_S), start))
+        target = self.scenario.targets[self._rows[name]]
+        mobility = Mobility(target.max_speed_mps, CLIMB_SHARE * target.max_speed_mps)
+        # A warden's false start costs little while it binds; Bob's would cost the rate.
+        rules = Rules(mobility, 0.0, _TARGET_PROOF_S, keeps_outvoted=name != "bob")
+        return Feed(Tracker(rules, target.estimate), target.optional)
+
+    def forget(self, *names: str) -> None:
+        """By default every input: after the clock has jumped back, stamps mean nothing."""
+        for name in names or self.feeds:
+            self.feeds[name] = replace(self._new_feed(name), dropped=self.feeds[name].dropped)
+
+    def forget_stale_wardens(self, now_s: float) -> None:
+        """For a new mission, in which an optional warden has yet to be heard of."""
+        for name in [name for name in self.feeds if self.has_lapsed(name, now_s)]:
+            self.forget(name)
 
     def shift(self, step_s: float) -> None:
         """Keeps every age when the clock is set."""
@@ -73,54 +103,76 @@ class Inputs:
             feed.stamp_s, feed.arrival_s = feed.stamp_s + step_s, feed.arrival_s + step_s
             feed.heard_s, feed.garbled_s = feed.heard_s + step_s, feed.garbled_s + step_s
 
-    def heard_wardens(self) -> Heard:
-        heard: Heard = {}
-        for name, feed in self.feeds.items():
-            if feed.optional and (seen := self._tracks[name].believed) and feed.value is not None:
-                # Without a height of its own, the reading is as high as he was before.
-                kept = replace(feed.value, z_m=seen.estimate.z_m, z_variance_m2=seen.z_std_m**2)
-                heard[name] = feed.value if feed.value.has_height else kept
-            elif feed.optional and feed.garbled_s > -math.inf:
-                heard[name] = None
-        return heard
+    def _known(self, optional_only: bool) -> dict[str, Feed]:
+        return {
+            name: feed
+            for name, feed in self.feeds.items()
+            if (feed.tracker.tracks or (feed.optional and not feed.is_unheard))
+            and (feed.optional or not optional_only)
+        }
 
-    def recall(self, heard: Heard) -> None:
-        """Takes up what `heard_wardens` gave before a restart."""
-        for name, reading in heard.items():
-            if not ((feed := self.feeds.get(name)) and feed.optional and feed.value is None):
-                continue
-            if reading is None:
-                feed.garbled_s = max(feed.garbled_s, _LONG_AGO_S)
-            else:
-                self.offer(name, reading, reading.stamp_s)
-                # The clock may have been set back since, which must not make his news look old.
-                feed.heard_s = -math.inf
+    def heard(self, optional_only: bool) -> dict[str, Heard]:
+        return {
+            name: Heard(feed.tracker.memory(self._set_by_s), feed.garbled_s)
+            for name, feed in self._known(optional_only).items()
+        }
 
-    def forget_stale_wardens(self, now_s: float) -> None:
-        """For a new mission, in which an optional warden has yet to be heard of."""
-        for name, row in self._rows.items():
-            if self.feeds[name].optional and self.age_s(name, now_s) > self.timeout_s(name):
-                self.feeds[name] = Feed(True, dropped=self.feeds[name].dropped)
-                self._tracks[name] = TargetTracks(self.scenario.targets[row], is_warden=True)
+    def has_news(self, heard: Mapping[str, Heard], optional_only: bool) -> bool:
+        """Whether, since `heard`, a warden has turned up or a dispute has begun."""
+        return any(
+            name not in heard or min(len(feed.tracker.tracks), 2) > len(heard[name].memory.tracks)
+            for name, feed in self._known(optional_only).items()
+        )
 
-    def offer(self, name: str, reading: Reading | str, now_s: float) -> None:
-        """Takes a reading, or counts the reason why a message could not be read."""
+    def has_moved(self, heard: Mapping[str, Heard], now_s: float) -> bool:
+        """Whether an optional warden has, since `heard`. While he is being reported, a restarted
+        node would soon hear of him again, and his noise is no news."""
+        for name, feed in self._known(optional_only=True).items():
+            if (newest := feed.tracker.newest) is not None:
+                now, memory = newest.last.estimate, heard[name].memory
+                noise_m = now.covariance.major_m2**0.5 * (not self.has_lapsed(name, now_s))
+                if max(gaps_m(now, memory.tracks[memory.newest].last.estimate)) > noise_m + _SAME_M:
+                    return True
+        return False
+
+    def is_in_doubt(self, now_s: float) -> bool:
+        """Whether there is a dispute, or unreadable news of an optional warden."""
+        garbled = any(self.feeds[name].optional for name in self.stale(now_s))
+        return garbled or any(feed.tracker.tracks[1:] for feed in self.feeds.values())
+
+    def recall(self, heard: Mapping[str, Heard], under_way: bool) -> None:
+        """Takes up what `heard` gave. It binds, but nothing is fresh until it is heard again."""
+        if under_way:  # the start no longer says where the vehicle should be
+            self.feeds[VEHICLE].tracker.expected = None
+        for name, (memory, garbled_s) in heard.items():
+            if feed := self.feeds.get(name):
+                feed.tracker.recall(memory)
+                feed.garbled_s = garbled_s
+
+    def offer(self, name: str, reading: Reading | str, now_s: float) -> bool:
+        """Takes a reading, or counts the reason why a message could not be read. True if the
+        vehicle turns out not to have been where it was believed to be."""
         feed = self.feeds[name]
         feed.drop_reason = (
             reading if isinstance(reading, str) else self._fault(name, reading, now_s)
         )
         if isinstance(reading, str) or feed.drop_reason:
             feed.dropped += 1
-            if reading != NO_FIX:
-                feed.garbled_s = now_s
-            return
-        if reading.stamp_s != feed.sent_stamp_s:
+            feed.garbled_s = feed.garbled_s if reading == NO_FIX else now_s
+            return False
+        repeats = reading.stamp_s == feed.sent_stamp_s
+        if not repeats:
             feed.heard_s = max(min(reading.stamp_s, now_s + self._clock_step_s), feed.heard_s)
         feed.sent_stamp_s, feed.arrival_s = reading.stamp_s, now_s
+        # An optional warden counts however stale he is, so he is followed without stamps too.
+        time_s = (now_s if repeats and feed.optional else feed.heard_s) - self._set_by_s
+        if (newest := feed.tracker.newest) and newest.last.time_s > time_s + _MAX_LEAD_S:
+            # It was recalled from a clock that has since been set back.
+            feed.tracker.recall(feed.tracker.memory(time_s - newest.last.time_s))
         if name == VEHICLE:
-            self._judge_vehicle(feed, reading)
-        else:
-            self._judge_target(name, feed, reading)
+            return self._follow_vehicle(feed, reading, time_s)
+        self._follow_target(name, feed, reading, time_s)
+        return False
 
     def _fault(self, name: str, reading: Reading, now_s: float) -> str:
         target = None if name == VEHICLE else self.scenario.targets[self._rows[name]]
@@ -132,19 +184,66 @@ class Inputs:
             return "stamp is older than the last one"
         return ""
 
-    def _judge_vehicle(self, feed: Feed, reading: Reading) -> None:
-        believed, feed.dispute = self.vehicle_track.judge(
-            reading, feed.heard_s - self._set_by_s, self.scenario, self.situation
+    def _follow_vehicle(self, feed: Feed, reading: Reading, time_s: float) -> bool:
+        tracker, limits, before = feed.tracker, self.scenario.vehicle, feed.value
+        seen, was_false = Sighting.of_vehicle(reading, time_s, limits), False
+        if vague := vagueness(reading, before, limits):
+            feed.dispute = vague
+            return False
+        # Without a velocity of its own, the setpoint's tells that the vehicle should be moving.
+        velocity_mps, commanded_mps = reading.velocity_mps, self.situation.commanded_mps
+        is_still = (
+            abs(velocity_mps) < abs(commanded_mps) / 10 and tracker.newest is tracker.believed
         )
-        if believed is not None:
-            feed.value, feed.stamp_s = believed, feed.heard_s
+        is_stuck = is_still and self._changes >= _LIVE_CHANGES
+        if tracker.is_frozen(seen, commanded_mps if is_stuck else velocity_mps):
+            assert tracker.newest is not None
+            if time_s - tracker.newest.last.time_s > limits.timeout_s:
+                feed.dispute = "the position is frozen while the vehicle should be moving"
+                if is_still or (not velocity_mps and tracker.newest is tracker.believed):
+                    # It may really be stuck, and then the setpoint has to come back for it.
+                    feed.value, feed.stamp_s = reading, feed.heard_s
+            return False
+        moved = before is not None and reading.xy_m != before.xy_m
+        self._changes = self._changes + 1 if moved else self._changes * bool(tracker.missed_m)
+        if before is not None and reading.epoch != before.epoch:
+            # After a gap, the step from the last believed position is not the reset's alone.
+            was_false = feed.heard_s - feed.stamp_s > limits.timeout_s
+            tracker.reset(seen)
+        else:
+            was_false = tracker.take(seen, self._patience_s(reading))
+        feed.dispute = "" if tracker.newest is tracker.believed else tracker.objection
+        if tracker.is_confirmed and not feed.dispute:
+            across_m, up_m = map(max, tracker.doubt_m(), reading.doubt_m)
+            feed.value, feed.stamp_s = replace(reading, doubt_m=(across_m, up_m)), feed.heard_s
+        return was_false
 
-    def _judge_target(self, name: str, feed: Feed, reading: Reading) -> None:
-        tracks, compare = self._tracks[name], partial(self._is_stricter, self._rows[name])
-        tracks.take(reading, feed.heard_s - self._set_by_s, self.situation.flying, compare)
-        if (believed := tracks.believed) is not None:
-            feed.value, feed.stamp_s = believed.reading, believed.time_s + self._set_by_s
-        feed.dispute, feed.caveat = tracks.dispute, height_caveat(self.scenario, name, reading)
+    def _patience_s(self, reading: Reading) -> float:
+        """A position that keeps to itself needs no further proof where it can do no harm: while
+        nobody follows the setpoint, and soonest below the altitude, where estimators settle."""
+        mission, situation = self.scenario.mission, self.situation
+        if not situation.flying and reading.z_m < mission.altitude_m - mission.altitude_tolerance_m:
+            return 2 * _VEHICLE_PROOF_S
+        return math.inf if situation.steering else MEMORY_S
+
+    def _follow_target(self, name: str, feed: Feed, reading: Reading, time_s: float) -> None:
+        tracker, row = feed.tracker, self._rows[name]
+        target, last = (
+            self.scenario.targets[row],
+            tracker.believed.last if tracker.believed else None,
+        )
+        seen = Sighting.of(reading, time_s, target, last)
+        feed.caveat = height_caveat(self.scenario, name, reading)
+        # Before the mission a tracker may rehearse: it gives his velocity, and he stands.
+        flying = self.situation.flying
+        if tracker.is_frozen(seen, reading.velocity_mps * flying):
+            feed.dispute = f"the position is frozen at {abs(reading.velocity_mps):.1f} m/s"
+            return
+        tracker.take(seen, is_stricter=partial(self._is_stricter, row), by_velocity=flying)
+        if tracker.newest is tracker.believed:
+            feed.value, feed.stamp_s = reading, feed.heard_s
+        limit = f"{name}.max_speed_mps = {target.max_speed_mps:g}"
+        feed.dispute = f"{tracker.objection}, at {limit}" if tracker.tracks[1:] else ""
 
     def _is_stricter(self, row: int, new: Estimate, old: Estimate) -> bool:
         vehicle, mission = self.feeds[VEHICLE].value, self.scenario.mission
@@ -156,8 +255,7 @@ class Inputs:
         return timeout_s
 
     def age_s(self, name: str, now_s: float) -> float:
-        feed = self.feeds[name]
-        return math.inf if feed.value is None else max(now_s - feed.stamp_s, 0.0)
+        return max(now_s - self.feeds[name].stamp_s, 0.0)
 
     def vehicle(self, now_s: float) -> Reading | None:
         """The newest believed odometry, if it is fresh."""
@@ -171,62 +269,48 @@ class Inputs:
             name
             for name, feed in self.feeds.items()
             if self.age_s(name, now_s) > self.timeout_s(name)
-            and (not feed.optional or now_s - feed.garbled_s <= self.timeout_s(name))
+            and (not feed.optional or abs(now_s - feed.garbled_s) <= self.timeout_s(name))
         ]
 
-    def _is_unheard(self, target: Target) -> bool:
-        feed = self.feeds.get(target.name)
-        return bool(feed and feed.optional and feed.value is None and feed.garbled_s == -math.inf)
+    def has_lapsed(self, name: str, now_s: float) -> bool:
+        """Whether it is an optional warden who is not being reported."""
+        return self.feeds[name].optional and self.age_s(name, now_s) > self.timeout_s(name)
 
-    def _has_lapsed(self, target: Target, at_s: float) -> bool:
-        return target.optional and self.age_s(target.name, at_s) > self.timeout_s(target.name)
-
-    def estimates(
-        self, at_s: float, mission_s: float, as_reported: bool = False
-    ) -> tuple[Estimate, ...]:
-        """Bob's and the wardens', carried forward to `at_s`, which is `mission_s` after the start.
-
-        A target that has not been heard of is where the file puts it, or out of range if he is
-        optional. `as_reported` takes the newest reading of each, believed or not.
-        """
-        found = []
-        for target in self.scenario.targets:
-            tracks = self._tracks.get(target.name)
-            seen = None if tracks is None else tracks.newest if as_reported else tracks.believed
-            if self._is_unheard(target):
-                found.append(target.estimate.out_of_range())
-            elif seen is None:
-                found.append(target.estimate.after(mission_s))
-            else:
-                seen = seen.standing() if self._has_lapsed(target, at_s) else seen
-                found.append(seen.at(at_s - self._set_by_s))
-        return tuple(found)
+    def estimates(self, at_s: float, mission_s: float) -> tuple[Estimate, ...]:
+        """The believed ones, carried forward to `at_s`, which is `mission_s` after the start."""
+        return tuple(self._places(t, at_s, mission_s, False)[0] for t in self.scenario.targets)
 
     def outlook(self, at_s: float, mission_s: float) -> Outlook:
         """Like `estimates`, with every place that cannot be ruled out."""
-        outlook, time_s = Outlook([], []), at_s - self._set_by_s
+        outlook = Outlook([], [])
         for target in self.scenario.targets:
-            tracks = self._tracks.get(target.name)
-            sightings = [] if tracks is None else tracks.sightings()
-            # A warden who is no longer reported may have stopped, or gone on.
-            if self._has_lapsed(target, at_s + _LOOK_AHEAD_S):
-                sightings = [seen.standing() for seen in sightings] + sightings
-            places = [seen.at(time_s) for seen in sightings]
-            if self._is_unheard(target):
-                places.append(target.estimate.out_of_range())
-            elif tracks is None or not places or tracks.is_unconfirmed(time_s):
-                places.append(target.estimate.after(mission_s))
-            outlook.places.append(places)
-            outlook.z_std_m.append(max((seen.z_std_m for seen in sightings), default=0.0))
+            distinct: list[Estimate] = []
+            for place in self._places(target, at_s, mission_s, True):
+                distinct += [place] * all(_differs(place, other) for other in distinct)
+            tracks = feed.tracker.tracks if (feed := self.feeds.get(target.name)) else []
+            outlook.places.append(distinct)
+            outlook.z_std_m.append(max((track.last.z_std_m for track in tracks), default=0.0))
         return outlook
 
+    def _places(self, target: Target, at_s: float, mission_s: float, every: bool) -> list[Estimate]:
+        """The believed place first. Without a report, it is the scenario's."""
+        filed, feed = target.estimate.after(mission_s), self.feeds.get(target.name)
+        if feed is not None and feed.is_unheard:
+            return [target.estimate.out_of_range()]
+        if feed is None or feed.tracker.believed is None:
+            return [filed, target.estimate][: 1 + target.optional]
+        tracker, time_s = feed.tracker, at_s - self._set_by_s
+        sightings = tracker.sightings() if every else [feed.tracker.believed.last]
+        longest_s = max(self.scenario.mission.duration_s, self.timeout_s(target.name))
+        places = [seen.at(min(time_s, seen.time_s + longest_s)) for seen in sightings]
+        if target.optional:  # he may have stopped where he was last reported, or gone on
+            unaged = [seen.unaged() for seen in sightings]
+            places = unaged + places if self.has_lapsed(target.name, at_s) else places + unaged
+        is_new = not tracker.is_confirmed and time_s - tracker.tracks[0].since_s < MEMORY_S / 2
+        return places + [filed] * is_new
 
-def height_caveat(scenario: Scenario, name: str, reading: Reading) -> str:
-    """A fix's altitude must not be ignored in silence, unless the file says how high he is."""
-    if not reading.unplaced_altitude_m or scenario.values[f"{name}.height_m"] is not None:
-        return ""
-    return (
-        f"the fix's altitude of {reading.unplaced_altitude_m:.0f} m is not used and {name} is put "
-        f"at z = 0, because the frame's own height is unknown: set origin.altitude_m, or "
-        f"{name}.height_m"
-    )
+
+def _differs(one: Estimate, other: Estimate) -> bool:
+    a, b = one.covariance, other.covariance
+    turned_m = abs(a.axis**2 - b.axis**2) * (a.major_m2**0.5 - a.minor_m2**0.5)
+    return max(*gaps_m(one, other), turned_m) > _SAME_M

@@ -1,13 +1,18 @@
 """What is wrong with a reading that shows without looking at any other."""
 
+import math
+
 from ...scenario.keys import MAX_COORDINATE_M
-from ...scenario.scenario import Scenario, Target
+from ...scenario.scenario import Scenario, Target, Vehicle
 from .reading import Reading
 
+# No honest message has more, and arithmetic on more could overflow.
 _MAX_SPEED_MPS = 1000.0
 _MAX_VARIANCE_M2 = 1e14
 # No link is planned over such a range. A receiver that reports latitude 0, longitude 0 ends here.
 _MAX_RANGE_M = 1e5
+# A standard deviation far beyond a poor GNSS fix's: the estimator has lost its position.
+_VAGUE_M = 50.0
 
 
 def frame_fault(reading: Reading, frame_id: str) -> str:
@@ -40,3 +45,30 @@ def form_fault(reading: Reading, scenario: Scenario, target: Target | None) -> s
         if (away_m := min(abs(xy - place_m) for place_m in places_m)) > _MAX_RANGE_M + flown_m:
             return f"position is {away_m / 1000:.0f} km from the mission"
     return ""
+
+
+def vagueness(reading: Reading, believed: Reading | None, limits: Vehicle) -> str:
+    """Says so if the vehicle's reading is too vague to steer by."""
+    limit_m = max(_VAGUE_M, limits.max_tracking_error_m)
+    variances_m2 = {"position": reading.covariance.major_m2 if reading.covariance else 0.0}
+    # Some odometry always marks its height as unused. The gate takes that variance as given.
+    if believed is not None and (believed.z_variance_m2 or 0.0) <= limit_m**2:
+        variances_m2["height"] = reading.z_variance_m2 or 0.0
+    for name, variance_m2 in variances_m2.items():
+        if variance_m2 > limit_m**2:
+            return (
+                f"the {name} is too vague to steer by: its standard deviation is "
+                f"{math.sqrt(variance_m2):.0f} m, over {limit_m:g} m"
+            )
+    return ""
+
+
+def height_caveat(scenario: Scenario, name: str, reading: Reading) -> str:
+    """A fix's altitude must not be ignored in silence, unless the file says how high he is."""
+    if not reading.unplaced_altitude_m or scenario.values[f"{name}.height_m"] is not None:
+        return ""
+    return (
+        f"the fix's altitude of {reading.unplaced_altitude_m:.0f} m is not used and {name} is put "
+        f"at z = 0, because the frame's own height is unknown: set origin.altitude_m, or "
+        f"{name}.height_m"
+    )

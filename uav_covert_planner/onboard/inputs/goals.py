@@ -8,7 +8,7 @@ from ...scenario.scenario import Scenario
 from .form import frame_fault
 from .reading import Reading
 
-# Each new goal costs a plan from nothing, so of a stream only one in this time is taken.
+# Each new goal has to be vetted and announced, so of a stream only one in this time is taken.
 _PERIOD_S = 1.0
 
 

@@ -1,5 +1,6 @@
 """One message, whatever its type, and what the planner was doing when it came."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 # Standard deviations of the vehicle's own position that the gate allows for.
 SIGMAS = 4.0
+# How hard anything may accelerate, in any direction, before a reading shows it.
+SURPRISE_MPS2 = 6.0
 # Trackers mark an axis that they do not estimate with 9999, 1e6, 1e9 or the largest double.
 UNUSED_VARIANCE = 9999.0
 # In place of a reading: the one reason that says that the sender knows of nobody.
@@ -46,6 +49,11 @@ class Reading:
     z_covariance_m2: complex = 0j  # of z with x and with y
     climb_std_mps: float = 0.0
     transform: Transform | None = None  # that brought it here from the message's own frame
+
+    @property
+    def yaw_rad(self) -> float:
+        x, y, z, w = self.orientation
+        return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
     @property
     def has_height(self) -> bool:

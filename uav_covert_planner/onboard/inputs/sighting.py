@@ -1,4 +1,4 @@
-"""A target's reading, with the file's values for whatever the message leaves out."""
+"""A reading, with the scenario's values for whatever the message leaves out."""
 
 import math
 from dataclasses import replace
@@ -6,43 +6,41 @@ from typing import Any, NamedTuple
 
 from ...model.arrays import clip_length
 from ...model.estimate import Covariance, Estimate
-from ...scenario.scenario import Target
+from ...scenario.scenario import Target, Vehicle
 from .reading import Reading
 
-# Nobody climbs as fast as he drives.
+# Nobody on the ground climbs as fast as he drives.
 CLIMB_SHARE = 1 / 3
-
-
-def variance_m2(covariance: Covariance, direction: complex) -> float:
-    turned = direction / covariance.axis
-    return covariance.major_m2 * turned.real**2 + covariance.minor_m2 * turned.imag**2
 
 
 class Sighting(NamedTuple):
     time_s: float
     estimate: Estimate
-    z_std_m: float
-    reading: Reading
+    z_std_m: float = 0.0
     climb_mps: float = 0.0
     velocity_std_mps: float = 0.0
 
     @staticmethod
     def of(reading: Reading, time_s: float, target: Target, last: "Sighting | None") -> "Sighting":
-        """Without a height of its own, he is as high as he was `last`."""
+        """Of a target. Without a height of its own, he is as high as he was `last`."""
         filed = target.estimate
         z_m, z_std_m = (last.estimate.z_m, last.z_std_m) if last else (filed.z_m, 0.0)
         climb_mps = 0.0
         if reading.has_height:
             z_m, z_std_m = reading.z_m, math.sqrt(reading.z_variance_m2 or 0.0)
             climb_mps = clip_length(reading.climb_mps, CLIMB_SHARE * target.max_speed_mps).real
-        estimate = Estimate(
-            reading.xy_m,
-            reading.covariance or filed.covariance,
-            z_m,
-            clip_length(reading.velocity_mps, target.max_speed_mps),
-            filed.growth_m2ps,
-        )
-        return Sighting(time_s, estimate, z_std_m, reading, climb_mps, reading.velocity_std_mps)
+        velocity_mps = clip_length(reading.velocity_mps, target.max_speed_mps)
+        spread = reading.covariance or filed.covariance
+        estimate = Estimate(reading.xy_m, spread, z_m, velocity_mps, filed.growth_m2ps)
+        return Sighting(time_s, estimate, z_std_m, climb_mps, reading.velocity_std_mps)
+
+    @staticmethod
+    def of_vehicle(reading: Reading, time_s: float, limits: Vehicle) -> "Sighting":
+        unknown_m2 = limits.position_std_m**2
+        spread = reading.covariance or Covariance(unknown_m2, unknown_m2)
+        estimate = Estimate(reading.xy_m, spread, reading.z_m, reading.velocity_mps)
+        z_std_m = math.sqrt(reading.z_variance_m2 or unknown_m2)
+        return Sighting(time_s, estimate, z_std_m, reading.climb_mps, reading.velocity_std_mps)
 
     def at(self, time_s: float) -> Estimate:
         age_s = max(time_s - self.time_s, 0.0)
@@ -54,17 +52,19 @@ class Sighting(NamedTuple):
             known = replace(known, z_m=known.z_m + self.climb_mps * age_s)
         return known
 
-    def variants(self) -> list["Sighting"]:
-        """Itself, and itself without those claims of its twist that nothing has borne out yet."""
-        found = [self]
-        if self.climb_mps:
-            found.append(self._replace(climb_mps=0.0))
-        if self.velocity_std_mps:  # a warden who is spread thin hears less on average
-            found += [seen._replace(velocity_std_mps=0.0) for seen in found]
-        return found
-
     def standing(self) -> "Sighting":
         return self.changed(velocity_mps=0j)._replace(climb_mps=0.0, velocity_std_mps=0.0)
 
+    def unaged(self) -> Estimate:
+        """As it was reported: a warden who is spread thin with age would hear less on average."""
+        return self.standing().changed(growth_m2ps=0.0).estimate
+
     def changed(self, **changes: Any) -> "Sighting":
         return self._replace(estimate=replace(self.estimate, **changes))
+
+
+def gaps_m(one: Estimate, other: Estimate) -> tuple[float, float, float]:
+    """Between their positions, their heights and their standard deviations."""
+    a, b = one.covariance, other.covariance
+    spread_m = max(abs(a.major_m2**0.5 - b.major_m2**0.5), abs(a.minor_m2**0.5 - b.minor_m2**0.5))
+    return abs(one.position_m - other.position_m), abs(one.z_m - other.z_m), spread_m

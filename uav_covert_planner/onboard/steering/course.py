@@ -45,10 +45,12 @@ class Course:
         """At a corner, the velocity on the way to it."""
         return self._velocities_mps[bisect_left(self._times_s, time_s - _SAME_S)]
 
+    def corners_m(self, since_s: float) -> list[complex]:
+        """Of what is left to fly."""
+        return [self.position_m(since_s), *self._xy_m[bisect_right(self._times_s, since_s) :]]
+
     def length_m(self, since_s: float) -> float:
-        """What is left to fly."""
-        ahead_m = [self.position_m(since_s), *self._xy_m[bisect_right(self._times_s, since_s) :]]
-        return sum(abs(b - a) for a, b in pairwise(ahead_m))
+        return sum(abs(b - a) for a, b in pairwise(self.corners_m(since_s)))
 
     def reference(self, time_s: float) -> tuple[complex, complex]:
         """Position and velocity. Under an acceleration limit, corners become parabolas."""

@@ -1,17 +1,24 @@
 """Steers the setpoint along the plan, or back to a vehicle that is not following it."""
 
+import math
 from dataclasses import replace
 
+import numpy as np
+
+from ...model.arrays import clip_length, distances_along
+from ...model.routes import shortest_route
 from ...scenario.scenario import Scenario
 from ..inputs import Reading
 from .clearance import Clearance
-from .pace.pacing import Pacing
-from .setpoints import Setpoint
+from .escape import unbroken, way_out_m
+from .governor import Governor
+from .setpoints import CLIMB_MPS, Setpoint
 from .trajectory import Trajectory
 
 # The setpoint counts as on its reference within this much flight at full speed.
 _ON_TRACK_S = 0.5
-_ARRIVED_M = 0.05
+# And as exactly there within this.
+_EXACT_M = 0.05
 
 
 class Guidance:
@@ -19,39 +26,44 @@ class Guidance:
         self.scenario = scenario
         self.setpoint: Setpoint | None = None
         self.trajectory: Trajectory | None = None
-        self.clearance, self.pacing = Clearance(scenario), Pacing(scenario)
+        self.clearance, self.governor = Clearance(scenario), Governor(scenario)
         self.engaged = False  # the vehicle is ours to steer
+        self.is_following = False  # the trajectory's course, and not only its powers
+        self.is_legal = True  # that course, by the zones and fences in force
+        self.is_outdated = False  # it was planned for another route
         self.return_reason = ""  # why the setpoint is going back to the vehicle
-        self._hold_m = 0j
-        self._gap_m = 0.0
+        self.hold_m, self._gap_m = 0j, 0.0
+        self._exit_m: complex | None = None
 
     @property
-    def arrived(self) -> bool:
-        goal_m = self.scenario.mission.goal_m
-        return self.setpoint is not None and abs(self.setpoint.xy_m - goal_m) < _ARRIVED_M
-
-    @property
-    def _on_track_m(self) -> float:
+    def on_track_m(self) -> float:
         return _ON_TRACK_S * self.scenario.vehicle.max_speed_mps
 
-    def learned(self) -> dict[str, str]:
-        """What has been measured of the vehicle, for the diagnostics."""
-        return self.pacing.learned()
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the setpoint and its course's end are at the goal, which may jitter."""
+        if self.setpoint is None or self.trajectory is None:
+            return False
+        mission = self.scenario.mission
+        ends_m = self.setpoint.xy_m, complex(self.trajectory.plan.xy_m[-1])
+        near_m = max(min(mission.goal_tolerance_m / 4, self.on_track_m), _EXACT_M)
+        return all(abs(end_m - mission.goal_m) <= near_m for end_m in ends_m)
 
     def at_altitude(self, vehicle: Reading) -> bool:
         mission = self.scenario.mission
         return abs(vehicle.z_m - mission.altitude_m) <= mission.altitude_tolerance_m
 
+    def is_levelling(self, vehicle: Reading) -> bool:
+        """Whether it is still making for the altitude, from within its tolerance."""
+        left_m = self.scenario.mission.altitude_m - vehicle.z_m
+        closing_mps = vehicle.climb_mps * math.copysign(1.0, left_m)
+        is_led = self.setpoint is not None and self.setpoint.z_m != self.scenario.mission.altitude_m
+        return abs(left_m) > CLIMB_MPS * _ON_TRACK_S and (is_led or closing_mps > CLIMB_MPS / 5)
+
     def release(self) -> None:
         """Someone else may move the vehicle, so the next setpoint starts from wherever it is."""
-        self.engaged, self.setpoint, self.trajectory, self.return_reason = False, None, None, ""
-        self.pacing.restart()
-
-    def reroute(self, scenario: Scenario) -> None:
-        """For another goal, duration or airspace. What has been learned of the vehicle stays."""
-        self.scenario, self.clearance = scenario, Clearance(scenario)
-        self.pacing.reroute(scenario)
-        self.hold()
+        self.engaged, self.setpoint = False, None
+        self.drop_plan()
 
     def release_if_descended(self, vehicle: Reading | None) -> None:
         """Outside a mission, someone is landing it: a setpoint left at altitude would take off."""
@@ -59,84 +71,149 @@ class Guidance:
         if vehicle and vehicle.z_m < mission.altitude_m - 1.5 * mission.altitude_tolerance_m:
             self.release()
 
+    def drop_plan(self, at_goal: bool = False) -> None:
+        self._hold()
+        if at_goal:
+            self.hold_m = self.scenario.mission.goal_m
+        self.trajectory = None
+
+    def _hold(self) -> None:
+        """Stops following the course."""
+        self.is_following, self.return_reason, self._exit_m = False, "", None
+        self.governor.restart()
+        if self.setpoint is not None:
+            self.hold_m = self.setpoint.stop_m(self.scenario.vehicle)
+
+    def follow(self, scenario: Scenario, mission_s: float) -> None:
+        """The plan in hand is flown until the next arrives, as far as it is legal."""
+        before, self.scenario = self.scenario, scenario
+        moved_m = abs(scenario.mission.goal_m - before.mission.goal_m)
+        rezoned = scenario.airspace != before.airspace
+        is_notable = (
+            rezoned or moved_m > self.on_track_m or scenario.mission.slots != before.mission.slots
+        )
+        if is_notable or moved_m:
+            self.clearance = Clearance(scenario, None if is_notable else self.clearance)
+            self.governor.follow(scenario)
+            self.is_outdated |= is_notable
+        if rezoned:
+            self._exit_m = None
+            self._check_course(mission_s)
+
+    def adopt(self, trajectory: Trajectory, mission_s: float) -> None:
+        self.trajectory, self.is_following = trajectory, not self.return_reason
+        self._check_course(mission_s)
+
+    def _check_course(self, mission_s: float) -> None:
+        airspace = self.scenario.airspace
+        self.is_legal = True
+        if self.trajectory is not None and not airspace.is_open:
+            ahead_m = np.array(self.trajectory.course.corners_m(mission_s - self.governor.delay_s))
+            self.is_legal = bool(airspace.allows(ahead_m[:-1], ahead_m[1:]).all())
+
     def shift(self, jump_m: complex, jump_z_m: float) -> None:
         """Moves the setpoint with an estimator reset, so that the vehicle does not lurch."""
         if (setpoint := self.setpoint) is not None:
             self.setpoint = setpoint._replace(
                 xy_m=setpoint.xy_m + jump_m, z_m=setpoint.z_m + jump_z_m
             )
-            self._hold_m += jump_m
-        self.pacing.interrupt()
+            self.hold_m += jump_m
+        self.governor.tracking.interrupt()
 
     def step(
         self, vehicle: Reading | None, in_control: bool, mission_s: float, step_s: float
     ) -> None:
         """`vehicle` is None while odometry is stale."""
-        limits = self.scenario.vehicle
+        scenario, limits = self.scenario, self.scenario.vehicle
         if not (self.engaged and in_control):
             self.release()
             # No setpoint below the altitude: it would abort a take-off, or command one.
             if vehicle is not None and self.at_altitude(vehicle):
-                self.setpoint, self._hold_m = Setpoint.at(vehicle, limits), vehicle.xy_m
-                self.engaged = in_control
+                self.setpoint, self.engaged = Setpoint.at(vehicle, limits), in_control
+                self.hold_m = vehicle.xy_m
             return
-        assert self.setpoint is not None
-        reference = None
-        if vehicle is not None and (self.trajectory is not None or self.return_reason):
-            reference = self._recover(vehicle, self.setpoint)
-        if reference is None and self.trajectory is not None and not self.return_reason:
-            course = self.trajectory.course
-            reference = self.pacing.reference(
-                course, vehicle, self.setpoint, self.clearance.is_ample, mission_s, step_s
+        setpoint = self.setpoint
+        assert setpoint is not None
+        if self.trajectory is not None or self.return_reason:
+            self._recover(vehicle, setpoint)
+        reference, is_safe = (self.hold_m, 0j), False
+        if self.return_reason:
+            reference = self._towards(self.hold_m, vehicle, setpoint, step_s)
+        elif self.is_following and self.trajectory is not None:
+            governor, course = self.governor, self.trajectory.course
+            has_clearance = self.clearance.is_ample
+            reference = governor.reference(
+                course, vehicle, setpoint, has_clearance, mission_s, step_s
             )
-            approach_mps = self.pacing.approach_mps(course, self.setpoint, mission_s)
-            if approach_mps < limits.max_speed_mps:
-                limits = replace(limits, max_speed_mps=approach_mps)
-        else:
-            self.pacing.restart()
-        reference = reference or (self._hold_m, 0j)
-        altitude_m = self.scenario.mission.altitude_m
-        self.setpoint = self.setpoint.chase(
-            reference, altitude_m, step_s, limits, self.scenario.airspace
-        )
+            if (
+                top_mps := governor.approach_mps(course, setpoint, mission_s)
+            ) < limits.max_speed_mps:
+                limits = replace(limits, max_speed_mps=top_mps)
+            # A legal course may head for a boundary, because it will turn in time.
+            is_safe = self.is_legal and self._gap_m < max(self.clearance.margin_m / 2, _EXACT_M)
+        airspace = unbroken(scenario.airspace, setpoint.xy_m)
+        altitude_m = scenario.mission.altitude_m
+        self.setpoint = setpoint.chase(reference, altitude_m, step_s, limits, airspace, is_safe)
         self._gap_m = abs(self.setpoint.xy_m - reference[0])
 
-    def _recover(self, vehicle: Reading, setpoint: Setpoint) -> tuple[complex, complex] | None:
-        """Where the setpoint goes instead of along the plan, if the vehicle is not following."""
-        if breached := self.scenario.airspace.breached_at(vehicle.xy_m):
+    def _recover(self, vehicle: Reading | None, setpoint: Setpoint) -> None:
+        """Leaves the course if the vehicle is in breach or not following, until that is over."""
+        airspace, limits = self.scenario.airspace, self.scenario.vehicle
+        xy_m = setpoint.xy_m if vehicle is None else vehicle.xy_m
+        if breached := airspace.breached_at(xy_m):
             # Without clearance, a vehicle that skirts a boundary would stop at every wobble.
-            if self.return_reason or self.clearance.is_kept or self._deep(vehicle):
+            is_deep = abs(airspace.nearest_legal(xy_m) - xy_m) > self.on_track_m
+            if self.return_reason or self.clearance.is_kept or is_deep:
                 self.return_reason = (
                     f"the vehicle is in breach of {breached}: leaving by the shortest way"
                 )
-        elif abs(vehicle.xy_m - setpoint.xy_m) > self.scenario.vehicle.max_tracking_error_m:
+        elif abs(xy_m - setpoint.xy_m) > limits.max_tracking_error_m:
             self.return_reason = "the vehicle is far from its setpoint: planning from where it is"
-        if not self.return_reason:
-            return None
-        self._hold_m = target_m = self.clearance.airspace.nearest_legal(vehicle.xy_m)
-        if not breached and abs(setpoint.xy_m - target_m) < self._on_track_m:
-            self.hold()
-            return self._hold_m, 0j
-        return target_m, 0j
+        if not self.return_reason or vehicle is None:
+            return
+        self.is_following = False
+        self.governor.restart()
+        if not breached:
+            self._exit_m, self.hold_m = None, self.clearance.airspace.nearest_legal(xy_m)
+            if abs(setpoint.xy_m - self.hold_m) < self.on_track_m:
+                self._hold()
+        elif self._exit_m is None:
+            roomy, goal_m = self.clearance.widest, self.scenario.mission.goal_m
+            way_m = way_out_m(roomy, xy_m, goal_m, unbroken(airspace, xy_m))
+            way_m = way_out_m(airspace, xy_m, goal_m) if way_m is None else way_m
+            self.hold_m = self._exit_m = complex(
+                roomy.nearest_legal(xy_m) if way_m is None else way_m[-1]
+            )
 
-    def _deep(self, vehicle: Reading) -> bool:
-        return (
-            abs(self.clearance.airspace.nearest_legal(vehicle.xy_m) - vehicle.xy_m)
-            > self._on_track_m
+    def _towards(
+        self, target_m: complex, vehicle: Reading | None, setpoint: Setpoint, step_s: float
+    ) -> tuple[complex, complex]:
+        """The reference on the shortest way there that breaks nothing more."""
+        limits, xy_m = self.scenario.vehicle, setpoint.xy_m
+        binding = unbroken(self.scenario.airspace, xy_m)
+        roomy = binding.inflated(limits.clearance_m, target_m)
+        route_m = shortest_route(roomy, roomy.nearest_legal(xy_m), target_m)
+        if route_m is None:
+            route_m = shortest_route(binding, xy_m, target_m)
+        if route_m is None or len(route_m) == 2:
+            return target_m, 0j
+        along_m = distances_along(route_m)
+        speed_mps = min(
+            limits.max_speed_mps, math.sqrt((limits.max_accel_mps2 or math.inf) * along_m[-1])
         )
-
-    def hold(self, xy_m: complex | None = None) -> None:
-        """Drops the plan and holds a position, by default the setpoint's."""
-        self.trajectory, self.return_reason = None, ""
-        if self.setpoint is not None:
-            self._hold_m = self.setpoint.xy_m if xy_m is None else xy_m
+        if vehicle is not None:
+            # The vehicle flies straight at the setpoint, and must not cut the corners.
+            speed_mps *= max(1 - abs(xy_m - vehicle.xy_m) / (3 * limits.clearance_m + 1), 0.1)
+        ahead_m = complex(np.interp(speed_mps * _ON_TRACK_S, along_m, route_m))
+        velocity_mps = clip_length((ahead_m - xy_m) / _ON_TRACK_S, speed_mps)
+        return xy_m + velocity_mps * step_s, velocity_mps
 
     @property
     def is_on_track(self) -> bool:
         """Whether the setpoint is following the plan."""
-        limits, tolerated_m = self.scenario.vehicle, self._on_track_m
+        limits, tolerated_m = self.scenario.vehicle, self.on_track_m
         if limits.max_accel_mps2 is not None:
             # Starting from rest, a setpoint is behind the straight line to its first waypoint.
             ramp_s = min(self.scenario.mission.slot_s, limits.max_speed_mps / limits.max_accel_mps2)
             tolerated_m += limits.max_speed_mps * ramp_s / 4
-        return self.trajectory is not None and not self.return_reason and self._gap_m < tolerated_m
+        return self.is_following and self._gap_m < tolerated_m

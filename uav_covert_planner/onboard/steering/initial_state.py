@@ -4,62 +4,58 @@ Plans normally start on the last plan, not at the vehicle: a vehicle trails its 
 starting from it each slot would throw that distance away each slot.
 """
 
-import math
 from typing import NamedTuple
 
-from ...model.airspace import Airspace
-from ...model.arrays import clip_length, distances_along
-from ...model.routes import shortest_route
-from ...scenario.scenario import Scenario
+from ...model.arrays import clip_length
 from ..inputs import Reading
+from ..mission_state import MissionState, Phase
+from ..radio.ledger import slot_at
 from .guidance import Guidance
 
-_MAX_COAST_S = 1.5
+# A plan starts at a slot's end at least this far ahead, so that it is ready before it is needed.
+PLAN_LEAD_S = 0.2
+# If that is further off than this and the course in hand is of no use, the plan starts at once.
+_MAX_WAIT_S = 1.5
 
 
 class InitialState(NamedTuple):
+    slot: int  # the last that the plan does not cover
+    time_s: float  # in the mission: that slot's end, or later if the plan starts within the next
     xy_m: complex
     velocity_mps: complex
     on_track: bool
 
 
-def initial_state(
-    guidance: Guidance, vehicle: Reading | None, slot: int, lead_s: float, delay_s: float
-) -> InitialState:
-    """For a plan that begins at the end of `slot`, which is `lead_s` from now, if the course
-    until then is flown `delay_s` later than it was planned."""
-    assert guidance.setpoint is not None
-    scenario = guidance.pacing.timetable.scenario(guidance.scenario)
-    airspace, planned = guidance.clearance.airspace, guidance.trajectory
-    if planned is not None and guidance.is_on_track:
-        course_s = slot * scenario.mission.slot_s - delay_s
-        xy_m = planned.course.position_m(course_s)
-        if not airspace.breached_at(xy_m):
-            velocity_mps = planned.course.velocity_mps(course_s)
-            if delay_s:
-                velocity_mps = guidance.pacing.governor.paced(velocity_mps)
-            return InitialState(xy_m, velocity_mps, True)
-    xy_m, velocity_mps = guidance.setpoint.xy_m, guidance.setpoint.velocity_mps
-    if vehicle is not None and (guidance.return_reason or slot == 0):
-        xy_m = vehicle.xy_m
-        velocity_mps = clip_length(vehicle.velocity_mps, scenario.vehicle.max_speed_mps)
+def initial_state(guidance: Guidance, vehicle: Reading | None, state: MissionState) -> InitialState:
+    setpoint, scenario, airspace = guidance.setpoint, guidance.scenario, guidance.clearance.airspace
+    assert setpoint is not None
+    mission, limits, now_s = scenario.mission, scenario.vehicle, state.elapsed_s
+    delay_s, waiting = guidance.governor.delay_s, state.phase is Phase.WAITING
+    slot = 0 if waiting else slot_at(now_s + PLAN_LEAD_S, mission.slot_s)
+    end_s = slot * mission.slot_s
+    is_far_off = end_s - now_s > _MAX_WAIT_S
+
+    def is_clear(xy_m: complex, velocity_mps: complex) -> bool:
+        """Whether the setpoint gets there, and could then stop."""
+        stop_m = setpoint._replace(xy_m=xy_m, velocity_mps=velocity_mps).stop_m(limits)
+        return not any(map(scenario.airspace.breached_by, (setpoint.xy_m, xy_m), (xy_m, stop_m)))
+
+    if guidance.trajectory and guidance.is_on_track and not (guidance.is_outdated and is_far_off):
+        course = guidance.trajectory.course
+        xy_m, velocity_mps = (
+            course.position_m(end_s - delay_s),
+            course.velocity_mps(end_s - delay_s),
+        )
+        if not airspace.breached_at(xy_m) and (guidance.is_legal or is_clear(xy_m, velocity_mps)):
+            return InitialState(slot, end_s, xy_m, velocity_mps, True)
+    xy_m, velocity_mps = setpoint.xy_m, setpoint.velocity_mps
     if guidance.return_reason:
-        lead_s = 0.0
-    elif lead_s > _MAX_COAST_S:
-        velocity_mps = _stopgap_mps(scenario, airspace, airspace.nearest_legal(xy_m), slot, lead_s)
-    return InitialState(airspace.nearest_legal(xy_m + velocity_mps * lead_s), velocity_mps, False)
-
-
-def _stopgap_mps(
-    scenario: Scenario, airspace: Airspace, xy_m: complex, slot: int, lead_s: float
-) -> complex:
-    """What to do until a long slot ends: wait, or make for the goal if time is short."""
-    mission, limits = scenario.mission, scenario.vehicle
-    route_m = shortest_route(airspace, xy_m, mission.goal_m)
-    if (
-        route_m is None
-        or scenario.slots_to_cover(distances_along(route_m)[-1]) < mission.slots - slot
-    ):
-        return 0j
-    speed_mps = min(limits.max_speed_mps, (limits.max_accel_mps2 or math.inf) * lead_s / 2)
-    return clip_length(complex(route_m[1] - xy_m) / lead_s, speed_mps)
+        xy_m, velocity_mps = guidance.hold_m, 0j
+    elif waiting and vehicle is not None:
+        xy_m, velocity_mps = vehicle.xy_m, clip_length(vehicle.velocity_mps, limits.max_speed_mps)
+    if is_far_off or state.slot <= mission.slots <= slot:
+        slot, end_s = state.slot - 1, now_s
+    xy_m += velocity_mps * (end_s - now_s)
+    if velocity_mps and end_s > now_s and not is_clear(xy_m, velocity_mps):
+        xy_m, velocity_mps = setpoint.stop_m(limits), 0j
+    return InitialState(slot, end_s, airspace.nearest_legal(xy_m), velocity_mps, False)

@@ -47,7 +47,7 @@ class PositionLoop:
 
     def velocity_mps(self, setpoint: Setpoint, vehicle: Reading, step_s: float) -> Reals:
         """East, north and up."""
-        gap_m, feed = setpoint.xy_m - vehicle.xy_m, self._led_mps(setpoint.velocity_mps, step_s)
+        gap_m, feed = setpoint.xy_m - vehicle.xy_m, self._led_mps(setpoint.feed_forward_mps, step_s)
         error_m = np.array([gap_m.real, gap_m.imag, setpoint.z_m - vehicle.z_m])
         command: Reals = np.array([feed.real, feed.imag, 0.0]) + _GAIN_PS * error_m + self._bias_mps
         limited = command.copy()

@@ -3,12 +3,17 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ...model.airspace import Airspace
 from ...model.arrays import clip_length
 from ...scenario.scenario import Vehicle
 from ..inputs import Reading
 
-_CLIMB_MPS = 1.5
+# The setpoint makes for the altitude at this rate.
+CLIMB_MPS = 1.5
+# Slower than this, it as good as hovers.
+_HOVER_MPS = 1.0
 # Under an acceleration limit, a small gap to the reference closes with this time constant.
 _CLOSING_S = 0.5
 
@@ -21,10 +26,19 @@ class Setpoint(NamedTuple):
 
     @staticmethod
     def at(vehicle: Reading, limits: Vehicle) -> "Setpoint":
-        x, y, z, w = vehicle.orientation
-        yaw_rad = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
         velocity_mps = clip_length(vehicle.velocity_mps, limits.max_speed_mps)
-        return Setpoint(vehicle.xy_m, vehicle.z_m, velocity_mps, yaw_rad)
+        return Setpoint(vehicle.xy_m, vehicle.z_m, velocity_mps, vehicle.yaw_rad)
+
+    @property
+    def feed_forward_mps(self) -> complex:
+        """For the autopilot. Each replan moves a hovering setpoint a little, and a vehicle that was
+        told that velocity would twitch, so a slow one fades out."""
+        return self.velocity_mps * min(abs(self.velocity_mps) / _HOVER_MPS, 1.0) ** 2
+
+    def stop_m(self, limits: Vehicle) -> complex:
+        """Where it comes to rest if it brakes now."""
+        accel_mps2 = limits.max_accel_mps2 or math.inf
+        return self.xy_m + self.velocity_mps * abs(self.velocity_mps) / (2 * accel_mps2)
 
     def chase(
         self,
@@ -33,27 +47,38 @@ class Setpoint(NamedTuple):
         step_s: float,
         limits: Vehicle,
         airspace: Airspace,
+        is_safe: bool,
     ) -> "Setpoint":
-        """One step after a reference position and velocity."""
+        """One step after a reference position and velocity, from a legal position. Unless the
+        reference `is_safe` to follow, the setpoint stays able to stop short of every boundary."""
         if step_s <= 0:
             return self
+        climb_m = CLIMB_MPS * step_s
+        level = self._replace(z_m=min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m))
         wanted_m, wanted_mps = reference
         speed_mps, accel_mps2 = limits.max_speed_mps, limits.max_accel_mps2
         if accel_mps2 is None:
-            velocity = clip_length((wanted_m - self.xy_m) / step_s, speed_mps)
-            xy_m = self.xy_m + velocity * step_s
-        else:
-            gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
-            closing = clip_length(
-                gap_m / max(_CLOSING_S, step_s), math.sqrt(accel_mps2 * abs(gap_m))
-            )
-            change = clip_length(wanted_mps + closing, speed_mps) - self.velocity_mps
-            velocity = self.velocity_mps + clip_length(change, accel_mps2 * step_s)
-            xy_m = self.xy_m + (self.velocity_mps + velocity) / 2 * step_s
-        if airspace.breached_at(xy_m) and not airspace.breached_at(self.xy_m):
-            # A short cut to the reference slides along the boundary instead.
-            xy_m = airspace.nearest_legal(xy_m)
-            velocity = clip_length((xy_m - self.xy_m) / step_s, speed_mps)
-        climb_m = _CLIMB_MPS * step_s
-        z_m = min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m)
-        return Setpoint(xy_m, z_m, velocity, self.yaw_rad)
+            step_m = clip_length(wanted_m - self.xy_m, speed_mps * step_s)
+            if airspace.breached_at(self.xy_m + step_m):
+                # A short cut to the reference slides along the boundary instead.
+                step_m = airspace.nearest_legal(self.xy_m + step_m) - self.xy_m
+                step_m *= abs(step_m) <= speed_mps * step_s
+            return level._replace(xy_m=self.xy_m + step_m, velocity_mps=step_m / step_s)
+
+        def aiming_at(velocity_mps: complex) -> Setpoint:
+            change_mps = clip_length(velocity_mps, speed_mps) - self.velocity_mps
+            velocity_mps = self.velocity_mps + clip_length(change_mps, accel_mps2 * step_s)
+            xy_m = self.xy_m + (self.velocity_mps + velocity_mps) / 2 * step_s
+            return level._replace(xy_m=xy_m, velocity_mps=velocity_mps)
+
+        gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
+        closing_mps = clip_length(
+            gap_m / max(_CLOSING_S, step_s), math.sqrt(accel_mps2 * abs(gap_m))
+        )
+        wanted = aiming_at(wanted_mps + closing_mps)
+        if is_safe or not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):
+            return wanted
+        # It brakes, straight or to either side, whichever leaves the most room.
+        options = [wanted, *(aiming_at(self.velocity_mps * turn) for turn in (0, 1j, -1j))]
+        ends_m = np.array([(each.xy_m, each.stop_m(limits)) for each in options]).T
+        return options[int(airspace.clearances(*ends_m)[0].min(0).argmax())]

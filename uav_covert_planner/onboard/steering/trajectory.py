@@ -20,10 +20,10 @@ class Trajectory:
         self._slots: list[int] = plan.slots.tolist()
 
     @staticmethod
-    def of(scenario: Scenario, plan: Plan, entry_mps: complex) -> "Trajectory":
+    def of(scenario: Scenario, plan: Plan, start_s: float, entry_mps: complex) -> "Trajectory":
         slot_s = scenario.mission.slot_s
-        course = Course(scenario, (plan.slots * slot_s).tolist(), plan.xy_m.tolist(), entry_mps)
-        return Trajectory(plan, course, slot_s)
+        times_s = [start_s, *(plan.slots[1:] * slot_s).tolist()]
+        return Trajectory(plan, Course(scenario, times_s, plan.xy_m.tolist(), entry_mps), slot_s)
 
     def continued_by(self, plan: Plan, slot: int, since_s: float, delay_s: float) -> "Trajectory":
         """This trajectory from shortly before `slot` until `plan` begins, then `plan`.

@@ -146,7 +146,8 @@ class Ardupilot(VelocityAdapter):
             return self._mode.is_ours(now_s)
         return now_s > self._first_pose_s + _DISCOVERY_S
 
-    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None) -> Any:
+    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None, yaw_rad: float) -> Any:
+        """The firmware holds the heading by itself."""
         east, north, up = velocity_mps
         header = self._encode.header(self._endpoints.now_s())
         header.frame_id = "map"  # whatever our frame is called; base_link has a wrong sign

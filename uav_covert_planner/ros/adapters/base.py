@@ -14,11 +14,11 @@ from ...onboard.status import Level, Report
 from ...onboard.steering.position_loop import PositionLoop
 from ...onboard.steering.setpoints import Setpoint
 from ...scenario.scenario import Scenario
-from ...wire import topics
+from ...wire import frames, topics
 from ...wire.decode import decoder
 from ..endpoints import Endpoints, encoder
 
-Offer = Callable[[Reading | str], None]
+Offer = Callable[[Reading | str], object]
 
 
 class Adapter:
@@ -140,8 +140,8 @@ class VelocityAdapter(CommandAdapter, ABC):
         self._loop.goal_m = goal_m
 
     @abstractmethod
-    def _message(self, velocity_mps: tuple[float, float, float], vehicle: Reading | None) -> Any:
-        """The command for an east-north-up velocity."""
+    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None, yaw_rad: float) -> Any:
+        """The command for an east-north-up velocity and a heading."""
 
     def send(self, setpoint: Setpoint | None, vehicle: Reading | None, now_s: float) -> None:
         if setpoint is None or not self.in_control(now_s):
@@ -151,7 +151,7 @@ class VelocityAdapter(CommandAdapter, ABC):
         self._sent_s, (east, north, up) = now_s, (0.0, 0.0, 0.0)
         if vehicle is not None:
             east, north, up = self._loop.velocity_mps(setpoint, vehicle, step_s)
-        self._command(self._message((east, north, up), vehicle))
+        self._command(self._message((east, north, up), vehicle, setpoint.yaw_rad))
 
     def _halt(self) -> None:
         self._sent_s = None

@@ -1,10 +1,14 @@
 """Gazebo's MulticopterVelocityControl, which holds its last body-frame twist for ever."""
 
+import math
 from typing import Any
 
 from ...onboard.inputs import Reading
 from ...wire import frames
 from .base import VelocityAdapter
+
+# The plugin takes a rate of turn and holds no heading, so each hard tilt would leave it turned.
+_HEADING_GAIN_PS = 1.5
 
 
 class Gazebo(VelocityAdapter):
@@ -19,9 +23,13 @@ class Gazebo(VelocityAdapter):
         stop = type(command)()
         return None if command == stop else stop
 
-    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None) -> Any:
+    def _message(self, velocity_mps: frames.Vector, vehicle: Reading | None, yaw_rad: float) -> Any:
         # The full attitude, not the heading: the plugin's frame tilts with the body.
         forward, left, up = (
             frames.to_body(vehicle.orientation, velocity_mps) if vehicle else velocity_mps
         )
-        return self._encode.twist(complex(forward, left), up)
+        twist = self._encode.twist(complex(forward, left), up)
+        if vehicle is not None:
+            error_rad = math.remainder(yaw_rad - vehicle.yaw_rad, math.tau)
+            twist.angular = self._encode.vector(0j, _HEADING_GAIN_PS * error_rad)
+        return twist

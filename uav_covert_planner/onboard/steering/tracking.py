@@ -1,23 +1,26 @@
-"""Whether the vehicle keeps up with its setpoint, judged once a second from mean positions."""
+"""How the vehicle follows its setpoint, judged once a second from mean positions."""
 
 import cmath
 import math
 from collections import deque
+from statistics import median
 from typing import NamedTuple
 
 PERIOD_S = 1.0
 # A large shortfall shows in the shortest of these spans of periods, a small one in the longest.
 _SPANS = (3, 6, 12, 24)
-# The gap must grow by this much flight at full speed, and by this many times the odometry's noise.
-_NOTABLE_GROWTH_S, _NOISE_FACTOR = 0.25, 4.0
+# The gap must grow by this much flight at full speed, beyond the odometry's noise.
+_NOTABLE_GROWTH_S = 0.25
 # A vehicle that would make its shortfall up within this time is still speeding up.
 _SPEEDING_UP_S = 10.0
-# Of the stated speed, in a period.
-_STEADY_SHARE = 0.02
-# A chord of a tighter turn per period understates the speed.
-_STRAIGHT_RAD = 0.25
+# Speeds that differ by less than this share of the stated one are the same.
+SAME_SHARE = 0.02
+# Headings that differ by less than this are the same. A chord of a tighter turn understates speed.
+SAME_RAD = 0.25
 # Slower than this share of its stated speed, a vehicle is held by something and is not slow.
 STUCK_SHARE = 0.2
+# Until it has been measured, the lag of a position loop without feed-forward.
+_USUAL_LAG_S = 0.75
 
 
 class Period(NamedTuple):
@@ -37,12 +40,15 @@ def along(vector: complex, direction: complex) -> float:
     return (vector * direction.conjugate()).real / abs(direction) if direction else 0.0
 
 
-class TrackingMonitor:
+class Tracking:
     """Positions are used because not all odometry has a velocity, and a mean is less noisy."""
 
     def __init__(self, stated_mps: float) -> None:
         self._stated_mps = stated_mps
         self.periods: deque[Period] = deque(maxlen=_SPANS[-1])
+        self.lag_s = _USUAL_LAG_S  # by how much it trails a setpoint that it keeps pace with
+        self.worst_gap_m = 0.0  # a turn that it cannot follow may open such a gap again
+        self._lags_s: deque[float] = deque(maxlen=_SPANS[-1])
         self._means: tuple[float, complex, complex] | None = None
         self._ticks: list[tuple[float, complex, complex]] = []
         self._noise_m = 0.0
@@ -63,11 +69,8 @@ class TrackingMonitor:
         mean_s, mean_m, asked_m = (sum(each) / count for each in (times_s, vehicles_m, setpoints_m))
         before, self._means = self._means, (mean_s, mean_m, asked_m)
         # Second differences of white noise have six times its variance; motion adds next to none.
-        bends_m = [
-            abs(a - 2 * b + c)
-            for a, b, c in zip(vehicles_m, vehicles_m[1:], vehicles_m[2:], strict=False)
-        ]
-        self._noise_m = math.sqrt(sum(bend_m**2 for bend_m in bends_m) / 6) / count
+        triples = zip(vehicles_m, vehicles_m[1:], vehicles_m[2:], strict=False)
+        self._noise_m = math.sqrt(sum(abs(a - 2 * b + c) ** 2 for a, b, c in triples) / 6) / count
         if before is None:
             return None
         span_s = mean_s - before[0]
@@ -76,19 +79,28 @@ class TrackingMonitor:
         )
         return self.periods[-1]
 
+    def learn_lag(self) -> None:
+        """Not for a vehicle that is flat out: its gap says how slow it is, and for how long."""
+        period = self.periods[-1]
+        asked_mps, self.worst_gap_m = abs(period.asked_mps), max(self.worst_gap_m, period.ahead_m)
+        if (
+            self.is_cruising
+            and abs(period.asked_mps - period.velocity_mps) < SAME_SHARE * asked_mps
+        ):
+            self._lags_s.append(period.ahead_m / asked_mps)
+            self.lag_s = max(median(self._lags_s), 0.0)  # which ignores gusts and pushes
+
     @property
     def is_cruising(self) -> bool:
-        """Under way and nearly straight, so that the last period's speed means something."""
+        """Under way, nearly straight and not speeding up, so that its speed means something."""
         if len(self.periods) < 2:
             return False
         before, last = self.periods[-2].velocity_mps, self.periods[-1].velocity_mps
-        under_way = min(abs(before), abs(last)) > STUCK_SHARE * self._stated_mps
-        return under_way and abs(cmath.phase(last / before)) < _STRAIGHT_RAD
-
-    @property
-    def is_speeding_up(self) -> bool:
-        before, last = self.periods[-2].velocity_mps, self.periods[-1].velocity_mps
-        return abs(last) - abs(before) > _STEADY_SHARE * self._stated_mps
+        return (
+            min(abs(before), abs(last)) > STUCK_SHARE * self._stated_mps
+            and abs(cmath.phase(last / before)) < SAME_RAD
+            and abs(last) - abs(before) < 2 * SAME_SHARE * self._stated_mps
+        )
 
     @property
     def is_falling_behind(self) -> bool:
@@ -97,7 +109,7 @@ class TrackingMonitor:
         However long its lag, a vehicle that could go faster would: so this needs no estimate of it.
         """
         periods = list(self.periods)
-        notable_m = _NOTABLE_GROWTH_S * self._stated_mps + _NOISE_FACTOR * self._noise_m
+        notable_m = _NOTABLE_GROWTH_S * self._stated_mps + 4 * self._noise_m
         for span in (span for span in _SPANS if span <= len(periods)):
             recent, third = periods[-span:], span // 3
             if any(each.ahead_m <= 0 for each in recent):

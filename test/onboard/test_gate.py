@@ -1,0 +1,163 @@
+"""The radio gate, rule by rule, against closed forms and brute force."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from references import brute_force
+from rigs.missions import random_covariance
+from scipy.special import ndtri
+
+from uav_covert_planner.api import load_scenario
+from uav_covert_planner.model.estimate import Covariance, Estimate
+from uav_covert_planner.onboard.inputs import Outlook, Reading
+from uav_covert_planner.onboard.radio.gate import gate, gate_margins_m
+
+EXACT = Covariance(0.0, 0.0)
+BOB, WILLIE = Estimate(30 + 0j, EXACT), Estimate(-200j, EXACT)
+HOVERING = Reading(0.0, "", 0j, 100.0, Covariance(0.04, 0.01), z_variance_m2=0.01)
+# By the rules: 0.25 s at 5 m/s, 6 m/s^2 meanwhile, and 4 standard deviations.
+ACROSS_M, UP_M = 1.25 + 0.1875 + 0.8, 0.1875 + 0.4
+
+
+@cache
+def scenario_of(**values):
+    return load_scenario(overrides={key.replace("__", "."): v for key, v in values.items()})
+
+
+def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, z_std_m=None, **more):
+    outlook = Outlook([list(bob), *map(list, wardens)], z_std_m or [0.0] * (1 + len(wardens)))
+    vehicle, age_s = more.pop("vehicle", HOVERING), more.pop("age_s", 0.0)
+    headroom = headroom or (lambda power_w, exposure: 1.0)
+    return gate(scenario_of(**more), vehicle, age_s, outlook, planned_w, headroom)
+
+
+def cap_w(ground_m, height_m, limit=0.05):
+    """The paper's Lemma 1, for a warden who is known exactly."""
+    rho = 10**0.3
+    return 1e-12 / rho * (rho ** (2 * limit) - 1) * (ground_m**2 + height_m**2) / 1e-6
+
+
+def rate(power_w, ground_m, height_m):
+    return math.log2(1 + power_w * 1e-6 / 1e-14 / (ground_m**2 + height_m**2))
+
+
+def test_the_power_is_for_the_nearest_warden_and_the_rate_for_the_farthest_bob():
+    value = gated()
+    assert value.power_w == value.cap_w == pytest.approx(cap_w(200 - ACROSS_M, 100 - UP_M), 1e-4)
+    assert value.rate_bps_hz == pytest.approx(rate(value.power_w, 30 + ACROSS_M, 100 + UP_M))
+    assert value.exposure[0].tolist() == pytest.approx([-math.log(0.95), 0], rel=1e-3)
+
+
+def test_it_sends_no_more_than_is_planned():
+    value = gated(planned_w=1e-4)
+    assert value.power_w == 1e-4 and value.cap_w == gated().cap_w
+    assert gated(planned_w=0.0)[:2] == (0, 0)
+
+
+def test_it_sends_no_more_than_the_peak_power():
+    assert gated(radio__peak_power_dbm=-10).power_w == pytest.approx(1e-4)
+
+
+def test_it_rounds_down_to_the_radios_levels_and_is_silent_below_its_floor():
+    value = gated(planned_w=1.5e-3, radio__power_step_db=1)
+    assert value.power_w == pytest.approx(10**-2.9)
+    assert value.rate_bps_hz == pytest.approx(rate(10**-2.9, 30 + ACROSS_M, 100 + UP_M))
+    silent = gated(radio__min_power_dbm=5)
+    assert silent[:2] == (0, 0) and silent.cap_w == gated().cap_w and not silent.exposure.any()
+
+
+def test_it_sends_no_more_than_the_budgets_have_left():
+    value = gated(headroom=lambda power_w, exposure: min(2e-4 / power_w, 1.0))
+    assert value.power_w == pytest.approx(0.995 * 2e-4)
+    value = gated(headroom=lambda power_w, exposure: min(0.01 / exposure[0, 0], 1.0))
+    assert 0.0098 < value.exposure[0, 0] <= 0.01
+    assert gated(headroom=lambda power_w, exposure: 0.0)[:2] == (0, 0)
+
+
+def test_a_power_that_will_not_fit_is_given_up():
+    tried_w = []
+    value = gated(headroom=lambda power_w, exposure: tried_w.append(power_w) or 0.9)
+    assert value[:2] == (0, 0) and len(tried_w) == 4 and value.cap_w == tried_w[0]
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_rate_that_is_no_number_is_silence():
+    value = gated(bob=[replace(BOB, position_m=complex(math.nan), covariance=Covariance(4, 1))])
+    assert value[:2] == (0, 0) and value.cap_w > 0
+
+
+def test_every_place_binds_whether_or_not_it_is_believed():
+    near, far = replace(WILLIE, position_m=-50j), replace(BOB, position_m=300 + 0j)
+    value = gated(bob=[BOB, far], wardens=[[WILLIE, WILLIE, near]])
+    assert value.power_w == pytest.approx(cap_w(50 - ACROSS_M, 100 - UP_M), 1e-4)
+    assert value.rate_bps_hz == pytest.approx(rate(value.power_w, 300 + ACROSS_M, 100 + UP_M))
+
+
+def test_all_wardens_may_be_at_their_worst_places_at_once():
+    two = {"wardens": ("willie", "eve"), "eve__position_m": (0, 0), "eve__covariance_m2": (0,) * 4}
+    scenario, near = scenario_of(**two), replace(WILLIE, position_m=-50j)
+
+    def exposure(*wardens):
+        outlook = Outlook([[BOB], *wardens], [0.0] * 3)
+        return gate(scenario, HOVERING, 0.0, outlook, 1e-4, lambda *_: 1.0).exposure
+
+    worst = exposure([near], [near])
+    assert exposure([WILLIE, near], [near, WILLIE, WILLIE]) == pytest.approx(worst)
+    assert exposure([WILLIE], [near])[:, 0] == pytest.approx(worst[:, 0] * [0.25, 1], rel=0.02)
+
+
+def test_a_target_may_move_until_the_value_lapses():
+    value = gated([replace(BOB, velocity_mps=8j)], [[replace(WILLIE, velocity_mps=12 + 0j)]])
+    assert value.power_w == pytest.approx(cap_w(200 - ACROSS_M - 3, 100 - UP_M), 1e-4)
+    assert value.rate_bps_hz == pytest.approx(rate(value.power_w, 32 + ACROSS_M, 100 + UP_M))
+
+
+@pytest.mark.parametrize(
+    ("values", "bob_sigmas", "warden_sigmas"),
+    [
+        ({"bob__max_outage": 0.01}, -ndtri(0.01), -ndtri(0.05)),
+        ({"bob__max_outage": 0.4, "covertness__confidence": 0.99}, 1, -ndtri(0.01)),
+    ],
+)
+def test_a_targets_height_is_taken_at_the_quantile_of_his_limit(values, bob_sigmas, warden_sigmas):
+    value = gated(z_std_m=[3.0, 5.0], **values)
+    heights_m = 100 + UP_M + 3 * bob_sigmas, 100 - UP_M - 5 * warden_sigmas
+    assert value.power_w == pytest.approx(cap_w(200 - ACROSS_M, heights_m[1]), 1e-4)
+    assert value.rate_bps_hz == pytest.approx(rate(value.power_w, 30 + ACROSS_M, heights_m[0]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "age_s", "margins_m"),
+    [
+        ({}, 0.0, (ACROSS_M, UP_M)),
+        ({}, 0.25, (2.5 + 0.75 + 0.8, 0.75 + 0.4)),
+        ({"velocity_mps": 9j, "climb_mps": -2.0}, 0.0, (ACROSS_M + 1, UP_M + 0.5)),
+        ({"velocity_mps": 5j, "velocity_std_mps": 0.5}, 0.0, (ACROSS_M + 0.5, UP_M)),
+        ({"covariance": None, "z_variance_m2": None}, 0.0, (ACROSS_M + 0.2, UP_M + 0.6)),
+        ({"doubt_m": (7.0, 3.0)}, 0.0, (ACROSS_M + 7, UP_M + 3)),
+    ],
+)
+def test_the_vehicle_may_be_anywhere_that_it_can_get_to(changes, age_s, margins_m):
+    vehicle = replace(HOVERING, **changes)
+    assert gate_margins_m(scenario_of(), vehicle, age_s) == pytest.approx(margins_m)
+    expected_w = cap_w(200 - margins_m[0], 100 - margins_m[1])
+    assert gated(vehicle=vehicle, age_s=age_s).power_w == pytest.approx(expected_w, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_place_within_reach_breaks_a_promise(seed):
+    rng = np.random.default_rng(seed)
+    confidence = {"covertness__confidence": 0.9} if seed % 2 else {}
+    places = [
+        [(complex(*rng.normal(0, 80, 2)), random_covariance(rng, 30)) for _ in "ab"] for _ in "bw"
+    ]
+    bob, willie = ([Estimate(m, Covariance.from_matrix(*c)) for m, c in each] for each in places)
+    value, values = gated(bob, [willie], **confidence), scenario_of(**confidence).values
+    assert value.power_w > 0
+    for bob_at, willie_at in zip(*places, strict=True):
+        xy_m, z_m = ACROSS_M * np.exp(2j * np.pi * rng.random()), 100 + UP_M * rng.choice([-1, 1])
+        targets = {"bob": bob_at, "willie": willie_at}
+        assert not list(brute_force.slot_faults(values, xy_m, z_m, *value[:2], targets))

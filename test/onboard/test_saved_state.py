@@ -1,0 +1,391 @@
+"""The state file: what it holds, when it is written, and what it refuses."""
+
+import json
+import math
+import os
+import zlib
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from uav_covert_planner.api import InputError, load_scenario
+from uav_covert_planner.model.estimate import Covariance
+from uav_covert_planner.onboard.inputs import VEHICLE, Inputs, Reading
+from uav_covert_planner.onboard.mission_state import MissionState
+from uav_covert_planner.onboard.persistence import Persistence
+from uav_covert_planner.onboard.radio.gate import RadioValue
+from uav_covert_planner.onboard.radio.ledger import Spent
+from uav_covert_planner.onboard.snapshot import Snapshot, lasting_keys
+from uav_covert_planner.onboard.state_file import StateFile
+
+BASE = {"mission.goal_m": [-480, 100], "mission.duration_s": 20, "radio.bandwidth_hz": 1e3}
+BASE |= {"willie.optional": True, "willie.covariance_growth_m2ps": 2}
+MAST = {"keep_out": ("mast",), "mast.center_m": (0.0, 0.0), "mast.radius_m": 5.0}
+SPENT = Spent(np.array([3.0, 0.2, 0.1]), 700.0, np.array([[1.0, 0.05, 0.0]]), range(2, 4), 1.0)
+
+
+@cache
+def launched():
+    return load_scenario(overrides=BASE)
+
+
+def file_of(folder, scenario=None, launch=None):
+    scenario = scenario or launched()
+    return StateFile(folder / "deep" / "er" / "state", scenario, launch or scenario)
+
+
+def rewritten(file, change):
+    content = json.loads(file.path.read_text())
+    del content["crc32"]
+    change(content)
+    content["crc32"] = zlib.crc32(json.dumps(content, sort_keys=True).encode())
+    file.path.write_text(json.dumps(content))
+
+
+def willie(time_s, xy_m=100 + 300j, **fields):
+    return Reading(time_s, "", xy_m, 0.0, Covariance(25.0, 25.0), **fields)
+
+
+def test_without_a_file_nothing_has_begun(tmp_path):
+    loaded = file_of(tmp_path).load()
+    assert (loaded.start_s, loaded.changed, loaded.heard, loaded.is_over) == (None, {}, {}, False)
+    file_of(tmp_path).store(Snapshot())
+    assert (
+        file_of(tmp_path).load().start_s is None and not file_of(tmp_path).load().spent.total.any()
+    )
+
+
+@pytest.mark.parametrize("is_over", [False, True])
+def test_a_snapshot_comes_back_whole(is_over, tmp_path):
+    changed = {"bob.max_outage": 0.01, "bob.noise_dbm": -100.0, "mission.duration_s": 30.0}
+    file_of(tmp_path).store(Snapshot(changed, 12.5, is_over, SPENT))
+    loaded = file_of(tmp_path).load()
+    assert (loaded.changed, loaded.start_s, loaded.is_over) == (changed, 12.5, is_over)
+    assert [np.array(part).tolist() for part in loaded.spent] == [
+        np.array(p).tolist() for p in SPENT
+    ]
+    assert [path.name for path in file_of(tmp_path).path.parent.iterdir()] == ["state"]
+
+
+def test_it_is_of_the_first_format_with_more_fields(tmp_path):
+    (file := file_of(tmp_path)).store(
+        Snapshot({}, 0.0, False, SPENT._replace(total=np.array([3.0, 0, 0])))
+    )
+    content = json.loads(file.path.read_text())
+    assert (content["format"], content["mission"]) == (1, [-480, 100, 20, 1])
+    assert content["state"] == {"start_s": 0, "energy_j": 3, "exposure": 0, "bits_per_hz": 0.7}
+    rewritten(
+        file,
+        lambda content: [
+            content.pop(key) for key in content.keys() - {"format", "mission", "state"}
+        ],
+    )
+    spent = file.load().spent
+    assert (spent.bits, spent.total.tolist(), len(spent.slots)) == (700, [3, 0, 0], 0)
+
+
+def test_progress_is_kept_in_bits_whatever_the_bandwidth(tmp_path):
+    file_of(tmp_path).store(Snapshot({}, 1.0, False, SPENT))
+    assert (
+        file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": 3e3})).load().spent.bits == 700
+    )
+    narrow = file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": None}))
+    narrow.store(Snapshot({}, 1.0, False, SPENT))
+    rewritten(narrow, lambda content: content.pop("bits"))
+    assert narrow.load().spent.bits == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_what_was_heard_binds_the_same_afterwards(seed, tmp_path):
+    rng, inputs = np.random.default_rng(seed), Inputs(launched())
+    inputs.situation = inputs.situation._replace(flying=True)
+    for time_s in np.arange(0, 4, 0.5).tolist():
+        for name in inputs.feeds:
+            xy_m, velocity_mps = (rng.normal(0, 3 + 30 * seed, (2, 2)) @ [1, 0.1j]).tolist()
+            spread = Covariance.from_matrix(4 + time_s, 1, 1, 2)
+            twist = {"velocity_mps": velocity_mps, "climb_mps": time_s / 9, "velocity_std_mps": 0.2}
+            inputs.offer(
+                name, Reading(time_s, "", xy_m, time_s, spread, z_variance_m2=2.0, **twist), time_s
+            )
+    inputs.offer("willie", "unreadable", 4.0)
+    file_of(tmp_path).store(Snapshot({}, 0.0, False, SPENT, heard := inputs.heard(False)))
+    loaded = file_of(tmp_path).load().heard
+    assert loaded.keys() == heard.keys() == {VEHICLE, "bob", "willie"}
+    for name, (memory, garbled_s) in heard.items():
+        assert (loaded[name].memory[1:], loaded[name].garbled_s) == (memory[1:], garbled_s)
+        assert list(map(vars, loaded[name].memory.tracks)) == list(map(vars, memory.tracks))
+
+
+def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
+    (file := file_of(tmp_path)).store(Snapshot())
+    row = [7.0, [1.0, 2.0, 3.0, 0.5, -0.5], [4.0, 0.0, 0.0, 1.0], 9.0]
+    rewritten(file, lambda content: content.update(heard={"willie": row}))
+    memory, garbled_s = file.load().heard["willie"]
+    (track,) = memory.tracks
+    seen, known = track.last, track.last.estimate
+    assert (seen.time_s, seen.z_std_m, track.since_s, garbled_s) == (7, 3, 7, -math.inf)
+    assert (known.position_m, known.z_m, known.velocity_mps) == (1 + 2j, 3, 0.5 - 0.5j)
+    assert (
+        known.covariance == Covariance(4, 1) and track.was_believed and memory[1:] == (0, 0, True)
+    )
+    rewritten(file, lambda content: content.update(heard={"willie": None}))
+    memory, garbled_s = file.load().heard["willie"]
+    assert not memory.tracks and -math.inf < garbled_s < -1e9
+
+
+SPOILT = {
+    "format": lambda content: content.update(format=2),
+    "negative": lambda content: content["state"].update(energy_j=-1),
+    "infinite": lambda content: content["state"].update(exposure=math.inf),
+    "no energy": lambda content: content["state"].pop("energy_j"),
+    "no state": lambda content: content.pop("state"),
+    "a list": lambda content: content.update(inputs=[]),
+    "a number": lambda content: content.update(changed=3),
+    "no track": lambda content: content["inputs"]["willie"].__setitem__(2, 1),
+}
+
+
+@pytest.mark.parametrize("change", SPOILT.values(), ids=SPOILT)
+def test_a_file_that_makes_no_sense_is_refused(change, tmp_path):
+    (inputs := Inputs(launched())).offer("willie", willie(0.0), 0.0)
+    (file := file_of(tmp_path)).store(Snapshot({}, 1.0, False, SPENT, inputs.heard(True)))
+    rewritten(file, change)
+    with pytest.raises(InputError, match=r"state_file .*state is damaged \(.+\)"):
+        file.load()
+
+
+def test_a_file_with_any_figure_altered_or_cut_short_is_refused(tmp_path):
+    (file := file_of(tmp_path)).store(Snapshot({}, 1.0, False, SPENT))
+    text = file.path.read_text()
+    for spoilt in (text.replace("3.0", "2.0"), text[:-9], "", "[" * 10**5):
+        file.path.write_text(spoilt)
+        with pytest.raises(InputError, match="damaged"):
+            file.load()
+
+
+def test_a_mission_that_was_flown_on_another_scenario_is_refused(tmp_path):
+    other, changed = (
+        launched().replaced({"mission.duration_s": 30}),
+        {"mission.goal_m": (-470.0, 100.0)},
+    )
+    file_of(tmp_path).store(Snapshot(changed, 1.0))
+    with pytest.raises(
+        InputError, match=r"^state_file \S+ is from a mission with another goal or length$"
+    ):
+        file_of(tmp_path, other).load()
+    file_of(tmp_path).store(Snapshot(changed | {"bob.max_outage": 0.01}))
+    assert file_of(tmp_path, other).load().changed == {"bob.max_outage": 0.01}
+    file_of(tmp_path, other, launched()).store(Snapshot({}, 1.0))
+    assert file_of(tmp_path).load().start_s == file_of(tmp_path, other).load().start_s == 1
+
+
+def test_stored_zones_never_hide_those_of_an_edited_scenario(tmp_path):
+    edited = launched().replaced(MAST | {"mast.radius_m": 9.0})
+    file_of(tmp_path).store(Snapshot(MAST, 1.0))
+    assert (
+        file_of(tmp_path, launched().replaced(MAST), launched()).load().changed.keys()
+        == MAST.keys()
+    )
+    assert file_of(tmp_path, launched().replaced({"bob.max_outage": 0.01})).load().start_s == 1
+    for other in file_of(tmp_path, edited), file_of(tmp_path, edited, launched()):
+        with pytest.raises(
+            InputError,
+            match=r"zones that were changed in flight, and the scenario's have been changed too$",
+        ):
+            other.load()
+    file_of(tmp_path).store(Snapshot(MAST))
+    assert file_of(tmp_path, edited).load().changed == {}
+    file_of(tmp_path).store(Snapshot({"bob.max_outage": 0.01}, 1.0))
+    assert file_of(tmp_path, edited).load().start_s == 1
+
+
+def test_a_scenario_that_was_edited_is_the_later_word_on_what_was_configured(tmp_path):
+    file_of(tmp_path).store(Snapshot({"bob.noise_dbm": -100.0, "bob.max_outage": 0.01}, 1.0))
+    edited = launched().replaced({"willie.noise_dbm": -95})
+    assert file_of(tmp_path, edited).load().changed == {"bob.max_outage": 0.01}
+
+
+@pytest.mark.parametrize(
+    ("changes", "in_flight", "afterwards"),
+    [
+        ({"bob.max_outage": 0.01, "radio.peak_power_dbm": 3.0}, True, True),
+        ({"covertness.max_mission_detectability": 0.9, "vehicle.position_std_m": 2.0}, True, True),
+        (
+            {"bob.max_outage": 0.2, "willie.timeout_s": 9.0, "vehicle.position_std_m": 0.1},
+            False,
+            False,
+        ),
+        ({"mission.duration_s": 90.0, **MAST}, True, True),
+        ({"willie.noise_dbm": -99.0, "radio.bandwidth_hz": 5.0}, True, False),
+        ({"autostart": False, "sim.seed": 3, "planner.time_budget_s": 0.1}, False, False),
+    ],
+)
+def test_which_keys_outlive_a_restart(changes, in_flight, afterwards):
+    given = launched().replaced(changes).given
+    for under_way, last in ((True, in_flight), (False, afterwards)):
+        assert lasting_keys(given, launched(), under_way) == (changes if last else {})
+
+
+def test_a_warden_who_was_configured_lasts_with_his_keys_and_an_unset_limit_only_if_it_may_bind():
+    eve = {"wardens": ("willie", "eve"), "eve.position_m": (0, 0), "eve.covariance_m2": (0,) * 4}
+    scenario = launched().replaced(eve | {"eve.timeout_s": 9.0})
+    assert launched().replaced(lasting_keys(scenario.given, launched(), True)) == scenario
+    limits = {"covertness.confidence": 0.6, "covertness.max_mission_detectability": 0.2}
+    kept = lasting_keys({"gone": 1} | dict.fromkeys(limits), launched().replaced(limits), False)
+    assert kept == {"covertness.confidence": None}
+
+
+class Flight:
+    """Counts the writes."""
+
+    def __init__(self, folder, start_s=0.0, **values):
+        named = {key.replace("__", "."): value for key, value in values.items()}
+        self.scenario = launched().replaced(named | {"state_file": str(folder / "state")})
+        self.persistence, self.inputs = (
+            Persistence(self.scenario, self.scenario),
+            Inputs(self.scenario),
+        )
+        self.mission = MissionState(self.scenario, Snapshot(start_s=start_s), -0.05)
+        self.path, self.writes = folder / "state", 0
+
+    def run(self, seconds, power_w=0.0, each=lambda now_s: None):
+        before, mission = self.writes, self.mission
+        for _ in range(round(20 * seconds)):
+            mission.now_s = round(mission.now_s + 0.05, 2)
+            each(mission.now_s)
+            mission.advance(self.scenario.mission)
+            mission.ledger = mission.ledger.charged(RadioValue(power_w, 1.0 * bool(power_w)), 1e3)
+            text = self.path.exists() and self.path.stat().st_ino
+            assert self.persistence.store(mission, self.inputs, *[True] * bool(power_w))
+            self.writes += self.path.exists() and self.path.stat().st_ino != text
+        return self.writes - before
+
+    @property
+    def stored(self):
+        return Persistence(self.scenario, self.scenario).load()
+
+
+@pytest.fixture(autouse=True)
+def synced(monkeypatch):
+    """The sizes of the files that were synced. Really doing so would only take time."""
+    sizes = []
+    monkeypatch.setattr("os.fsync", lambda number: sizes.append(os.fstat(number).st_size))
+    return sizes
+
+
+def test_the_whole_file_is_on_the_disk_before_it_replaces_the_last(tmp_path, synced):
+    (file := file_of(tmp_path)).store(Snapshot({}, 1.0))
+    assert synced == [file.path.stat().st_size]
+
+
+@pytest.mark.parametrize("slot_s", [0.2, 1.0, 10.0])
+def test_it_is_written_ahead_of_what_is_spent_about_once_a_second(slot_s, tmp_path):
+    flight = Flight(tmp_path, mission__slot_s=slot_s)
+    for seconds, power_w in ((0.05, 1e-3), (2.0, 1e-3), (0.05, 5e-3), (3.0, 5e-3)):
+        assert flight.run(seconds, power_w) <= math.ceil(seconds) + 1
+        stored, ledger = flight.stored.spent, flight.mission.ledger
+        assert (
+            ledger.lapsed(100).energy_j <= stored.total[0] <= 1.03 * ledger.energy_j + 2.1 * power_w
+        )
+        assert ledger.bits - 1001 < stored.bits
+
+
+def test_it_is_not_written_while_nothing_happens(tmp_path):
+    waiting = Flight(tmp_path, start_s=None)
+    assert waiting.run(2) == 0 and not waiting.path.exists()
+
+    def report(now_s):
+        waiting.inputs.offer("willie", willie(now_s, 100 + 300j + math.sin(now_s)), now_s)
+        waiting.inputs.offer("bob", willie(now_s, 900 * round(now_s)), now_s)
+
+    assert waiting.run(4, each=report) == 1 and waiting.stored.heard.keys() == {"willie"}
+    assert Flight(tmp_path).run(4) == 1
+
+
+def test_an_optional_warden_is_stored_where_he_was_last_reported(tmp_path):
+    flight = Flight(tmp_path, start_s=None)
+    writes = flight.run(3.5, each=lambda t: flight.inputs.offer("willie", willie(t, 10 * t), t))
+    assert writes == 4 and flight.run(8) == 1
+    assert flight.stored.heard["willie"].memory.tracks[0].last.estimate.position_m == 34.5
+
+
+def test_a_dispute_is_stored_at_once_and_kept_up_but_not_after_the_mission(tmp_path):
+    flight = Flight(tmp_path)
+
+    def report(xy_m):
+        return lambda now_s: flight.inputs.offer("bob", willie(now_s, xy_m), now_s)
+
+    assert flight.run(0.5, each=report(-100 + 300j)) == 1
+    assert flight.run(0.05, each=report(9e3)) == 1 and flight.run(2.5, each=report(9e3)) == 2
+    assert len(flight.stored.heard["bob"].memory.tracks) == 2
+    flight.mission.now_s = 19.95
+    assert flight.run(3, each=lambda t: flight.inputs.offer("willie", willie(t), t)) == 1
+    assert flight.stored.is_over
+
+
+def test_a_delivery_and_a_change_are_stored_at_once(tmp_path):
+    flight = Flight(tmp_path, mission__payload_bits=500)
+    flight.run(0.9, 1e-3)
+    assert flight.run(0.5) == 1 and flight.stored.spent.bits == pytest.approx(900)
+    flight.inputs.scenario = flight.scenario.replaced(
+        {"bob.max_outage": 0.01, "bob.noise_dbm": -99}
+    )
+    assert flight.run(0.5) == 1 and flight.stored.changed.keys() == {
+        "bob.max_outage",
+        "bob.noise_dbm",
+    }
+    flight.mission.now_s = 20.0
+    assert flight.run(0.5) == 1 and flight.stored.changed == {"bob.max_outage": 0.01}
+
+
+def test_a_write_that_fails_is_named_and_tried_again(tmp_path):
+    flight = Flight(tmp_path)
+    assert not flight.persistence.write_error
+    (tmp_path / "state.new").mkdir()
+    assert not flight.persistence.store(flight.mission, flight.inputs)
+    assert (
+        flight.persistence.write_error == f"cannot write state_file {flight.path}: Is a directory"
+    )
+    (tmp_path / "state.new").rmdir()
+    assert flight.run(0.05) == 1
+
+
+def test_a_file_that_cannot_be_trusted_is_never_overwritten_until_it_is_taken_over(tmp_path):
+    (flight := Flight(tmp_path)).path.write_text("mine")
+    assert flight.persistence.fault == "" and flight.persistence.load().start_s is None
+    assert flight.persistence.fault.endswith("; delete it to start a new mission")
+    assert flight.run(1, 1e-3) == 0
+    flight.persistence.replace_file()
+    assert flight.run(0.05) == 1 and flight.persistence.load().start_s == 0
+    waiting = Flight(tmp_path, start_s=None)
+    waiting.persistence.replace_file()
+    assert waiting.run(0.05) == 1 and waiting.stored.start_s is None
+
+
+def test_a_mission_that_starts_in_the_future_is_a_fault(tmp_path):
+    (flight := Flight(tmp_path, start_s=50.0)).run(0.05)
+    flight.persistence.check_clock(49.5)
+    assert not flight.persistence.fault
+    flight.persistence.check_clock(49.4 - 10)
+    assert (
+        "a mission that starts 11 s from now; set the clock, or delete the file"
+        in flight.persistence.fault
+    )
+    assert flight.persistence.load().start_s == 50 and flight.persistence.fault == ""
+
+
+def test_without_a_state_file_nothing_is_stored_or_lacking():
+    persistence = Persistence(launched(), launched())
+    mission = MissionState(launched(), replace(persistence.load(), start_s=1.0))
+    persistence.check_clock(0.0)
+    assert persistence.store(mission, Inputs(launched()), True) and not persistence.fault
+
+
+@pytest.mark.parametrize(("ahead_s", "is_taken"), [(0.9, True), (1.1, False), (1e6, False)])
+def test_a_stamp_from_the_future_is_not_taken_and_makes_nothing_fresher(ahead_s, is_taken):
+    inputs = Inputs(launched())
+    inputs.offer("bob", willie(10 + ahead_s), 10.0)
+    assert (inputs.feeds["bob"].dropped == 0) is is_taken
+    assert inputs.age_s("bob", 12.0) == (2 if is_taken else math.inf)

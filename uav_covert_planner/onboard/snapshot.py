@@ -1,0 +1,66 @@
+"""All that outlives a restart or a new configuration, and how a mission goes on from it.
+
+A restart must never make the node bolder than it was, so whatever binds the radio belongs here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..scenario import keys
+from ..scenario.changes import is_route_key
+from ..scenario.scenario import Scenario
+from .inputs.feeds import Heard
+from .radio.ledger import Spent
+
+# The limits that may be set in flight, by the last part of the key: 1 if a greater value is
+# tighter, -1 if a smaller one is.
+_TIGHTER = {
+    "max_slot_detectability": -1,
+    "max_mission_detectability": -1,
+    "confidence": 1,
+    "max_outage": -1,
+    "peak_power_dbm": -1,
+    "average_power_dbm": -1,
+    "timeout_s": -1,
+    "position_std_m": 1,
+}
+# These say how the node is run, and nothing about the mission.
+_OF_THE_NODE = ("autostart", "autopilot", "state_file", "frame_id", "origin", "planner", "sim")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    changed: Mapping[str, Any] = field(default_factory=dict)  # keys, since the launch
+    start_s: float | None = None
+    is_over: bool = False
+    spent: Spent = field(default_factory=Spent)
+    heard: Mapping[str, Heard] = field(default_factory=dict)
+
+
+def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool) -> dict[str, Any]:
+    """Those of `values` that a node which was launched with another scenario must take over: the
+    route and tighter limits, and until the mission is over, what was configured for it."""
+    given, found = launched.given, {}
+    known = keys.table(keys.overridden(given, values))
+    for key, value in values.items():
+        if key not in known or (typed := known[key].parse(value)) == given.get(key):
+            continue
+        if is_route_key(key):
+            lasts = True
+        elif known[key].live and key in given:
+            lasts = _may_be_tighter(key, typed, given[key])
+        else:
+            lasts = under_way and key.partition(".")[0] not in _OF_THE_NODE
+        if lasts:
+            found[key] = typed
+    return found
+
+
+def _may_be_tighter(key: str, value: float | None, usual: float | None) -> bool:
+    if not (sign := _TIGHTER.get(name := key.rpartition(".")[2])):
+        return False
+    if value is None or usual is None:
+        # Unset is loosest, but a limit on the mean is not looser than one at a confidence.
+        return usual is None or name == "confidence"
+    return sign * value > sign * usual

@@ -1,0 +1,159 @@
+"""The reference governor: how fast the plan's clock runs.
+
+The setpoint never leaves the course. It reads the course at another time: later as the vehicle
+falls behind, and sooner while a slow vehicle can do better than its plan counts on.
+"""
+
+import math
+from itertools import pairwise
+
+from ...model.arrays import clip_length
+from ...scenario.scenario import Scenario
+from ..inputs import Reading
+from .airspeed import AirspeedFilter
+from .course import TURN_SHARE, Course
+from .setpoints import Setpoint
+from .sight import REELING_S, Sight
+from .tracking import Period, Tracking, along
+
+# A slow vehicle is flat out once it is this much flight behind, besides its lag. Its setpoint
+# slows from there, and would stop this much further on.
+_PULL_S, _STOP_S = 0.5, 2.0
+# A course is as good as at its speed limit from this share of it on.
+_CRUISE_SHARE = 0.9
+# A vehicle that trails by less than this has no room to stop in if its setpoint stops dead. So its
+# setpoint brakes for the goal: at the first rate, or at the second if time is short.
+NO_ROOM_S, EASING_MPS2, _HARD_BRAKING_MPS2 = 0.4, 1.5, 3.5
+# Longer easing would cost more data than the last metres to the goal are worth.
+MAX_EASING_S = 8.0
+
+
+class Governor:
+    def __init__(self, scenario: Scenario) -> None:
+        stated_mps = scenario.vehicle.max_speed_mps
+        self.tracking, self.airspeed = Tracking(stated_mps), AirspeedFilter(stated_mps)
+        self.planned_mps = stated_mps  # the speed limit of the course
+        self.is_eased = True  # the course has had the time to slow down for the goal
+        self.follow(scenario)
+        self.restart()
+
+    def follow(self, scenario: Scenario) -> None:
+        self._limits, self._goal_m = scenario.vehicle, scenario.mission.goal_m
+        self._sights = Sight(scenario, slow=False), Sight(scenario, slow=True)
+
+    def restart(self) -> None:
+        """No course is being followed, so what the vehicle does now teaches nothing."""
+        self.tracking.interrupt()
+        self._flat_out, self._trailing_m = False, 0.0
+        self.reset_clock()
+
+    def reset_clock(self) -> None:
+        self.delay_s = 0.0  # of the setpoint on the course; negative when it is ahead
+        self._pace = 1.0
+
+    @property
+    def is_slow(self) -> bool:
+        return bool(self.airspeed.slow_heading)
+
+    @property
+    def _pull_m(self) -> float:
+        return self._limits.max_speed_mps * (self.tracking.lag_s + _PULL_S)
+
+    def reference(
+        self,
+        course: Course,
+        vehicle: Reading | None,
+        setpoint: Setpoint,
+        has_clearance: bool,
+        mission_s: float,
+        step_s: float,
+    ) -> tuple[complex, complex]:
+        """The position and velocity for the setpoint to go to in this step."""
+        time_s, limits = mission_s - self.delay_s, self._limits
+        speed_mps = planned_mps = abs(course.reference(time_s)[1])
+        if vehicle is None:
+            self.tracking.interrupt()
+            if self.is_slow:  # it is still slow while it cannot be seen
+                speed_mps = min(speed_mps, self.airspeed.ground_speed_mps(setpoint.velocity_mps)[0])
+        else:
+            if period := self.tracking.observe(mission_s, vehicle.xy_m, setpoint.xy_m):
+                self._learn(period)
+            gap_m = setpoint.xy_m - vehicle.xy_m
+            self._trailing_m = max(along(gap_m, course.velocity_mps(time_s)), 0.0)
+            if self.is_slow:
+                speed_mps = max(speed_mps, self._hurried_mps(course, time_s))
+            if self.is_slow or self._flat_out:
+                beyond_m = abs(gap_m) * bool(self._trailing_m) - self._pull_m
+                speed_mps = min(speed_mps, limits.max_speed_mps - beyond_m / _STOP_S)
+            # Without clearance every chord round a zone cuts it, and a mission that has given its
+            # clearance up has no time to wait.
+            if has_clearance or self.is_slow or self._flat_out:
+                speed_mps = min(speed_mps, self._in_sight_mps(course, time_s, vehicle, gap_m))
+        # A course that stands still is never waited for.
+        pace = min(max(speed_mps, 0.0) / planned_mps, 2.0) if planned_mps > 1e-3 else 1.0
+        if limits.max_accel_mps2 is not None and planned_mps > 1e-3:
+            # The course's own turns need some of the acceleration, but braking comes first.
+            change = limits.max_accel_mps2 * step_s / planned_mps
+            pace = min(max(pace, self._pace - change), self._pace + change / 2)
+        self._pace = pace
+        self.delay_s += (1 - pace) * step_s
+        xy_m, velocity_mps = course.reference(mission_s - self.delay_s)
+        return xy_m, clip_length(pace * velocity_mps, limits.max_speed_mps)
+
+    def _learn(self, period: Period) -> None:
+        tracking, is_pulled = self.tracking, period.ahead_m > self._pull_m
+        was_slow = self.is_slow or self._flat_out
+        self._flat_out = tracking.is_cruising and (
+            tracking.is_falling_behind or (was_slow and is_pulled)
+        )
+        if not self._flat_out:
+            tracking.learn_lag()
+        self.airspeed.age()
+        if tracking.is_cruising:
+            self.airspeed.observe(period.velocity_mps, self._flat_out)
+
+    def _hurried_mps(self, course: Course, time_s: float) -> float:
+        """The speed to ask where the course goes as fast as plans may, and 0 elsewhere: a plan
+        that is slower than it may be has chosen to be."""
+        stated_mps, accel_mps2 = self._limits.max_speed_mps, self._limits.max_accel_mps2
+        if (speed_mps := abs(course.velocity_mps(time_s))) < _CRUISE_SHARE * self.planned_mps:
+            return 0.0
+        if accel_mps2 is None:
+            return stated_mps
+        # A turn flown faster needs more acceleration, by the square of the pace. So the hardest
+        # one within braking distance sets the pace.
+        steps = math.ceil((stated_mps**2 / speed_mps - speed_mps) / accel_mps2) + 1
+        ahead_mps = [course.reference(time_s + step)[1] for step in range(min(steps, 30) + 1)]
+        turn_mps2 = max(abs(b - a) for a, b in pairwise(ahead_mps))
+        return min(speed_mps * math.sqrt(TURN_SHARE * accel_mps2 / (turn_mps2 + 1e-9)), stated_mps)
+
+    def _in_sight_mps(
+        self, course: Course, time_s: float, vehicle: Reading, gap_m: complex
+    ) -> float:
+        sight, periods = self._sights[self.is_slow or self._flat_out], self.tracking.periods
+        # Odometry may leave the velocity out.
+        velocity_mps = vehicle.velocity_mps or (periods[-1].velocity_mps if periods else 0j)
+        most_mps = sight.stoppable_mps(vehicle.xy_m, velocity_mps, gap_m)
+        room_m = sight.lead_m(vehicle.xy_m, course, time_s, self.tracking.lag_s) - abs(gap_m)
+        if math.isinf(room_m) or not self._trailing_m:
+            return most_mps
+        accel_mps2 = self._limits.max_accel_mps2 or math.inf
+        closing_mps = min(abs(room_m) / REELING_S, math.sqrt(accel_mps2 * (abs(room_m) + 1e-9)))
+        return min(
+            most_mps, max(along(velocity_mps, gap_m), 0.0) + math.copysign(closing_mps, room_m)
+        )
+
+    def approach_mps(self, course: Course, setpoint: Setpoint, mission_s: float) -> float:
+        """How fast the setpoint may be, if the vehicle is to stop at the course's end. Under an
+        acceleration limit the plan itself brakes."""
+        stated_mps, time_s = self._limits.max_speed_mps, mission_s - self.delay_s
+        if self._limits.max_accel_mps2 is not None or self.tracking.lag_s >= NO_ROOM_S:
+            return stated_mps
+        # It must not hold back a plan that eases, and one that has no time to is late already.
+        braking_mps2 = EASING_MPS2 if self.is_eased else _HARD_BRAKING_MPS2
+        braking_mps2 = max(braking_mps2, 1.1 * stated_mps / MAX_EASING_S)
+        if abs(setpoint.xy_m - self._goal_m) > stated_mps**2 / braking_mps2 + stated_mps:
+            return stated_mps
+        behind_m = abs(course.position_m(time_s) - setpoint.xy_m)
+        left_m = self._trailing_m + behind_m + course.length_m(time_s)
+        return min(math.sqrt(2 * braking_mps2 * left_m), 0.3 + 1.25 * left_m, stated_mps)

@@ -1,0 +1,122 @@
+"""The speed and the easing that plans are made with, so that the vehicle is not late."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from ...model.airspace import Airspace
+from ...model.arrays import clip_length
+from ...model.routes import shortest_route
+from ...planning.power.roots import root_between
+from ...scenario.scenario import Scenario, Vehicle
+from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor
+from .initial_state import InitialState
+from .tracking import SAME_SHARE, STUCK_SHARE, along
+
+# A slow vehicle's plans may be flown faster than planned, and their turns then need more
+# acceleration. So they get less, but at least this share.
+_LEAST_ACCEL_SHARE = 0.75
+
+
+class PlanLimits(NamedTuple):
+    speed_mps: float
+    easing_s: float = 0.0  # plans slow to rest over this long before the goal
+    wanted_easing_s: float = 0.0  # more than that if time is short
+    is_late: bool = False  # the vehicle is unlikely to make it even flat out
+
+    def applied_to(self, stated: Scenario) -> Scenario:
+        if self.speed_mps == stated.vehicle.max_speed_mps:
+            return stated
+        return replace(stated, vehicle=_slowed(stated.vehicle, self.speed_mps))
+
+
+def plan_limits(
+    scenario: Scenario,
+    airspace: Airspace,
+    start: InitialState,
+    governor: Governor,
+    last: PlanLimits,
+) -> PlanLimits:
+    """Only the way to the goal decides when the vehicle must leave, so plans get its speed."""
+    limits, mission = scenario.vehicle, scenario.mission
+    # Easing is the fixed part of a slow vehicle's reserve: a late one flies through it at speed.
+    wanted_s = MAX_EASING_S if governor.is_slow else _easing_s(scenario, governor)
+    speed_mps, is_late = limits.max_speed_mps, False
+    if not wanted_s:
+        return PlanLimits(speed_mps)
+    route_m = shortest_route(airspace, start.xy_m, mission.goal_m)
+    corners_m = [start.xy_m, mission.goal_m] if route_m is None else route_m.tolist()
+    legs_m = [b - a + 1e-9 for a, b in pairwise(corners_m)]
+    length_m = sum(map(abs, legs_m))
+    # A plan needs a little slack, and under an acceleration limit more, for its turns.
+    needed_m = length_m * (1.001 if limits.max_accel_mps2 is None else 1.01)
+
+    def spare_m(top_mps: float, easing_s: float) -> float:
+        left_s = max(mission.duration_s - start.time_s, 0.0)
+        return _reach_m(_slowed(limits, top_mps), start, legs_m[0], left_s, easing_s) - needed_m
+
+    if governor.is_slow:
+        likely_mps, assured_mps = _mean_speeds_mps(governor, legs_m, limits.max_speed_mps)
+        is_late = length_m > mission.goal_tolerance_m and spare_m(likely_mps, 0.0) < 0
+        least_mps = max((1 - SAME_SHARE) * assured_mps, STUCK_SHARE * speed_mps)
+        # If that is not enough, the plan goes straight for the goal and the governor hurries.
+        # The vehicle so shows its speed on that heading, and may get the time back.
+        if spare_m(least_mps, wanted_s) >= 0:
+            speed_mps = least_mps
+        elif spare_m(speed_mps, wanted_s) > 0:
+            speed_mps = root_between(lambda mps: spare_m(mps, wanted_s), least_mps, speed_mps, 1e-6)
+    # What was enough for the last plan is enough for one that goes on from it.
+    is_on_time = start.on_track and governor.delay_s <= 0 and speed_mps >= last.speed_mps
+    easing_s, least_s = wanted_s, min(last.easing_s, wanted_s) * is_on_time
+    while easing_s > least_s and spare_m(speed_mps, easing_s) < -1e-3:
+        easing_s = max(easing_s - 1, least_s)
+    return PlanLimits(speed_mps, easing_s, wanted_s, is_late)
+
+
+def _mean_speeds_mps(governor: Governor, legs_m: list[complex], stated_mps: float) -> list[float]:
+    """The likely one over a route, and the one that can be counted on."""
+    if sum(map(abs, legs_m)) < stated_mps:  # at the goal, the way back may lie in any direction
+        legs_m = [1j**turn for turn in range(4)]
+    speeds_mps = [governor.airspeed.ground_speed_mps(leg_m) for leg_m in legs_m]
+    return [
+        sum(map(abs, legs_m)) / sum(abs(leg_m) / v for leg_m, v in zip(legs_m, each, strict=True))
+        for each in zip(*speeds_mps, strict=True)
+    ]
+
+
+def _easing_s(scenario: Scenario, governor: Governor) -> float:
+    """How long to slow down before the goal, so that a vehicle which lags arrives in time."""
+    limits, tracking = scenario.vehicle, governor.tracking
+    tolerated_m, behind_m = (
+        0.8 * scenario.mission.goal_tolerance_m,
+        tracking.lag_s * limits.max_speed_mps,
+    )
+    # Slowing evenly over twice the lag closes the gap; half as long again lets it settle.
+    easing_s = 3 * tracking.lag_s
+    if limits.max_accel_mps2 is None:
+        if tracking.lag_s < NO_ROOM_S:
+            behind_m += limits.max_speed_mps**2 / (8 * EASING_MPS2)
+            tolerated_m = min(tolerated_m, 1.0)  # a vehicle that tracks well can be there on time
+        easing_s = max(easing_s, limits.max_speed_mps / EASING_MPS2)
+        behind_m = max(behind_m, tracking.worst_gap_m)
+    return 0.0 if behind_m <= tolerated_m else min(math.ceil(easing_s), MAX_EASING_S)
+
+
+def _slowed(limits: Vehicle, speed_mps: float) -> Vehicle:
+    share = max((speed_mps / limits.max_speed_mps) ** 2, _LEAST_ACCEL_SHARE)
+    accel_mps2 = limits.max_accel_mps2 and share * limits.max_accel_mps2
+    return replace(limits, max_speed_mps=speed_mps, max_accel_mps2=accel_mps2)
+
+
+def _reach_m(
+    limits: Vehicle, start: InitialState, heading: complex, left_s: float, easing_s: float
+) -> float:
+    """How far a plan gets that turns on to a heading, cruises, and slows to rest."""
+    speed_mps, accel_mps2 = limits.max_speed_mps, limits.max_accel_mps2 or math.inf
+    turn_mps = speed_mps * heading / abs(heading) - clip_length(start.velocity_mps, speed_mps)
+    lost_m = abs(turn_mps) * along(turn_mps, heading) / (2 * accel_mps2)
+    stop_s = max(speed_mps / accel_mps2, easing_s)
+    if left_s < stop_s:
+        return speed_mps * left_s**2 / (2 * stop_s) - lost_m
+    return speed_mps * (left_s - stop_s / 2) - lost_m
