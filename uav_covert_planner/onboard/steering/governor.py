@@ -130,7 +130,7 @@ class Governor:
     def _in_sight_mps(
         self, course: Course, time_s: float, vehicle: Reading, gap_m: complex
     ) -> float:
-        sight, periods = self._sights[self.is_slow or self._flat_out], self.tracking.periods
+        sight, periods = self._sights[bool(self.is_slow or self._flat_out)], self.tracking.periods
         # Odometry may leave the velocity out.
         velocity_mps = vehicle.velocity_mps or (periods[-1].velocity_mps if periods else 0j)
         most_mps = sight.stoppable_mps(vehicle.xy_m, velocity_mps, gap_m)

@@ -56,6 +56,9 @@ def plan_limits(
         left_s = max(mission.duration_s - start.time_s, 0.0)
         return _reach_m(_slowed(limits, top_mps), start, legs_m[0], left_s, easing_s) - needed_m
 
+    # What was enough for the last plan is enough for one that goes on from it. Were each given
+    # its slack anew, each would spend it at once, and the vehicle would never leave.
+    is_on_time = start.on_track and governor.delay_s <= 0
     if governor.is_slow:
         likely_mps, assured_mps = _mean_speeds_mps(governor, legs_m, limits.max_speed_mps)
         is_late = length_m > mission.goal_tolerance_m and spare_m(likely_mps, 0.0) < 0
@@ -66,8 +69,9 @@ def plan_limits(
             speed_mps = least_mps
         elif spare_m(speed_mps, wanted_s) > 0:
             speed_mps = root_between(lambda mps: spare_m(mps, wanted_s), least_mps, speed_mps, 1e-6)
-    # What was enough for the last plan is enough for one that goes on from it.
-    is_on_time = start.on_track and governor.delay_s <= 0 and speed_mps >= last.speed_mps
+        if is_on_time:
+            speed_mps = min(speed_mps, max(last.speed_mps, least_mps))
+    is_on_time &= speed_mps >= last.speed_mps
     easing_s, least_s = wanted_s, min(last.easing_s, wanted_s) * is_on_time
     while easing_s > least_s and spare_m(speed_mps, easing_s) < -1e-3:
         easing_s = max(easing_s - 1, least_s)
