@@ -208,11 +208,13 @@ def informed_rate(scenario, airframe):
 
 def seen_tick(loop):
     """When slowness counts as seen, on any heading; None if it never shows. Gusts are none."""
-    frame, lacking_m = loop.world.airframe, 0.0
+    frame, lacking_m, wanted_mps = loop.world.airframe, 0.0, 0.0
     for tick, sample in enumerate(loop.samples):
         if asked_mps := sample.setpoint.velocity_mps:
             top_mps = frame.top_mps(asked_mps, frame.wind_mps, sample.mission_s)
-            lacking_m += max(abs(asked_mps) - top_mps, 0.0) * TICK_S
+            # A setpoint that slows to the vehicle's pace still wants what it asked before.
+            wanted_mps = max(abs(asked_mps), wanted_mps * (abs(asked_mps) > 0.9 * top_mps))
+            lacking_m += max(wanted_mps - top_mps, 0.0) * TICK_S
         if lacking_m >= SHOWN_S * loop.scenario.vehicle.max_speed_mps:
             return tick + round(SEEN_AFTER_S / TICK_S)
     return None

@@ -73,8 +73,10 @@ def plan_limits(
             speed_mps = min(speed_mps, max(last.speed_mps, least_mps))
     is_on_time &= speed_mps >= last.speed_mps
     easing_s, least_s = wanted_s, min(last.easing_s, wanted_s) * is_on_time
-    while easing_s > least_s and spare_m(speed_mps, easing_s) < -1e-3:
-        easing_s = max(easing_s - 1, least_s)
+    if spare_m(speed_mps, least_s) <= 0:
+        easing_s = least_s
+    elif spare_m(speed_mps, wanted_s) < -1e-3:
+        easing_s = root_between(lambda s: -spare_m(speed_mps, s), least_s, wanted_s, 1e-6)
     return PlanLimits(speed_mps, easing_s, wanted_s, is_late)
 
 
