@@ -62,6 +62,8 @@ def plan_limits(
     if governor.is_slow:
         likely_mps, assured_mps = _mean_speeds_mps(governor, legs_m, limits.max_speed_mps)
         is_late = length_m > mission.goal_tolerance_m and spare_m(likely_mps, 0.0) < 0
+        if is_late:  # it would bend its way by the slack of each plan in turn
+            needed_m = length_m
         least_mps = max((1 - SAME_SHARE) * assured_mps, STUCK_SHARE * speed_mps)
         # If that is not enough, the plan goes straight for the goal and the governor hurries.
         # The vehicle so shows its speed on that heading, and may get the time back.
