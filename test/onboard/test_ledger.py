@@ -64,6 +64,7 @@ def test_a_value_that_ends_with_its_slot_is_not_charged_to_the_next():
 def test_a_value_that_a_late_tick_leaves_in_force_is_charged_to_the_next_slot():
     assert sent([(0.95, 2), (1.1, 0)]).total == pytest.approx([2.2, 4, 2.2])
     assert sent([(0.95, 2), (1.1, 3)]).total == pytest.approx(5 * ONE)
+    assert sent([(3.95, 2), (4.1, 0)], slot_s=2.0).total == pytest.approx([2.1, 4, 2.1])
     every = [(0.95, 2), *((1.1 + step / 10, 1) for step in range(10))]
     assert sent(every).past == pytest.approx([2 + 0.2 + 0.9, 4, 2 + 0.2 + 0.9])
 
@@ -89,6 +90,8 @@ def test_bits_count_for_as_long_as_a_value_is_in_force_and_need_a_bandwidth():
     assert sent([(0.0, 1), (0.1, 0), (0.5, 1), (0.9, 0)]).bits == pytest.approx(2e3 * 0.35)
     ledger = sent([(0.0, 0)]).charged(RadioValue(1.0, 2.0), None)
     assert ledger.lapsed(10).bits == 0
+    (ledger := sent([(0.0, 1)])).advance(0.1, 10)  # a tick whose value could not be stored
+    assert ledger.lapsed(10).bits == pytest.approx(200)
 
 
 def test_charging_and_lapsing_leave_the_ledger_as_it_was():

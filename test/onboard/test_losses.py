@@ -167,6 +167,16 @@ def test_a_lie_gains_nothing_by_a_restart(victim, lie, told_s, restart, tmp_path
     assert loop.calm().run(1.5).executive.radio.power_w > 0
 
 
+@pytest.mark.parametrize("restart", [Loop.respawn, Loop.reconfigure])
+def test_odometry_that_froze_at_rest_is_not_believed_after_a_restart(restart, tmp_path):
+    loop = loop_of(folder=tmp_path).run(4)
+    loop.lie = only(VEHICLE, lies.frozen(velocity_mps=0j))
+    restart(loop.run(0.7))
+    assert not loop.run(2).faults(every=2) and "frozen" in loop.report("input vehicle").message
+    assert not any(sample.radio.power_w for sample in loop.samples[-40:])
+    assert loop.calm().run(3).executive.radio.power_w > 0
+
+
 def test_what_was_configured_for_a_mission_outlives_a_restart_until_it_is_over(tmp_path):
     loop = loop_of({"mission.goal_m": [-190, 280], "mission.duration_s": 8}, folder=tmp_path).run(2)
     loop.reconfigure({"willie.noise_dbm": -100})

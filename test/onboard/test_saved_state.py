@@ -92,7 +92,7 @@ def test_progress_is_kept_in_bits_whatever_the_bandwidth(tmp_path):
         file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": 3e3})).load().spent.bits == 700
     )
     narrow = file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": None}))
-    narrow.store(Snapshot({}, 1.0, False, SPENT))
+    narrow.store(Snapshot({}, 1.0, False, SPENT._replace(bits=0.0)))
     rewritten(narrow, lambda content: content.pop("bits"))
     assert narrow.load().spent.bits == 0
 
@@ -118,6 +118,20 @@ def test_what_was_heard_binds_the_same_afterwards(seed, tmp_path):
         assert list(map(vars, loaded[name].memory.tracks)) == list(map(vars, memory.tracks))
 
 
+def test_so_does_a_track_that_has_been_retired_or_has_frozen_and_the_file_is_plain_json(tmp_path):
+    inputs = Inputs(launched())
+    inputs.situation = inputs.situation._replace(flying=True)
+    for time_s, xy_m in enumerate([0, 0.1, *[60] * 5]):
+        inputs.offer("bob", willie(time_s / 2, xy_m + 1e-3 * time_s, velocity_mps=0.01), time_s / 2)
+    for time_s in range(3):
+        inputs.offer("willie", willie(time_s, velocity_mps=3 + 4j), time_s)
+    (file := file_of(tmp_path)).store(Snapshot({}, 0.0, False, SPENT, inputs.heard(False)))
+    json.loads(file.path.read_text(), parse_constant=pytest.fail)
+    loaded = file.load().heard
+    assert [track.retired_s for track in loaded["bob"].memory.tracks] == [1.5, math.inf]
+    assert loaded["willie"].memory.missed_m == 6 + 8j
+
+
 def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
     (file := file_of(tmp_path)).store(Snapshot())
     row = [7.0, [1.0, 2.0, 3.0, 0.5, -0.5], [4.0, 0.0, 0.0, 1.0], 9.0]
@@ -128,31 +142,40 @@ def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
     assert (seen.time_s, seen.z_std_m, track.since_s, garbled_s) == (7, 3, 7, -math.inf)
     assert (known.position_m, known.z_m, known.velocity_mps) == (1 + 2j, 3, 0.5 - 0.5j)
     assert (
-        known.covariance == Covariance(4, 1) and track.was_believed and memory[1:] == (0, 0, True)
+        known.covariance == Covariance(4, 1)
+        and track.was_believed
+        and memory[1:] == (0, 0, True, 0)
     )
     rewritten(file, lambda content: content.update(heard={"willie": None}))
     memory, garbled_s = file.load().heard["willie"]
     assert not memory.tracks and -math.inf < garbled_s < -1e9
 
 
-SPOILT = {
-    "format": lambda content: content.update(format=2),
-    "negative": lambda content: content["state"].update(energy_j=-1),
-    "infinite": lambda content: content["state"].update(exposure=math.inf),
-    "no energy": lambda content: content["state"].pop("energy_j"),
-    "no state": lambda content: content.pop("state"),
-    "a list": lambda content: content.update(inputs=[]),
-    "a number": lambda content: content.update(changed=3),
-    "no track": lambda content: content["inputs"]["willie"].__setitem__(2, 1),
-}
+SPOILT = [
+    ("its checksum or format is wrong", lambda content: content.update(format=2)),
+    ("a value is out of range", lambda content: content["state"].update(energy_j=-1)),
+    ("a value is out of range", lambda content: content["state"].update(exposure=math.inf)),
+    ("'energy_j'", lambda content: content["state"].pop("energy_j")),
+    ("'state'", lambda content: content.pop("state")),
+    (".*list.*", lambda content: content.update(inputs=[])),
+    (".*int.*", lambda content: content.update(changed=3)),
+    ("a track is missing", lambda content: content["inputs"]["willie"].__setitem__(2, 1)),
+]
 
 
-@pytest.mark.parametrize("change", SPOILT.values(), ids=SPOILT)
-def test_a_file_that_makes_no_sense_is_refused(change, tmp_path):
+@pytest.mark.parametrize(("cause", "change"), SPOILT)
+def test_a_file_that_makes_no_sense_is_refused(cause, change, tmp_path):
     (inputs := Inputs(launched())).offer("willie", willie(0.0), 0.0)
     (file := file_of(tmp_path)).store(Snapshot({}, 1.0, False, SPENT, inputs.heard(True)))
     rewritten(file, change)
-    with pytest.raises(InputError, match=r"state_file .*state is damaged \(.+\)"):
+    with pytest.raises(InputError, match=rf"state_file .*state is damaged \({cause}\)"):
+        file.load()
+
+
+def test_a_file_of_over_four_mebibytes_is_not_read(tmp_path):
+    (file := file_of(tmp_path)).store(Snapshot({}, 1.0))
+    file.path.write_text(file.path.read_text() + " " * 2**22)
+    with pytest.raises(InputError, match="4 MiB"):
         file.load()
 
 
@@ -342,7 +365,7 @@ def test_a_delivery_and_a_change_are_stored_at_once(tmp_path):
 
 def test_a_write_that_fails_is_named_and_tried_again(tmp_path):
     flight = Flight(tmp_path)
-    assert not flight.persistence.write_error
+    assert flight.persistence.write_error == ""
     (tmp_path / "state.new").mkdir()
     assert not flight.persistence.store(flight.mission, flight.inputs)
     assert (

@@ -87,9 +87,7 @@ class StateFile:
         if not (same_mission and same_airspace):
             changed = {key: value for key, value in changed.items() if not is_route_key(key)}
         # A scenario that has been edited since is the later word on what cannot change in flight.
-        return changed | (
-            content.get("configured", {}) if content.get("fixed") == self._fixed else {}
-        )
+        return changed | (content["configured"] if content.get("fixed") == self._fixed else {})
 
     def _spent(self, content: dict[str, Any]) -> Spent:
         state, bandwidth_hz = content["state"], self._scenario.radio.bandwidth_hz or 0.0
@@ -166,16 +164,21 @@ def _amounts(values: Mapping[str, float], *names: str) -> list[float]:
 
 def _row(heard: Heard) -> list[Any]:
     """JSON has no infinity, so a time that never came is null."""
-    tracks, *rest = heard.memory
+    tracks, *rest, missed_m = heard.memory
     rows = [
         [list(map(_numbers, t.points)), t.since_s, t.was_believed, _finite(t.retired_s)]
         for t in tracks
     ]
-    return [rows, *rest, _finite(heard.garbled_s)]
+    return [rows, *rest, [missed_m.real, missed_m.imag], _finite(heard.garbled_s)]
 
 
 def _heard_of(
-    rows: list[Any], believed: int, newest: int, is_confirmed: bool, garbled_s: float | None
+    rows: list[Any],
+    believed: int,
+    newest: int,
+    is_confirmed: bool,
+    missed_m: list[float],
+    garbled_s: float | None,
 ) -> Heard:
     tracks = tuple(
         Track(
@@ -185,7 +188,7 @@ def _heard_of(
     )
     if tracks and max(believed, newest) >= len(tracks):
         raise ValueError("a track is missing")
-    memory = Memory(tracks, believed, newest, is_confirmed)
+    memory = Memory(tracks, believed, newest, is_confirmed, complex(*missed_m))
     return Heard(memory, -math.inf if garbled_s is None else garbled_s)
 
 

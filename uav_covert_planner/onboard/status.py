@@ -9,11 +9,10 @@ from ..model.exposure import pooled_detectability
 from ..scenario.changes import described
 from .executive import Executive
 from .inputs import VEHICLE, Feed
+from .inputs.reading import WANDER_M
 from .mission_state import Phase
 from .radio.silence import Silence
 
-# Odometry noise alone can put a vehicle with no time to spare this far behind.
-_NOTABLE_SHORTFALL_M = 0.5
 # Stamps this old on arrival come from another clock, not from a slow link.
 _FOREIGN_CLOCK_S = 60.0
 _WORDS = {
@@ -82,7 +81,7 @@ def _mission(executive: Executive) -> Report:
     values |= learned
     troubles = [executive.guidance.return_reason] if executive.guidance.return_reason else []
     troubles += filter(None, [slowness])
-    if trajectory is not None and trajectory.plan.shortfall_m > _NOTABLE_SHORTFALL_M:
+    if trajectory is not None and trajectory.plan.shortfall_m > WANDER_M:
         values["shortfall_m"] = f"{trajectory.plan.shortfall_m:.1f}"
         troubles.append("late: the goal cannot be reached in time, flying there directly")
     setpoint, mission = executive.guidance.setpoint, executive.scenario.mission

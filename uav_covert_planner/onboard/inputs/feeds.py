@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...model.estimate import Covariance, Estimate
 from ...scenario.scenario import Scenario, Target
 from .form import form_fault, height_caveat, vagueness
-from .reading import NO_FIX, Reading, Situation
+from .reading import NO_FIX, SAME_M, Reading, Situation
 from .sighting import CLIMB_SHARE, Sighting, gaps_m
 from .strictness import is_stricter
 from .track import MEMORY_S, Mobility
@@ -25,8 +25,6 @@ _OVERSPEED_MPS, _TOP_CLIMB_MPS = 3.0, 8.0
 _VEHICLE_PROOF_S, _TARGET_PROOF_S = 1.0, 3.0
 # A position that changed this many times in a row does not then stand to the last digit.
 _LIVE_CHANGES = 10
-# Two places that are nearer than this are one to the gate.
-_SAME_M = 0.1
 
 
 @dataclass
@@ -120,7 +118,9 @@ class Inputs:
     def has_news(self, heard: Mapping[str, Heard], optional_only: bool) -> bool:
         """Whether, since `heard`, a warden has turned up or a dispute has begun."""
         return any(
-            name not in heard or min(len(feed.tracker.tracks), 2) > len(heard[name].memory.tracks)
+            name not in heard
+            or min(len(feed.tracker.tracks), 2) > len(heard[name].memory.tracks)
+            or (feed.tracker.has_frozen and not heard[name].memory.missed_m)
             for name, feed in self._known(optional_only).items()
         )
 
@@ -131,7 +131,7 @@ class Inputs:
             if (newest := feed.tracker.newest) is not None:
                 now, memory = newest.last.estimate, heard[name].memory
                 noise_m = now.covariance.major_m2**0.5 * (not self.has_lapsed(name, now_s))
-                if max(gaps_m(now, memory.tracks[memory.newest].last.estimate)) > noise_m + _SAME_M:
+                if max(gaps_m(now, memory.tracks[memory.newest].last.estimate)) > noise_m + SAME_M:
                     return True
         return False
 
@@ -200,7 +200,8 @@ class Inputs:
             assert tracker.newest is not None
             if time_s - tracker.newest.last.time_s > limits.timeout_s:
                 feed.dispute = "the position is frozen while the vehicle should be moving"
-                if is_still or (not velocity_mps and tracker.newest is tracker.believed):
+                is_at_rest = not velocity_mps and tracker.newest is tracker.believed
+                if before is not None and (is_still or is_at_rest):
                     # It may really be stuck, and then the setpoint has to come back for it.
                     feed.value, feed.stamp_s = reading, feed.heard_s
             return False
@@ -313,4 +314,4 @@ class Inputs:
 def _differs(one: Estimate, other: Estimate) -> bool:
     a, b = one.covariance, other.covariance
     turned_m = abs(a.axis**2 - b.axis**2) * (a.major_m2**0.5 - a.minor_m2**0.5)
-    return max(*gaps_m(one, other), turned_m) > _SAME_M
+    return max(*gaps_m(one, other), turned_m) > SAME_M

@@ -12,6 +12,10 @@ Quaternion = tuple[float, float, float, float]  # x, y, z, w
 SIGMAS = 4.0
 # How hard anything may accelerate, in any direction, before a reading shows it.
 SURPRISE_MPS2 = 6.0
+# Positions that are nearer than this are the same: some come in steps of a centimetre.
+SAME_M = 0.05
+# Odometry's noise alone can put a vehicle this far from where it should be.
+WANDER_M = 0.5
 # Trackers mark an axis that they do not estimate with 9999, 1e6, 1e9 or the largest double.
 UNUSED_VARIANCE = 9999.0
 # In place of a reading: the one reason that says that the sender knows of nobody.

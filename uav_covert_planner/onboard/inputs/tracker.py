@@ -10,16 +10,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...model.estimate import Estimate
+from .reading import SAME_M
 from .sighting import Sighting, gaps_m
 from .track import MEMORY_S, Mobility, Point, Track
 
 # A track that the input has left is kept this long: two sources may share a topic.
 _LINGER_S = 1.2
+# Each costs the gate time, and a source that scatters its positions would add one per message.
 _MAX_TRACKS = 4
 # A first track that is farther than this from the scenario's place has to prove itself.
 _EXPECTED_M = 100.0
-# Positions may come in steps of a centimetre.
-_RESOLUTION_M = 0.02
 
 
 class Rules(NamedTuple):
@@ -41,6 +41,7 @@ class Tracker:
         self.is_confirmed = False  # the first sighting has been borne out
         self.objection = ""  # to the last track that was begun
         self.missed_m = 0j  # the travel through which the position has repeated
+        self.has_frozen = False
         self._repeated_s = -math.inf
 
     def is_frozen(self, seen: Sighting, velocity_mps: complex) -> bool:
@@ -48,7 +49,8 @@ class Tracker:
         step_s, self._repeated_s = seen.time_s - self._repeated_s, seen.time_s
         repeats = self.newest and seen.estimate.position_m == self.newest.last.estimate.position_m
         self.missed_m = self.missed_m + velocity_mps * step_s if repeats else 0j
-        return abs(self.missed_m) > max(seen.estimate.covariance.minor_m2**0.5, _RESOLUTION_M)
+        self.has_frozen = abs(self.missed_m) > max(seen.estimate.covariance.minor_m2**0.5, SAME_M)
+        return self.has_frozen
 
     def take(
         self,
@@ -176,13 +178,14 @@ class Tracker:
             for t in self.tracks
         )
         believed, newest = (self.tracks.index(t) if t else 0 for t in (self.believed, self.newest))
-        return Memory(tracks, believed, newest, self.is_confirmed)
+        return Memory(tracks, believed, newest, self.is_confirmed, self.missed_m * self.has_frozen)
 
     def recall(self, memory: "Memory") -> None:
         self.tracks = [replace(track, points=list(track.points)) for track in memory.tracks]
         if self.tracks:
             self.believed, self.newest = self.tracks[memory.believed], self.tracks[memory.newest]
             self.is_confirmed, self._repeated_s = memory.is_confirmed, self.newest.last.time_s
+            self.missed_m, self.has_frozen = memory.missed_m, bool(memory.missed_m)
             self.objection = "it disagrees with what came before the restart"
 
 
@@ -193,3 +196,4 @@ class Memory(NamedTuple):
     believed: int = 0
     newest: int = 0
     is_confirmed: bool = False
+    missed_m: complex = 0j  # if it is frozen

@@ -9,13 +9,11 @@ import math
 
 import numpy as np
 
-from .tracking import PERIOD_S, SAME_RAD, SAME_SHARE
+from .tracking import PERIOD_S, SAME_RAD, SAME_SHARE, SPANS
 
 # Standard deviations, as shares of the stated speed: of the airspeed and of each of the wind's
 # components before any is measured; of their change in a second; and of a second's gusts.
 _PRIOR_SHARES, _DRIFT_SHARE, _GUST_SHARE = (0.2, 0.1, 0.1), 0.004, 0.04
-# One gust or push is over before this many periods in a row have said the same.
-_CONVINCING = 3
 # Doubt alone takes a speed no lower than this share of the stated one.
 _WORST_SHARE = 0.7
 
@@ -37,9 +35,9 @@ class AirspeedFilter:
         turn_rad = abs(cmath.phase(velocity_mps * self.slow_heading.conjugate()))
         self._short = (self._short + 1) * (flat_out and not is_full)
         self._full = (self._full + 1) * (is_full and turn_rad < 2 * SAME_RAD)
-        if self._short and (self.slow_heading or self._short >= _CONVINCING):
+        if self._short and (self.slow_heading or self._short >= SPANS[0]):
             self.slow_heading = velocity_mps / abs(velocity_mps)
-        if self._full >= _CONVINCING:  # whatever held it back has passed
+        if self._full >= SPANS[0]:  # whatever held it back has passed
             self.forget()
         elif self.slow_heading:
             self._correct(velocity_mps, flat_out)

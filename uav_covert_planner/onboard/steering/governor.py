@@ -12,13 +12,13 @@ from ...scenario.scenario import Scenario
 from ..inputs import Reading
 from .airspeed import AirspeedFilter
 from .course import TURN_SHARE, Course
-from .setpoints import Setpoint
-from .sight import REELING_S, Sight
+from .setpoints import CLOSING_S, Setpoint
+from .sight import Sight
 from .tracking import Period, Tracking, along
 
-# A slow vehicle is flat out once it is this much flight behind, besides its lag. Its setpoint
-# slows from there, and would stop this much further on.
-_PULL_S, _STOP_S = 0.5, 2.0
+# A slow vehicle's setpoint slows once the vehicle is flat out, and would stop this much flight
+# further ahead.
+_STOP_S = 2.0
 # A course is as good as at its speed limit from this share of it on.
 _CRUISE_SHARE = 0.9
 # A vehicle that trails by less than this has no room to stop in if its setpoint stops dead. So its
@@ -33,6 +33,7 @@ class Governor:
         stated_mps = scenario.vehicle.max_speed_mps
         self.tracking, self.airspeed = Tracking(stated_mps), AirspeedFilter(stated_mps)
         self.planned_mps = stated_mps  # the speed limit of the course
+        self.hurries = True  # the course may be flown faster than that
         self.is_eased = True  # the course has had the time to slow down for the goal
         self.follow(scenario)
         self.restart()
@@ -57,7 +58,8 @@ class Governor:
 
     @property
     def _pull_m(self) -> float:
-        return self._limits.max_speed_mps * (self.tracking.lag_s + _PULL_S)
+        """A vehicle that is farther behind than this is flat out."""
+        return self._limits.max_speed_mps * (self.tracking.lag_s + CLOSING_S)
 
     def reference(
         self,
@@ -80,7 +82,7 @@ class Governor:
                 self._learn(period)
             gap_m = setpoint.xy_m - vehicle.xy_m
             self._trailing_m = max(along(gap_m, course.velocity_mps(time_s)), 0.0)
-            if self.is_slow:
+            if self.is_slow and self.hurries:
                 speed_mps = max(speed_mps, self._hurried_mps(course, time_s))
             if self.is_slow or self._flat_out:
                 beyond_m = abs(gap_m) * bool(self._trailing_m) - self._pull_m
@@ -133,12 +135,14 @@ class Governor:
         sight, periods = self._sights[bool(self.is_slow or self._flat_out)], self.tracking.periods
         # Odometry may leave the velocity out.
         velocity_mps = vehicle.velocity_mps or (periods[-1].velocity_mps if periods else 0j)
-        most_mps = sight.stoppable_mps(vehicle.xy_m, velocity_mps, gap_m)
+        most_mps = sight.stoppable_mps(
+            vehicle.xy_m, velocity_mps, gap_m, course.velocity_mps(time_s)
+        )
         room_m = sight.lead_m(vehicle.xy_m, course, time_s, self.tracking.lag_s) - abs(gap_m)
         if math.isinf(room_m) or not self._trailing_m:
             return most_mps
         accel_mps2 = self._limits.max_accel_mps2 or math.inf
-        closing_mps = min(abs(room_m) / REELING_S, math.sqrt(accel_mps2 * (abs(room_m) + 1e-9)))
+        closing_mps = min(abs(room_m) / CLOSING_S, math.sqrt(accel_mps2 * (abs(room_m) + 1e-9)))
         return min(
             most_mps, max(along(velocity_mps, gap_m), 0.0) + math.copysign(closing_mps, room_m)
         )

@@ -8,17 +8,12 @@ import numpy as np
 from ...model.arrays import clip_length, distances_along
 from ...model.routes import shortest_route
 from ...scenario.scenario import Scenario
-from ..inputs import Reading
+from ..inputs.reading import SAME_M, Reading
 from .clearance import Clearance
 from .escape import unbroken, way_out_m
 from .governor import Governor
-from .setpoints import CLIMB_MPS, Setpoint
+from .setpoints import CLIMB_MPS, CLOSING_S, Setpoint
 from .trajectory import Trajectory
-
-# The setpoint counts as on its reference within this much flight at full speed.
-_ON_TRACK_S = 0.5
-# And as exactly there within this.
-_EXACT_M = 0.05
 
 
 class Guidance:
@@ -37,7 +32,7 @@ class Guidance:
 
     @property
     def on_track_m(self) -> float:
-        return _ON_TRACK_S * self.scenario.vehicle.max_speed_mps
+        return CLOSING_S * self.scenario.vehicle.max_speed_mps
 
     @property
     def has_arrived(self) -> bool:
@@ -46,7 +41,7 @@ class Guidance:
             return False
         mission = self.scenario.mission
         ends_m = self.setpoint.xy_m, complex(self.trajectory.plan.xy_m[-1])
-        near_m = max(min(mission.goal_tolerance_m / 4, self.on_track_m), _EXACT_M)
+        near_m = max(min(mission.goal_tolerance_m / 4, self.on_track_m), SAME_M)
         return all(abs(end_m - mission.goal_m) <= near_m for end_m in ends_m)
 
     def at_altitude(self, vehicle: Reading) -> bool:
@@ -58,7 +53,7 @@ class Guidance:
         left_m = self.scenario.mission.altitude_m - vehicle.z_m
         closing_mps = vehicle.climb_mps * math.copysign(1.0, left_m)
         is_led = self.setpoint is not None and self.setpoint.z_m != self.scenario.mission.altitude_m
-        return abs(left_m) > CLIMB_MPS * _ON_TRACK_S and (is_led or closing_mps > CLIMB_MPS / 5)
+        return abs(left_m) > CLIMB_MPS * CLOSING_S and (is_led or closing_mps > CLIMB_MPS / 5)
 
     def release(self) -> None:
         """Someone else may move the vehicle, so the next setpoint starts from wherever it is."""
@@ -150,7 +145,7 @@ class Guidance:
             ) < limits.max_speed_mps:
                 limits = replace(limits, max_speed_mps=top_mps)
             # A legal course may head for a boundary, because it will turn in time.
-            is_safe = self.is_legal and self._gap_m < max(self.clearance.margin_m / 2, _EXACT_M)
+            is_safe = self.is_legal and self._gap_m < max(self.clearance.margin_m / 2, SAME_M)
         airspace = unbroken(scenario.airspace, setpoint.xy_m)
         altitude_m = scenario.mission.altitude_m
         self.setpoint = setpoint.chase(reference, altitude_m, step_s, limits, airspace, is_safe)
@@ -204,8 +199,8 @@ class Guidance:
         if vehicle is not None:
             # The vehicle flies straight at the setpoint, and must not cut the corners.
             speed_mps *= max(1 - abs(xy_m - vehicle.xy_m) / (3 * limits.clearance_m + 1), 0.1)
-        ahead_m = complex(np.interp(speed_mps * _ON_TRACK_S, along_m, route_m))
-        velocity_mps = clip_length((ahead_m - xy_m) / _ON_TRACK_S, speed_mps)
+        ahead_m = complex(np.interp(speed_mps * CLOSING_S, along_m, route_m))
+        velocity_mps = clip_length((ahead_m - xy_m) / CLOSING_S, speed_mps)
         return xy_m + velocity_mps * step_s, velocity_mps
 
     @property

@@ -10,13 +10,10 @@ from ...model.arrays import clip_length
 from ...model.routes import shortest_route
 from ...planning.power.roots import root_between
 from ...scenario.scenario import Scenario, Vehicle
+from .course import TURN_SHARE
 from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor
 from .initial_state import InitialState
 from .tracking import SAME_SHARE, STUCK_SHARE, along
-
-# A slow vehicle's plans may be flown faster than planned, and their turns then need more
-# acceleration. So they get less, but at least this share.
-_LEAST_ACCEL_SHARE = 0.75
 
 
 class PlanLimits(NamedTuple):
@@ -24,6 +21,7 @@ class PlanLimits(NamedTuple):
     easing_s: float = 0.0  # plans slow to rest over this long before the goal
     wanted_easing_s: float = 0.0  # more than that if time is short
     is_late: bool = False  # the vehicle is unlikely to make it even flat out
+    hurries: bool = True  # the governor may fly the plan faster
 
     def applied_to(self, stated: Scenario) -> Scenario:
         if self.speed_mps == stated.vehicle.max_speed_mps:
@@ -42,7 +40,7 @@ def plan_limits(
     limits, mission = scenario.vehicle, scenario.mission
     # Easing is the fixed part of a slow vehicle's reserve: a late one flies through it at speed.
     wanted_s = MAX_EASING_S if governor.is_slow else _easing_s(scenario, governor)
-    speed_mps, is_late = limits.max_speed_mps, False
+    speed_mps, is_late, hurries = limits.max_speed_mps, False, True
     if not wanted_s:
         return PlanLimits(speed_mps)
     route_m = shortest_route(airspace, start.xy_m, mission.goal_m)
@@ -73,13 +71,16 @@ def plan_limits(
             speed_mps = root_between(lambda mps: spare_m(mps, wanted_s), least_mps, speed_mps, 1e-6)
         if is_on_time:
             speed_mps = min(speed_mps, max(last.speed_mps, least_mps))
+        # On a way home that it will just make, the next plan would idle away the time gained.
+        is_pressed = speed_mps > assured_mps
+        hurries = is_pressed or spare_m(least_mps, wanted_s) > least_mps * wanted_s / 2
     is_on_time &= speed_mps >= last.speed_mps
     easing_s, least_s = wanted_s, min(last.easing_s, wanted_s) * is_on_time
     if spare_m(speed_mps, least_s) <= 0:
         easing_s = least_s
     elif spare_m(speed_mps, wanted_s) < -1e-3:
         easing_s = root_between(lambda s: -spare_m(speed_mps, s), least_s, wanted_s, 1e-6)
-    return PlanLimits(speed_mps, easing_s, wanted_s, is_late)
+    return PlanLimits(speed_mps, easing_s, wanted_s, is_late, hurries)
 
 
 def _mean_speeds_mps(governor: Governor, legs_m: list[complex], stated_mps: float) -> list[float]:
@@ -112,7 +113,8 @@ def _easing_s(scenario: Scenario, governor: Governor) -> float:
 
 
 def _slowed(limits: Vehicle, speed_mps: float) -> Vehicle:
-    share = max((speed_mps / limits.max_speed_mps) ** 2, _LEAST_ACCEL_SHARE)
+    """Its plans may be flown faster than planned, so they get less acceleration for their turns."""
+    share = max((speed_mps / limits.max_speed_mps) ** 2, TURN_SHARE)
     accel_mps2 = limits.max_accel_mps2 and share * limits.max_accel_mps2
     return replace(limits, max_speed_mps=speed_mps, max_accel_mps2=accel_mps2)
 

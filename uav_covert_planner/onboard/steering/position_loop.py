@@ -6,8 +6,9 @@ import numpy as np
 
 from ...model.arrays import Reals, clip_length
 from ...scenario.scenario import Vehicle
-from ..inputs import Reading
-from .setpoints import Setpoint
+from ..inputs.reading import WANDER_M, Reading
+from .setpoints import BRAKING_MPS2, CLIMB_MPS, Setpoint
+from .tracking import USUAL_LAG_S
 
 # Slow enough for a velocity loop that takes a second to settle.
 _GAIN_PS = 0.6
@@ -17,25 +18,21 @@ _INTEGRAL_GAIN_PS2 = 0.08
 _LEAD_S = 0.25
 # Only errors of this size are integrated in full, so a transient does not wind the loop up.
 _INTEGRATED_ERROR_M = 2.0
-_MAX_CLIMB_MPS = 3.0
 # Speed in hand for catching up.
 _SPEED_HEADROOM = 1.3
 # In a headwind a proportional velocity loop falls well short of its command. So the command may
 # exceed the speed limit, by this many times what the vehicle lacks of it and by half of it at most.
 _SHORTFALL_GAIN = 2.0
-# Braking for the goal. Without a limit in the scenario, at what a gently tuned autopilot allows.
-_BRAKING_MPS2 = 2.0
-# It allows for the velocity loop's lag. Feeding the speed back instead makes a quick vehicle ring.
-_BRAKING_DELAY_S = 0.8
-# A setpoint is bound for the goal if it is this near, or heads within this angle of it.
-_AT_GOAL_M, _BOUND_RAD = 0.5, math.radians(30)
+# A setpoint is bound for the goal if it is there, or heads within this angle of it.
+_BOUND_RAD = math.radians(30)
+# A vehicle that closes on the goal faster than this has not settled yet.
 _SETTLING_MPS = 0.2
 
 
 class PositionLoop:
     def __init__(self, limits: Vehicle, goal_m: complex) -> None:
         max_speed_mps, self.goal_m = limits.max_speed_mps, goal_m
-        self._braking_mps2 = limits.max_accel_mps2 or _BRAKING_MPS2
+        self._braking_mps2 = limits.max_accel_mps2 or BRAKING_MPS2
         self._braking_s = max_speed_mps / self._braking_mps2
         self._max_speed_mps = max(_SPEED_HEADROOM * max_speed_mps, max_speed_mps + 1.5)
         self._max_accel_mps2 = limits.max_accel_mps2
@@ -57,7 +54,7 @@ class PositionLoop:
             limited[:2] += braking_mps.real, braking_mps.imag
             self._shed_drag(braking_mps, step_s)
         limited[:2] /= max(np.hypot(*limited[:2]) / self._command_limit_mps(vehicle), 1.0)
-        limited[2] = np.clip(command[2], -_MAX_CLIMB_MPS, _MAX_CLIMB_MPS)
+        limited[2] = np.clip(command[2], -2 * CLIMB_MPS, 2 * CLIMB_MPS)  # to catch up with
         integrating = (limited == command) | (error_m * self._bias_mps < 0)
         # The gap that braking opens is no wind, and neither is what is left of it while it closes.
         integrating[:2] &= not (braking_mps or self._is_settling(setpoint, vehicle))
@@ -75,7 +72,7 @@ class PositionLoop:
 
     def _is_bound_for_goal(self, setpoint: Setpoint) -> bool:
         left_m = self.goal_m - setpoint.xy_m
-        if abs(left_m) < _AT_GOAL_M:
+        if abs(left_m) < WANDER_M:
             return True
         closing_mps = (setpoint.velocity_mps / left_m).real * abs(left_m)
         return closing_mps > math.cos(_BOUND_RAD) * abs(setpoint.velocity_mps)
@@ -93,7 +90,7 @@ class PositionLoop:
     def _is_settling(self, setpoint: Setpoint, vehicle: Reading) -> bool:
         left_m = self.goal_m - vehicle.xy_m
         closing = (vehicle.velocity_mps * left_m.conjugate()).real > _SETTLING_MPS * abs(left_m)
-        return closing and abs(self.goal_m - setpoint.xy_m) < _AT_GOAL_M
+        return closing and abs(self.goal_m - setpoint.xy_m) < WANDER_M
 
     def _braking_mps(self, wanted_mps: complex, vehicle: Reading) -> complex:
         """What to add to a command so that the vehicle can stop at the goal.
@@ -103,8 +100,9 @@ class PositionLoop:
         if not (distance_m := abs(left_m := self.goal_m - vehicle.xy_m)):
             return 0j
         towards = left_m / distance_m
-        # The speed from which the delay and then steady braking use up the distance.
-        delay_mps = self._braking_mps2 * _BRAKING_DELAY_S
+        # The speed from which the lag and then steady braking use up the distance. Feeding the
+        # measured speed back instead makes a quick vehicle ring.
+        delay_mps = self._braking_mps2 * USUAL_LAG_S
         safe_mps = math.sqrt(delay_mps**2 + 2 * self._braking_mps2 * distance_m) - delay_mps
         return towards * min(safe_mps - (wanted_mps / towards).real, 0.0)
 

@@ -14,8 +14,10 @@ from ..inputs import Reading
 CLIMB_MPS = 1.5
 # Slower than this, it as good as hovers.
 _HOVER_MPS = 1.0
-# Under an acceleration limit, a small gap to the reference closes with this time constant.
-_CLOSING_S = 0.5
+# Every gap is closed with this time constant, so one of this much flight is as good as closed.
+CLOSING_S = 0.5
+# What a gently tuned autopilot brakes at, where the scenario has no limit.
+BRAKING_MPS2 = 2.0
 
 
 class Setpoint(NamedTuple):
@@ -73,7 +75,7 @@ class Setpoint(NamedTuple):
 
         gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
         closing_mps = clip_length(
-            gap_m / max(_CLOSING_S, step_s), math.sqrt(accel_mps2 * abs(gap_m))
+            gap_m / max(CLOSING_S, step_s), math.sqrt(accel_mps2 * abs(gap_m))
         )
         wanted = aiming_at(wanted_mps + closing_mps)
         if is_safe or not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):

@@ -8,12 +8,9 @@ from ...model.airspace import Airspace
 from ...model.regions import Disc
 from ...scenario.scenario import Scenario
 from .course import Course
+from .setpoints import BRAKING_MPS2, CLOSING_S
 from .tracking import along
 
-# A gap closes on what is allowed with this time constant.
-REELING_S = 0.5
-# What any vehicle is taken to brake at.
-BRAKING_MPS2 = 2.5
 # Of vehicle.clearance_m: the straight way to the setpoint keeps the first share from a zone, or the
 # second if the vehicle is slow, since it then has no speed in hand to steer with.
 _GUARD_SHARES = (0.4, 0.65)
@@ -44,7 +41,7 @@ class Sight:
             both_m = _tangent_m(disc, setpoint_m) + _tangent_m(disc, vehicle_m, _SOFT_M)
             lead_m = min(lead_m, both_m)
         # A vehicle that merely lags is not held back ahead of time.
-        usual_m = 0.0 if self._slow else limits.max_speed_mps * (lag_s + REELING_S)
+        usual_m = 0.0 if self._slow else limits.max_speed_mps * (lag_s + CLOSING_S)
         for ahead_s in _AHEAD_S if near else ():
             accel_mps2 = limits.max_accel_mps2 or math.inf
             reeling_mps = min(_REELING_SHARE * limits.max_speed_mps, accel_mps2 * ahead_s / 8)
@@ -65,15 +62,24 @@ class Sight:
         if (seen := walls.allows(vehicle, ahead_m)).all():
             return math.inf
         # The horizon stands still while the vehicle flies at it, so the setpoint must slow sooner.
-        sooner_m = REELING_S * abs(course.velocity_mps(time_s))
+        sooner_m = CLOSING_S * abs(course.velocity_mps(time_s))
         return float(abs(ahead_m[max(int(seen.argmin()) - 1, 0)] - vehicle_m)) - sooner_m
 
-    def stoppable_mps(self, vehicle_m: complex, velocity_mps: complex, gap_m: complex) -> float:
+    def stoppable_mps(
+        self, vehicle_m: complex, velocity_mps: complex, gap_m: complex, course_mps: complex
+    ) -> float:
         """How fast the setpoint may be if the vehicle is headed for a zone or a fence. Plans
         without an acceleration limit turn and stop dead beside them, and no vehicle can."""
-        creep_mps = BRAKING_MPS2 * REELING_S
+        creep_mps = BRAKING_MPS2 * CLOSING_S
         if self._limits.max_accel_mps2 is not None or abs(velocity_mps) < creep_mps:
             return math.inf
+        if along(velocity_mps, course_mps) < -creep_mps and not self._airspace.is_open:
+            # The course has doubled back. A setpoint that went on would pull the vehicle sideways
+            # while it brakes, by as much as the gap.
+            stop_m = vehicle_m + velocity_mps * abs(velocity_mps) / (2 * BRAKING_MPS2)
+            way_m = np.array([[vehicle_m], [stop_m]])
+            if self._airspace.clearances(*way_m)[0].min() < abs(gap_m):
+                return 0.0
         ahead_m = _SHARES * (self._limits.max_speed_mps**2 / (2 * BRAKING_MPS2) + abs(gap_m))
         ends_m = vehicle_m + ahead_m * velocity_mps / abs(velocity_mps)
         free = self._airspace.allows(np.array([vehicle_m]), ends_m)

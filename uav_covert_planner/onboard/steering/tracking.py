@@ -6,9 +6,11 @@ from collections import deque
 from statistics import median
 from typing import NamedTuple
 
+# Long enough for a mean position to be quiet, and short against a turn.
 PERIOD_S = 1.0
 # A large shortfall shows in the shortest of these spans of periods, a small one in the longest.
-_SPANS = (3, 6, 12, 24)
+# A gust or a push is over before the shortest is.
+SPANS = (3, 6, 12, 24)
 # The gap must grow by this much flight at full speed, beyond the odometry's noise.
 _NOTABLE_GROWTH_S = 0.25
 # A vehicle that would make its shortfall up within this time is still speeding up.
@@ -20,7 +22,7 @@ SAME_RAD = 0.25
 # Slower than this share of its stated speed, a vehicle is held by something and is not slow.
 STUCK_SHARE = 0.2
 # Until it has been measured, the lag of a position loop without feed-forward.
-_USUAL_LAG_S = 0.75
+USUAL_LAG_S = 0.75
 
 
 class Period(NamedTuple):
@@ -45,10 +47,10 @@ class Tracking:
 
     def __init__(self, stated_mps: float) -> None:
         self._stated_mps = stated_mps
-        self.periods: deque[Period] = deque(maxlen=_SPANS[-1])
-        self.lag_s = _USUAL_LAG_S  # by how much it trails a setpoint that it keeps pace with
+        self.periods: deque[Period] = deque(maxlen=SPANS[-1])
+        self.lag_s = USUAL_LAG_S  # by how much it trails a setpoint that it keeps pace with
         self.worst_gap_m = 0.0  # a turn that it cannot follow may open such a gap again
-        self._lags_s: deque[float] = deque(maxlen=_SPANS[-1])
+        self._lags_s: deque[float] = deque(maxlen=SPANS[-1])
         self._means: tuple[float, complex, complex] | None = None
         self._ticks: list[tuple[float, complex, complex]] = []
         self._noise_m = 0.0
@@ -110,7 +112,7 @@ class Tracking:
         """
         periods = list(self.periods)
         notable_m = _NOTABLE_GROWTH_S * self._stated_mps + 4 * self._noise_m
-        for span in (span for span in _SPANS if span <= len(periods)):
+        for span in (span for span in SPANS if span <= len(periods)):
             recent, third = periods[-span:], span // 3
             if any(each.ahead_m <= 0 for each in recent):
                 return False
