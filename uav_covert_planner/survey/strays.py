@@ -5,11 +5,8 @@ the deep fades that this would trim are what sets the outage.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..model.arrays import Points, Reals
-
-Flags = NDArray[np.bool_]
+from ..model.arrays import Flags, Points, Reals
 
 # More of the rows than this are no glitch, but a part of the survey or a fault of the whole file.
 MAX_GLITCH_SHARE = 0.1
