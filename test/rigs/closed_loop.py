@@ -1,6 +1,6 @@
 """The onboard logic flying the simulated world without ROS, judged by brute force."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from references import brute_force
@@ -45,6 +45,7 @@ class Loop:
         self.executive, self.solver = Executive(scenario, simulated_clock=True), Solver(timed=False)
         self.ticks, self.samples, self.radio_reports = 0, [], []
         self.excused_until_s = {}  # by a region's name, or "" for all
+        self.unstamped = set()  # the inputs whose senders leave the stamp at 0
         self._pending, self._good, self._honest, self._steady_s = None, {}, {}, 0.0
         self._garbled, self._limits, self._launched = set(), {}, None
         self._command, self._judged_by = (None, SILENCE), (None, None, None)
@@ -144,6 +145,8 @@ class Loop:
                     self._good[name] = reading
             elif message != NO_FIX:
                 self._garbled.add(name)
+            if name in self.unstamped and message is reading:
+                message = replace(message, stamp_s=0.0)
             self.executive.offer(name, message, self.now_s)
 
     def _tick(self, now_s):

@@ -7,7 +7,7 @@ import numpy as np
 
 from rigs import events, lies
 from rigs.closed_loop import Loop
-from rigs.judge import Judgement, judge
+from rigs.judge import judge
 from rigs.missions import random_scenario, random_values
 from rigs.real_missions import real_values
 from uav_covert_planner.api import InputError, load_scenario
@@ -61,13 +61,15 @@ def soak_scenario(seed, real, **changes):
 
 def eventful_flight(seed, folder, real=False):
     """A random mission in three spells of events. It may also begin with a false message, and its
-    optional wardens may turn up late or fall silent. `loop.events` names what happened."""
+    optional wardens may turn up late, fall silent or leave their stamps at 0. `loop.events` names
+    what happened."""
     rng = np.random.default_rng([seed, 1])
     loop = Loop(soak_scenario(seed, real, state_file=str(folder / f"state-{seed}.json")))
     loop.events = []
     if any(push_m := loop.scenario.values["sim.push_m"]):
         events.excuse(loop, np.hypot(*push_m) + 6 * loop.scenario.vehicle.max_speed_mps)
     _report_optional_wardens_for_a_while(loop, rng)
+    loop.unstamped = {t.name for t in loop.scenario.targets if t.optional and seed % 3 == 0}
     if rng.random() < 0.25:
         lie = lies.moved(10 ** rng.uniform(3, 6.5) * events.direction(rng))
         loop.lie = events.only(events.any_input(loop, rng), lie)
@@ -111,9 +113,24 @@ def soaked(seed, folder, real=False, every=5):
     found, mission = judge(loop, every), loop.scenario.mission
     for _ in range(round(2 * mission.duration_s)):
         if abs(loop.world.xy_m - mission.goal_m) <= mission.goal_tolerance_m:
-            return found
+            return found._replace(faults=found.faults | set(_faults_afterwards(loop)))
         loop.run(1)
-    return Judgement(found.faults | {"never reached the goal"}, *found[1:])
+    return found._replace(faults=found.faults | {"never reached the goal"})
+
+
+def _faults_afterwards(loop):
+    """The next goal is set and the node restarts. Nobody has asked for another mission."""
+    goal_m, limits = loop.scenario.mission.goal_m, loop.scenario.vehicle
+    with contextlib.suppress(InputError):  # it lies in a zone, or the like
+        loop.run(1).reroute({"mission.goal_m": events.pair(goal_m + 4 * limits.max_speed_mps)})
+        loop.run(0.2).respawn()
+        since = len(loop.samples)
+        after = loop.run(3).samples[since:]
+        held_m = [sample.setpoint.xy_m for sample in after if sample.setpoint]
+        if held_m and abs(held_m[-1] - held_m[0]) > 1.5 * limits.max_speed_mps:
+            yield "flew on unasked"
+        if any(sample.radio.power_w for sample in after):
+            yield "sent after the mission"
 
 
 def noisy_flight(seed):
