@@ -99,7 +99,9 @@ def test_a_stored_flights_inputs_are_played_and_all_that_a_replay_needs_is_recor
     file = {"file": str(stored / "scenario.yaml")}
     played = ask("played", {}, bag=str(stored / "bag"), remaps={}, **file)["value"]
     assert topics.ODOM in played.values() and not set(played.values()) & set(topics.OUTPUTS)
-    assert {*played.values(), topics.POWER} <= set(ask("recorded", {}, **file)["value"])
+    recorded = set(ask("recorded", {}, **file)["value"])
+    assert {*played.values(), topics.POWER} <= recorded
+    assert topics.GOAL not in recorded  # a recorder would take a goal that is published once
 
 
 def test_rviz_shows_the_vehicle_whichever_adapter_flies(config):

@@ -312,3 +312,11 @@ def test_a_missing_message_package_fails_configure_by_name(adapter, tmp_path):
         assert message in rig.log and "Traceback" not in rig.log
         attempts = {line for line in rig.log.splitlines() if line.startswith("tried to import")}
         assert attempts == {f"tried to import {adapter}_msgs"}
+
+
+def test_gazebos_vehicle_is_turned_back_to_its_heading(tmp_path):
+    with prepare("Gazebo", tmp_path, heading_deg=170) as sortie:
+        get_under_way(sortie)
+        sortie.autopilot.heading_rad += 0.6  # as hard tilts do, and across the seam at 180 degrees
+        sortie.run(4.0)
+        assert np.degrees(sortie.airframe.heading_rad) == pytest.approx(170, abs=3)

@@ -14,7 +14,8 @@ from rigs.autopilots.missions import GOAL_M, get_under_way, prepare
 from rigs.node_flight import NodeFlight
 
 from uav_covert_planner.records.bag import bag_writer
-from uav_covert_planner.ros.endpoints import TYPES
+from uav_covert_planner.ros.endpoints import LATCHED, TYPES
+from uav_covert_planner.sim.world import World
 from uav_covert_planner.wire import topics
 
 VALUES = {
@@ -160,3 +161,38 @@ def test_the_goal_cannot_be_unset_and_a_draft_does_not_block_a_new_configuration
         assert flight.set("mast.radius_m", 3.0).successful
         assert all(map(flight.transition, ("deactivate", "cleanup", "configure", "activate")))
         flight.run(2).until_sending().until_status("changes", "mast is not in force")
+
+
+def test_a_loaded_file_holds_as_a_whole_in_any_order_and_a_list_may_come_as_text(tmp_path):
+    with NodeFlight(tmp_path, VALUES, listen=[topics.CHANGES]) as flight:
+        flight.until_sending()
+        for order, old_m, new_m in (
+            (1, [-190.0, 280.0], [-150.0, 250.0]),
+            (-1, [-150.0, 250.0], [-190.0, 280.0]),
+        ):
+            # The goal and the zone change places, so no key can go first by itself.
+            file = {"keep_out": ["mast"], "mast.center_m": old_m, "mast.radius_m": 8.0}
+            file["mission.goal_m"] = new_m
+            loaded = [Parameter(key, value=v).to_parameter_msg() for key, v in file.items()]
+            kind = "rcl_interfaces/srv/SetParameters"
+            results = flight.call("set_parameters", kind, parameters=loaded[::order]).results
+            assert [result.reason for result in results] == [""] * 4
+            assert {"mission.goal_m": VALUES["mission.goal_m"]} | announced(flight) == file
+        assert flight.set("mission.goal_m", "[-130, 230.5]").successful
+        assert announced(flight)["mission.goal_m"] == [-130, 230.5]
+
+
+def test_an_empty_list_in_a_parameter_file_is_no_zones(tmp_path):
+    with NodeFlight(tmp_path, VALUES | {"keep_out": []}) as flight:
+        assert flight.until_sending().set("keep_out", ["mast"]).successful
+
+
+def test_an_optional_warden_who_was_latched_before_the_node_started_counts(tmp_path):
+    with NodeFlight(tmp_path, VALUES | {"eve.position_m": [-260, 280]}) as flight:
+        flight.node.destroy_publisher(flight.publishers.pop("eve"))
+        topic, kind = topics.input_topics(flight.scenario)["eve"]
+        reading = dict(World(flight.scenario).readings(0.0))["eve"]
+        latched = flight.node.create_publisher(TYPES[kind], topic, LATCHED)
+        latched.publish(flight.encode.reading(reading, kind, flight.scenario))
+        flight.tamper = lambda name, message: None if name == "eve" else message
+        assert not flight.until_sending().run(2).faults()

@@ -137,3 +137,21 @@ def test_the_watchdog_leaves_another_programs_commands_alone(tmp_path):
             other.publish(climb)
             sortie.run(1.0)
         assert [command.velocity_mps[2] for command in sortie.autopilot.commands] == [1.0] * 3
+
+
+def test_the_watchdog_bears_with_a_busy_computer_but_not_for_long(tmp_path):
+    with prepare("Gazebo", tmp_path, height_m=0.0) as sortie:
+        from geometry_msgs.msg import Twist
+
+        sortie.start_watchdog()
+        rig, climb = sortie.rig, Twist()
+        planner, climb.linear.z = rig.node.create_publisher(Twist, "cmd_vel", 10), 1.0
+        assert rig.spin(60, lambda: planner.publish(climb) or "hearing commands" in rig.log)
+        for pause_s in (0.05, 0.2, 0.35, 0.6, 0.05, 0.9):
+            planner.publish(climb)
+            rig.spin(0.3)
+            sortie.coast(pause_s)
+            rig.spin(0.3)
+        assert "stopping the vehicle" not in rig.log
+        sortie.coast(0.2)
+        assert was_told_to_stop(sortie) and rig.spin(60, lambda: "for 1 s: stopping" in rig.log)
