@@ -160,6 +160,7 @@ class Replanning:
         else:  # the course that it was to go on from has been left meanwhile
             return
         governor.planned_mps = problem.scenario.vehicle.max_speed_mps
+        governor.hurries = self.limits.hurries
         governor.is_eased = problem.easing_s >= self.limits.wanted_easing_s
         if guidance.engaged:
             guidance.adopt(trajectory, mission.elapsed_s)
