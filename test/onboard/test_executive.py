@@ -143,10 +143,8 @@ def test_no_setpoint_is_sent_on_the_ground_or_during_a_climb():
         )
     assert "altitude" in loop.report("mission").message and "altitude" in loop.start()
     loop.world.command(loop.world.xy_m, 100.0)
-    assert (
-        loop.run(3).executive.mission.phase is Phase.FLYING
-        and min(s.setpoint.z_m for s in loop.samples) >= 95
-    )
+    assert loop.run(5).executive.mission.phase is Phase.FLYING
+    assert min(s.setpoint.z_m for s in loop.samples) == 100 and loop.samples[0].z_m > 99
 
 
 def test_it_holds_in_silence_before_the_start_and_after_the_end():

@@ -172,7 +172,7 @@ def test_odometry_that_froze_at_rest_is_not_believed_after_a_restart(restart, tm
     loop = loop_of(folder=tmp_path).run(4)
     loop.lie = only(VEHICLE, lies.frozen(velocity_mps=0j))
     restart(loop.run(0.7))
-    assert not loop.run(2).faults(every=2) and "frozen" in loop.report("input vehicle").message
+    assert not loop.run(2).faults(every=2) and "frozen" in loop.report("input odom").message
     assert not any(sample.radio.power_w for sample in loop.samples[-40:])
     assert loop.calm().run(3).executive.radio.power_w > 0
 
