@@ -101,10 +101,14 @@ class Rig:
         counts = [len(self.heard[topic]) for topic in radio]
         self.publish_clock(self.now_s)
         answering = counts[0] and self.now_s - self.heard[topics.POWER][-1][0] < 1.5 * TICK_S
-        self.spin(
-            wait_s or (2.0 if answering else TICK_S),
-            lambda: all(len(self.heard[topic]) > n for topic, n in zip(radio, counts, strict=True)),
-        )
+
+        def news():
+            return {len(self.heard[topic]) - n for topic, n in zip(radio, counts, strict=True)}
+
+        self.spin(wait_s or (2.0 if answering else TICK_S), lambda: 0 not in news())
+        # This clock moves in whole ticks, so a rate must not be heard a step after its power.
+        if all(counts):
+            self.spin(2.0, lambda: len(news()) == 1)
 
     def last(self, topic):
         return self.heard[topic][-1][1] if self.heard[topic] else None
