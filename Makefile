@@ -12,7 +12,7 @@ else
 INSTALL := --constraint constraints.txt --editable '.[ros,test,lint,bench]'
 endif
 
-.PHONY: venv demo test test-lowest lint bench soak slow-vehicle layouts figures tutorial docs
+.PHONY: venv demo test test-lowest lint bench soak slow-vehicle mutants layouts figures tutorial pictures docs
 
 venv: .venv/.ready
 
@@ -54,6 +54,10 @@ soak: venv
 slow-vehicle: venv
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/slow_vehicle.py
 
+mutants: venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt mutmut
+	$(BIN)/python benchmarks/mutants.py
+
 layouts: venv
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/layouts.py
 
@@ -62,6 +66,9 @@ docs: venv
 
 tutorial: venv
 	$(BIN)/python test/rigs/tutorial.py
+
+pictures: venv
+	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/pictures.py
 
 figures: venv
 	$(BIN)/uav-covert figures

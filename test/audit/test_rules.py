@@ -22,6 +22,7 @@ from uav_covert_planner.records.flight import Change, Flight
 STILL = {"mission.start_m": (0, 0), "mission.goal_m": (0, 0), "mission.duration_s": 8}
 STILL |= {"mission.slot_s": 2, "bob.position_m": (0, 0), "willie.position_m": (0, 0)}
 STILL |= {"bob.covariance_m2": (0,) * 4, "willie.covariance_m2": (0,) * 4}
+VAGUE, SOME_W = {"willie.covariance_m2": (900, 0, 0, 900)}, (1e-4, 1e-4, 1e-4, 0)
 TICKS_S = np.arange(0, 161) / 20
 
 
@@ -188,6 +189,9 @@ def test_each_power_must_be_one_that_the_radio_has(values, levels_dbm, off_db, s
     found = checks(hovering(values, power_w))["off_radio_level_db"]
     assert (found.slots, found.limit, found.worst) == (slots, 0, pytest.approx(off_db))
     assert "off_radio_level_db" not in checks(hovering())
+    flight = hovering(values, power_w)
+    in_one_slot = flight.sent._replace(slot=np.full(4, 2), neighbour=np.full(4, 2))
+    assert broken(recorded(flight, sent=in_one_slot))["off_radio_level_db"] == (3,)
 
 
 @pytest.mark.parametrize(
@@ -251,6 +255,7 @@ def test_a_flight_that_sends_nothing_keeps_every_limit_that_it_ended_with():
     assert not any(check.broken or check.worst for check in found.values())
     assert (found["mission_detectability"].limit, found["peak_power_w"].limit) == (0.2, 1e-3)
     assert checks(hovering())["mission_detectability"].limit is None
+    assert not broken(recorded(hovering(), sent=empty))
 
 
 def test_any_time_sent_in_doubt_and_any_slot_that_is_missing_fails():
@@ -276,22 +281,43 @@ def test_the_summary_has_the_sampled_figures():
         == verdict.if_calibrated.value
         != found["mission_detectability"]
     )
+    assert [check["name"] for check in found["checks"]] == [c.name for c in verdict.checks]
+    assert {name: parts["value"] for name, parts in verdict.per_slot().items()} == {
+        "detectability": verdict.detectability.value.tolist(),
+        "outage": [1, 0, 0, 0],
+    }
     assert found["steady_link_detectability"] == verdict.on_steady_links.value
     assert (
         found["worst_detectability"]
         == verdict.detectability.value.max()
         < found["mission_detectability"]
     )
-    calibrated = audit(hovering({"radio.bandwidth_hz": 100, "willie.detector": "calibrated"}))
+    calibrated = audit(hovering(values | VAGUE | {"willie.detector": "calibrated"}, SOME_W))
     assert calibrated.if_calibrated.value == calibrated.worst("mission_detectability")
 
 
 def test_the_draws_follow_the_seed_and_the_intervals_share_the_risk():
-    vague = hovering({"willie.covariance_m2": (900, 0, 0, 900)})
+    vague = hovering(VAGUE)
     worst = [audit(vague, *seed).worst("slot_detectability") for seed in ((), (0,), (1,))]
     assert worst[0] == worst[1] != worst[2]
     verdict = audit(changed(hovering(rate=(0.01,) * 4), {"bob.timeout_s": 1}))
     assert verdict.outage.high[0] == pytest.approx(betaincinv(1, 2**17, 1 - 1e-4 / 11 / 2))
+
+
+@pytest.mark.parametrize("until_row", [2, 4])
+def test_a_mission_that_is_near_its_limit_gets_more_draws(until_row):
+    wide = {"willie.covariance_m2": (1e4, 0, 0, 1e4)}
+
+    def found(limit):
+        values = {"willie.shadowing_db": 1, "covertness.max_mission_detectability": limit}
+        flight = hovering(wide | values, (1e-4, 1e-4, 1e-9, 1e-9))
+        if until_row < 4:
+            flight = changed(flight, {"covertness.max_mission_detectability": 0.9}, until_row)
+        return checks(flight)["mission_detectability"]
+
+    far = found(0.8)
+    near = found(0.995 * far.worst)
+    assert np.ptp(near.interval) < 0.6 * np.ptp(far.interval)
 
 
 def test_a_plans_speed_and_acceleration_are_those_of_its_rows_from_rest():
@@ -301,6 +327,8 @@ def test_a_plans_speed_and_acceleration_are_those_of_its_rows_from_rest():
     assert broken(motion_checks(flight)) == {"accel_mps2": (1, 3, 4)}
     assert motion(flight)["accel_mps2"].limit == 1 and "flown_speed_mps" not in motion(flight)
     assert broken(motion_checks(replace(flight, flown=True))) == {"accel_mps2": (3, 4)}
+    swerving = replace(hovering({"vehicle.max_accel_mps2": 1}, xy_m=(5, 5, 3, 0)), flown=True)
+    assert broken(motion_checks(swerving)) == {"accel_mps2": (2,)}
 
 
 def test_with_setpoints_the_vehicle_may_go_faster_to_catch_up():
@@ -341,7 +369,7 @@ def test_and_the_acceleration_limit_unless_it_was_held_up():
 
 def test_without_setpoints_the_odometry_is_judged_over_each_second():
     darting_m = 7.0 * np.clip(np.minimum(TICKS_S - 4, 6 - TICKS_S), 0, None)
-    flight = recorded(hovering(), track=Track(TICKS_S, darting_m + 0j, 100 + 0 * TICKS_S))
+    flight = recorded(hovering(), track=Track(TICKS_S, darting_m + 2j, 100 + 0 * TICKS_S))
     found = motion(flight)["speed_mps"]
     assert (found.slots, found.worst) == ((3, 4), pytest.approx(6))
 

@@ -182,10 +182,14 @@ def test_a_restart_in_the_last_slot_does_not_forget_how_much_of_it_is_over():
 def test_slots_of_another_length_get_nothing_back():
     spent = sent([(1.8, 2)]).prepaid(scenario_of(), 1.0)
     resumed = sent([(2.5, 0)], slot_s=2.0, spent=spent)
-    assert (
-        resumed.total == pytest.approx(spent.total)
-        and Ledger(scenario_of(2.0), sent([(0, 1), (0.1, 0)]).prepaid(scenario_of(), 0)).bits == 200
-    )
+    assert resumed.total == pytest.approx(spent.total)
+    waiting = Ledger(scenario_of(2.0), sent([(0, 1), (0.1, 0)]).prepaid(scenario_of(), 0))
+    assert waiting.bits == waiting.prepaid(scenario_of(2.0), 1.0).bits == 200
+
+
+def test_what_is_prepaid_covers_a_slot_that_a_late_tick_has_overfilled():
+    ledger = sent([(0.95, 20), (1.2, 1)])
+    assert ledger.prepaid(scenario_of(), 1.0).total[0] == pytest.approx(20 + 4 + 0.25 + 1.03)
 
 
 def test_a_ledger_is_covered_only_while_every_slot_is():

@@ -92,7 +92,8 @@ def test_progress_is_kept_in_bits_whatever_the_bandwidth(tmp_path):
         file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": 3e3})).load().spent.bits == 700
     )
     narrow = file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": None}))
-    narrow.store(Snapshot({}, 1.0, False, SPENT._replace(bits=0.0)))
+    narrow.store(Snapshot({}, 1.0, False, SPENT))
+    assert narrow.load().spent.bits == 700
     rewritten(narrow, lambda content: content.pop("bits"))
     assert narrow.load().spent.bits == 0
 
