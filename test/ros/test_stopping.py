@@ -149,9 +149,26 @@ def test_the_watchdog_bears_with_a_busy_computer_but_not_for_long(tmp_path):
         assert rig.spin(60, lambda: planner.publish(climb) or "hearing commands" in rig.log)
         for pause_s in (0.05, 0.2, 0.35, 0.6, 0.05, 0.9):
             planner.publish(climb)
-            rig.spin(0.3)
+            rig.spin(0.5)
             sortie.coast(pause_s)
-            rig.spin(0.3)
+            rig.spin(0.5)
         assert "stopping the vehicle" not in rig.log
         sortie.coast(0.2)
         assert was_told_to_stop(sortie) and rig.spin(60, lambda: "for 1 s: stopping" in rig.log)
+
+
+def test_a_clock_that_leaps_between_two_commands_does_not_slow_the_watchdog(tmp_path):
+    with prepare("Gazebo", tmp_path, height_m=0.0) as sortie:
+        from geometry_msgs.msg import Twist
+
+        sortie.start_watchdog()
+        rig, climb = sortie.rig, Twist()
+        planner, climb.linear.z = rig.node.create_publisher(Twist, "cmd_vel", 10), 1.0
+        assert rig.spin(60, lambda: planner.publish(climb) or "hearing commands" in rig.log)
+        rig.ticks += 200
+        for _ in range(30):
+            planner.publish(climb)
+            rig.publish_clock(rig.now_s)
+            rig.spin(0.02)
+        sortie.coast(0.9)
+        assert rig.spin(5, lambda: "stopping the vehicle" in rig.log)

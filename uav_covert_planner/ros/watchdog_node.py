@@ -63,8 +63,8 @@ class Watchdog:
     def _take(self, command: Any) -> None:
         if self._command_s == -math.inf:  # until DDS has introduced the two, it guards nothing
             self._node.get_logger().info(f"hearing commands on {self._topic}")
-        if self._stop is not None:
-            self._pauses_s.append(self._now_s() - self._command_s)
+        if self._stop is not None:  # a leap of the clock, such as its first message, is no pause
+            self._pauses_s.append(min(self._now_s() - self._command_s, self._watched_s))
         self._stop, self._command_s = self._adapter.at_rest(command), self._now_s()
         self._watched_s = 0.0
         if self._repeats and command != self._repeats[0]:  # not our own echo: the planner is back
