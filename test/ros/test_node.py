@@ -191,3 +191,12 @@ def test_what_was_spent_and_tightened_outlives_a_clean_up_and_a_respawn(tmp_path
         assert_carried_on()
         assert flight.set("bob.max_outage", 0.1).successful
         assert flight.run(2).power_w < 1.1 * tight_w and "changed in flight" in flight.log
+
+
+def test_the_garbage_collector_has_little_to_go_through_in_flight(tmp_path):
+    count = "print('objects', len(gc.get_objects()), gc.get_freeze_count())"
+    prelude = f"import atexit, gc\natexit.register(lambda: {count})"
+    with NodeFlight(tmp_path, {}, prelude=prelude) as flight:
+        flight.until_sending()
+    scanned, frozen = map(int, flight.log.rpartition("objects")[2].split()[:2])
+    assert scanned < frozen / 2

@@ -1,5 +1,6 @@
 """The lifecycle node: transitions, timers, the start service and diagnostics."""
 
+import gc
 import os
 import time
 from contextlib import suppress
@@ -104,6 +105,10 @@ class PlannerNode(EveryOverride, LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
+        # A full collection of garbage would go through all that is imported, and hold up a tick.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
         # Setting the wall clock back would hold up a timer that runs on it.
         clock = None if self._simulated_clock else Clock(clock_type=ClockType.STEADY_TIME)
         self._tick_timer = self.create_timer(TICK_S, self._tick, clock=clock)
