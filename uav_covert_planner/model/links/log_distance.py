@@ -1,28 +1,40 @@
 """A measured link: a path-loss exponent, log-normal shadowing, and line of sight by elevation."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from ..arrays import Reals
 from ..estimate import Geometry
-from ..ground_distance import MAX_AXIS_NODES, Rule, gauss_rule, quantile_rule
+from ..ground_distance import Axis, Rule, product_rule, quantile_rule
+from ..quantile import farthest_m, nearest_m
 from .base import Curve, Response
 from .mixture import Mixture
 from .tabulated import TabulatedGain
 
 _LOG_PER_DB = math.log(10) / 10
-# Shares that cover the quadratures' error: of a mean by each rule, and of a probability.
-_GAUSS_MARGIN, _QUANTILE_RULE_MARGIN, _PROBABILITY_MARGIN = 1e-4, 4e-3, 1e-3
-# In the distance's probit: the step between nodes for a mean and for a quantile, and the blur
-# that makes the nodes into a smooth distribution where no shadowing does.
-_MEAN_STEP, _QUANTILE_STEP, _BLUR = 0.1, 0.2, 0.14
-# Targets times positions that are worked out at once, which bounds the memory.
-_CHUNK = 512
+# Shares that cover the quadratures' error: of a mean by each kind of nodes, and of a probability.
+_HERMITE_MARGIN, _GRADED_MARGIN, _PROBABILITY_MARGIN = 1e-4, 5e-4, 1e-3
+# With less shadowing than this, a detectability keeps its corner where it reaches 1. A mean on
+# graded nodes then gets this many times as many, and a wider margin.
+_SLIGHT_SHADOWING, _CORNER_NODES, _CORNER_MARGIN = 0.3, 1.4, 4e-3
+# In the distance's probit: the step between nodes, and the blur that makes them into a smooth
+# distribution where no shadowing does.
+_QUANTILE_STEP, _BLUR = 0.2, 0.14
+# Graded nodes never number fewer, and a quantile with more nodes is quicker found by the distance's.
+_LEAST_GRADED, _MOST_NODES = 14, 700
+# Nodes that are worked out at once. More would leave the processor's cache, and would all be as
+# fine as the nearest target needs them.
+_BLOCK_NODES = 2**14
+# Mixtures are kept for the next question if there are no more targets times positions than this.
+_KEPT_VIEWS = 1024
+
+Block = tuple[slice, slice]  # targets, positions
+Axes = tuple[Axis, Axis | None]
 
 
 class Terrain(NamedTuple):
@@ -68,7 +80,7 @@ class LogDistance:
         return TabulatedGain(self, geometry, 0.0 if self.terrain else self.shadowing)
 
     def mixture(self, geometry: Geometry, rule: Rule) -> Mixture:
-        ground_m, weights = rule.ground_m[:, :, None], rule.weights
+        ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]
         log_gain = math.log(self.reference_gain) - self.path_loss_exponent / 2 * np.log(
             ground_m**2 + geometry.height_m[..., None, None] ** 2
         )
@@ -76,86 +88,109 @@ class LogDistance:
             return Mixture(np.broadcast_to(weights, log_gain.shape), log_gain, self.shadowing)
         a, b, clear_db, blocked_db = self.terrain
         degrees = np.degrees(np.arctan2(geometry.rise_m[..., None, None], ground_m))
-        states = expit(np.array([[-1.0], [1.0]]) * (b * (degrees - a) - math.log(a)))
+        odds = a * np.exp(b * (a - degrees))
+        clear = weights / (1 + odds)
         excess = _LOG_PER_DB * np.array([[blocked_db], [clear_db]])
-        return Mixture(weights * states, log_gain - excess, self.shadowing)
+        return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
 
 
 class _Gain:
     def __init__(self, link: LogDistance, geometry: Geometry) -> None:
-        self._link, self._geometry = link, geometry
-        self._for_means: Mixture | None = None
+        self._link, self._geometry, self._shape = link, geometry, geometry.along_m.shape
+        self._for_means: list[tuple[Block, Mixture]] = []
+        self._moments: dict[int, Reals] = {}
 
     def moment(self, order: int) -> Reals:
-        return self._mean(lambda mixture, _: mixture.moment(order))
+        if order not in self._moments:
+            self._moments[order] = self._mean(lambda mixture, _: mixture.moment(order))
+        return self._moments[order]
 
     def assured(self, outage: float) -> Reals:
-        return self._quantile(Mixture.lower_quantile, outage)
+        if self._link.shadowing or self._link.terrain:
+            return self._quantile(Mixture.lower_quantile, outage)
+        return self._at(farthest_m(self._geometry, outage)) * (1 - 1e-9)
 
     def bounded(self, confidence: float) -> Reals:
-        return self._quantile(Mixture.upper_quantile, 1 - confidence)
+        if self._link.shadowing or self._link.terrain:
+            return self._quantile(Mixture.upper_quantile, 1 - confidence)
+        return self._at(nearest_m(self._geometry, confidence)[0])
+
+    def _at(self, ground_m: Reals) -> Reals:
+        """For a link in which nothing but the distance is random."""
+        rule = Rule(ground_m[..., None], np.ones((1, 1, 1)))
+        return np.exp(self._link.mixture(self._geometry, rule).log_gain[..., 0, 0])
 
     def plausible(self) -> Reals | None:
         if self._link.shadowing:
             return None
         ends_m = np.moveaxis(self._geometry.plausible_ground_m(), 0, -1)
-        log_gain = self._link.mixture(self._geometry, Rule(ends_m, np.ones(2))).log_gain
+        log_gain = self._link.mixture(self._geometry, Rule(ends_m, np.ones((1, 1, 2)))).log_gain
         return np.exp([log_gain[..., -1, 0], log_gain[..., 0, 1]])
 
     def mean_of(self, curve: Curve, scale: Reals) -> Reals:
-        log_scale = np.broadcast_to(np.log(scale + 1e-300), self._geometry.along_m.shape)
-        mean = self._mean(lambda mixture, chunk: mixture.mean_of(curve, log_scale[:, chunk])[0])
+        log_scale = np.log(scale + np.full(self._shape, 1e-300))
+        mean = self._mean(lambda mixture, block: mixture.mean_of(curve, log_scale[block])[0])
         return np.where(scale > 0, mean, 0.0)
 
     def mean_response(self, response: Response, scale: Reals) -> Reals:
         return np.minimum(self.mean_of(response.detectability, scale), 1.0)
 
     def max_scale(self, response: Response, limit: float) -> Reals:
+        start = response.max_snr(limit) / self.moment(1)
         return self._mean(
-            lambda mixture, _: mixture.scale_for(
-                response.detectability, limit, response.max_snr(limit) / mixture.moment(1)
-            )
+            lambda mixture, block: mixture.scale_for(response.detectability, limit, start[block])
         )
 
-    def _chunks(self) -> list[slice]:
-        targets, positions = self._geometry.along_m.shape
-        size = max(_CHUNK // targets, 1)
-        return [slice(first, first + size) for first in range(0, positions, size)]
+    def _mean(self, of: Callable[[Mixture, Block], Reals]) -> Reals:
+        if not self._for_means and math.prod(self._shape) <= _KEPT_VIEWS:
+            self._for_means = list(self._mixtures_for_means())
+        found = np.empty(self._shape)
+        for block, mixture in self._for_means or self._mixtures_for_means():
+            found[block] = of(mixture, block)
+        return found
 
-    def _mean(self, of: Callable[[Mixture, slice], Reals]) -> Reals:
-        chunks, parts = self._chunks(), []
-        for chunk in chunks:
-            if self._for_means is None or len(chunks) > 1:
-                self._for_means = self._mixture_for_means(self._geometry.positions(chunk))
-            parts.append(of(self._for_means, chunk))
-        return np.concatenate(parts, axis=1)
-
-    def _mixture_for_means(self, geometry: Geometry) -> Mixture:
-        if counts := self._node_counts(geometry, 0.0):
-            rule, margin = gauss_rule(geometry, *counts), _GAUSS_MARGIN
-        else:
-            rule, margin = quantile_rule(geometry, _MEAN_STEP), _QUANTILE_RULE_MARGIN
-        return self._link.mixture(geometry, rule._replace(weights=rule.weights * (1 + margin)))
+    def _mixtures_for_means(self) -> Iterator[tuple[Block, Mixture]]:
+        for block, geometry, axes in self._blocks(None):
+            ground_m, weights = product_rule(geometry, *axes)
+            margin = _CORNER_MARGIN if self._link.shadowing < _SLIGHT_SHADOWING else _GRADED_MARGIN
+            margin = margin if axes[0].far_sigmas else _HERMITE_MARGIN
+            mixture = self._link.mixture(geometry, Rule(ground_m, weights * (1 + margin)))
+            yield block, mixture._replace(first_target=block[0].start)
 
     def _quantile(self, of: Callable[[Mixture, float], Reals], probability: float) -> Reals:
-        link, parts = self._link, []
-        # Far in the tail, the mass that matters lies further from a target's mean.
-        sharpness = (2 - ndtri(probability)) * link.path_loss_exponent / (link.shadowing + 1e-9)
-        for chunk in self._chunks():
-            geometry = self._geometry.positions(chunk)
-            if counts := self._node_counts(geometry, float(sharpness)):
-                mixture = link.mixture(geometry, gauss_rule(geometry, *counts))
-                parts.append(of(mixture, probability * (1 - _PROBABILITY_MARGIN)))
+        found = np.empty(self._shape)
+        for block, geometry, axes in self._blocks(probability):
+            if _nodes(axes) <= _MOST_NODES and axes[0].count <= _MOST_NODES // 4:
+                mixture = self._link.mixture(geometry, product_rule(geometry, *axes))
+                found[block] = of(mixture, probability * (1 - _PROBABILITY_MARGIN))
             else:
-                parts.append(
-                    of(self._blurred(geometry), probability * (1 - 10 * _PROBABILITY_MARGIN))
-                )
-        return np.concatenate(parts, axis=1)
+                mixture = self._blurred(geometry)
+                found[block] = of(mixture, probability * (1 - 10 * _PROBABILITY_MARGIN))
+        return found
+
+    def _blocks(self, probability: float | None) -> Iterator[tuple[Block, Geometry, Axes]]:
+        """Targets and positions that share their counts of nodes, for means or for a quantile."""
+        due = [((slice(0, self._shape[0]), slice(0, self._shape[1])), self._geometry)]
+        while due:
+            block, geometry = due.pop()
+            rows, columns = block
+            axes = _axes(self._link, geometry, probability)
+            nodes, (targets, positions) = _nodes(axes), geometry.along_m.shape
+            nodes = _MOST_NODES // 8 if probability and nodes > _MOST_NODES else nodes
+            if targets * positions * nodes <= _BLOCK_NODES or targets * positions == 1:
+                yield block, geometry, axes
+                continue
+            if targets > 1:
+                parts = [(slice(row, row + 1), columns) for row in range(targets)]
+            else:
+                middle = columns.start + positions // 2
+                parts = [(rows, slice(columns.start, middle)), (rows, slice(middle, columns.stop))]
+            due += [(part, self._geometry.rows(part[0]).positions(part[1])) for part in parts]
 
     def _blurred(self, geometry: Geometry) -> Mixture:
         """Where shadowing is too slight to join the nodes up, each is widened until it does."""
         rule = quantile_rule(geometry, _QUANTILE_STEP)
-        weights, log_gain, shadowing = self._link.mixture(geometry, rule)
+        weights, log_gain, shadowing, _ = self._link.mixture(geometry, rule)
         slope = np.gradient(log_gain, _QUANTILE_STEP, axis=-1)
         std = np.maximum(shadowing, _BLUR * np.abs(slope))
         # A node stands for a stretch of a curve, whose mean lies to one side of it.
@@ -163,25 +198,46 @@ class _Gain:
         log_gain = log_gain + added / 2 * np.gradient(slope, _QUANTILE_STEP, axis=-1)
         return Mixture(weights, log_gain, std)
 
-    def _node_counts(self, geometry: Geometry, sharpness: float) -> tuple[int, int] | None:
-        """For a Gauss rule; None if it would need too many.
 
-        The gain varies over the slant distance to the nearest place where the target may be.
-        `sharpness` is how many times faster than that the function to be averaged varies.
-        """
-        std_m, link = np.sqrt(geometry.major_m2), self._link
-        near_m = np.maximum(np.hypot(geometry.along_m, geometry.across_m) - 5 * std_m, 0.0)
-        slant_m = np.hypot(near_m, geometry.height_m)
-        if link.terrain and (std_m * (near_m == 0)).any() and _has_cusp(link.terrain):
-            return None
-        # Terrain steepens the fall by about as much as two more in the exponent would.
-        steepness = math.sqrt(link.path_loss_exponent + 2 * bool(link.terrain))
-        counts = []
-        for variance_m2 in (geometry.major_m2, geometry.minor_m2):
-            share = float((np.sqrt(variance_m2) / slant_m).max())
-            rate = share * max(steepness, sharpness / 3)
-            counts.append(math.ceil(2 + 9 * rate + 14 * rate**2) if share else 1)
-        return (counts[0], counts[1]) if max(counts) <= MAX_AXIS_NODES else None
+def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> Axes:
+    """The fewest nodes that will do for a mean, or for the quantile of a probability.
+
+    The gain varies over the slant distance to the nearest place where the target may be. The counts
+    were fitted so that the margins above cover the error.
+    """
+    std_m = np.sqrt(geometry.major_m2)
+    near_m = np.maximum(np.hypot(geometry.along_m, geometry.across_m) - 5 * std_m, 0.0)
+    slant_m = np.hypot(near_m, geometry.height_m)
+    has_cusp = link.terrain is not None and _has_cusp(link.terrain) and not near_m.all()
+    # Terrain steepens the fall by about as much as two more in the exponent would.
+    steepness = math.sqrt(link.path_loss_exponent + 2 * bool(link.terrain))
+    sharpness, far_sigmas = 0.0, 4.8
+    if probability is not None:
+        # Far in the tail, the mass that matters lies further from a target's mean.
+        tail = -float(ndtri(probability))
+        sharpness = (2 + tail) * link.path_loss_exponent / (link.shadowing + 1e-9) / 3
+        far_sigmas = math.hypot(tail, 5.0)
+
+    def axis(share: float, most: int = 28) -> Axis:
+        if share < 1e-5 / (1 + sharpness):
+            return Axis(1)
+        rate = share * max(steepness, sharpness)
+        count = math.ceil(2 + 9 * rate + 14 * rate**2)
+        graded = _LEAST_GRADED + 4 * bool(sharpness) + (3.5 + 8 * sharpness) * math.log1p(share)
+        if not sharpness and link.shadowing < _SLIGHT_SHADOWING and share > 0.5:
+            graded *= _CORNER_NODES
+        is_smooth = count <= min(graded, most) and not has_cusp
+        return Axis(count) if is_smooth else Axis(math.ceil(graded), far_sigmas)
+
+    share = float((std_m / slant_m).max())
+    if not (geometry.major_m2 == geometry.minor_m2).all():
+        return axis(share), axis(float((np.sqrt(geometry.minor_m2) / slant_m).max()))
+    both = axis(share, most=5)
+    return both, None if both.far_sigmas else both
+
+
+def _nodes(axes: Axes) -> int:
+    return math.prod(axis.count for axis in axes if axis)
 
 
 def _has_cusp(terrain: Terrain) -> bool:

@@ -24,6 +24,7 @@ class Mixture(NamedTuple):
     weights: Reals
     log_gain: Reals
     std: Reals | float
+    first_target: int = 0  # among those that a curve has rows for
 
     def moment(self, order: int) -> Reals:
         return _total(self.weights * np.exp(order * self.log_gain + (order * self.std) ** 2 / 2))
@@ -68,7 +69,8 @@ class Mixture(NamedTuple):
         place = np.clip(place, 0.0, _TABLE_SIZE - 1.001)
         cell = place.astype(int)
         place -= cell
-        cell += _TABLE_SIZE * np.arange(len(values) // _TABLE_SIZE)[:, None, None, None]
+        if len(values) > _TABLE_SIZE:
+            cell += _TABLE_SIZE * (self.first_target + np.arange(len(cell)))[:, None, None, None]
         rise = self.weights * rises.take(cell)
         mean = _total(self.weights * values.take(cell) + rise * place)
         return mean, _total(rise) / _TABLE_STEP

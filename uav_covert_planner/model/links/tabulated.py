@@ -1,14 +1,16 @@
 """Smooth gains for any link, from tables of its exact ones.
 
-A table holds the exact answer for a round covariance, against a stand-in for the squared distance
-(`distance`). The stand-in then carries the shape of the real covariance. A table is made at a
-height of 1 m, and serves any other, since the gain scales with a power of the height.
+A link's gain is a power of the distance times a function of the elevation angle, be that for the
+line of sight or for an antenna. So a table that is made at a height of 1 m serves every height: it
+holds the exact answer by the angle and by the target's spread in heights. It is made for round
+covariances, and is read by a stand-in for the squared distance (`distance`), which carries the
+shape of the real one.
 """
 
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -19,26 +21,37 @@ from ..smooth import Smooth
 from . import distance
 from .base import Link, Response
 
-# Over ln(squared distance / squared height).
-_LOG_SQUARES = np.arange(0.0, 16.0, 0.01)
-_GROUND = np.sqrt(np.expm1(np.concatenate((np.arange(0.0, 6.0, 0.04), np.arange(6.0, 17.0, 0.5)))))
+# A table's columns are the root of ln(the stand-in / the stand-in overhead). Near the vertical that
+# is the angle from it, so a beam or a null is resolved to a degree.
+_STEP, _COLUMNS = 0.005, 801
+_EXACT_ROOTS = np.concatenate((np.arange(0.0, 2.4, 0.02), np.arange(2.4, 4.3, 0.1)))
 # Rounds off the cliff where a quantile passes from the clear state to the blocked one.
-_BLUR = 0.04
-# Tables are kept for spreads in this ratio, from the least one up, in heights.
-_SPREAD_RATIO, _LEAST_SPREAD = 1.3, 0.02
+_BLUR = 0.015
+# Its rows are for spreads in this ratio, from the least one up, in heights.
+_SPREAD_RATIO, _LEAST_SPREAD = 1.5, 0.04
 
 Square = Callable[[Geometry, float], Smooth]
+
+
+class _Question(NamedTuple):
+    link: Link
+    method: tuple[Any, ...]  # of `Gain`, by its name and arguments
+    square_of: Square
+    argument: float  # for `square_of`
 
 
 class TabulatedGain:
     def __init__(self, link: Link, geometry: Geometry, shadowing: float) -> None:
         """`shadowing` is the standard deviation of ln(gain) that hides a position's error."""
         self._link, self._geometry, self._shadowing = link, geometry, shadowing
-        variance = ((geometry.major_m2 + geometry.minor_m2) / (2 * geometry.height_m**2)).mean(1)
-        steps = np.rint(np.log(variance / _LEAST_SPREAD**2 + 1) / (2 * math.log(_SPREAD_RATIO)))
-        self._variances: list[float] = (
-            _LEAST_SPREAD**2 * (_SPREAD_RATIO ** (2 * steps) - 1)
-        ).tolist()
+        variance = (geometry.major_m2 + geometry.minor_m2) / (2 * geometry.height_m**2)
+        place = np.log1p(variance / _LEAST_SPREAD**2) / (2 * math.log(_SPREAD_RATIO))
+        row = place.astype(int)
+        # Each target's rows are stacked, up to the one after the last that he needs.
+        first, last = row.min(1), row.max(1) + 1
+        self._spans = tuple(zip(first.tolist(), last.tolist(), strict=True))
+        self._row = row + (np.cumsum(last + 1 - first) - last - 1)[:, None]
+        self._share = place - row
 
     def moment(self, order: int) -> Smooth:
         exponent = order * self._link.path_loss_exponent
@@ -61,56 +74,70 @@ class TabulatedGain:
     def _felt(self, probability: float) -> float:
         """The quantile of the distance that moves the gain as far as the position's error moves
         the gain's own quantile: shadowing takes up most of a small error."""
-        spread = self._link.path_loss_exponent * math.sqrt(max(self._variances)) / 3 + 1e-9
+        variance = _variance(max(last for _, last in self._spans) - 0.5)
+        spread = self._link.path_loss_exponent * math.sqrt(variance) / 3
         share = spread / (math.hypot(spread, self._shadowing) + self._shadowing)
         return float(ndtr(share * ndtri(probability)))
 
     def _smooth(
-        self, question: tuple[Any, ...], square_of: Square, argument: float, by_height: float
+        self, method: tuple[Any, ...], square_of: Square, argument: float, by_height: float
     ) -> Smooth:
-        """`question` is a method of `Gain` and its arguments."""
         square, height_m = square_of(self._geometry, argument), self._geometry.height_m
-        at = np.log(square.value / height_m**2)
-        tables = [
-            _tables(self._link, question, square_of, argument, variance)
-            for variance in self._variances
-        ]
-
-        def look_up(derivative: int) -> Reals:
-            return np.array(
-                [
-                    np.interp(at[row], _LOG_SQUARES, table[derivative, row % table.shape[1]])
-                    for row, table in enumerate(tables)
-                ]
-            )
-
-        # Past the table the gain falls by the exponent alone.
-        log_value = look_up(0) + by_height / 2 * np.maximum(at - _LOG_SQUARES[-1], 0.0)
+        overhead, table = _stacked(_Question(self._link, method, square_of, argument), self._spans)
+        row, share = self._row, self._share
+        below = overhead[row]
+        at = np.log(square.value / height_m**2) - (below + share * (overhead[row + 1] - below))
+        column = np.minimum(np.sqrt(np.maximum(at, 0.0)) / _STEP, _COLUMNS - 1).astype(int)
+        cell = row * _COLUMNS + column
+        lower = table.take(cell, axis=1)
+        value, first, second = lower + share * (table.take(cell + _COLUMNS, axis=1) - lower)
+        # The slope leads on to the next column. It also serves beyond the last, and before
+        # the first, where only a covariance that is not round can lead.
+        value = value + first * (at - (_STEP * column) ** 2)
         return Smooth(
-            np.exp(log_value) * height_m**by_height,
-            lambda: square.log_slopes().chained(look_up(1), look_up(2)),
+            np.exp(value) * height_m**by_height,
+            lambda: square.log_slopes().chained(first, second),
         )
 
 
-@lru_cache(maxsize=128)
-def _tables(
-    link: Link, question: tuple[Any, ...], square_of: Square, argument: float, variance: float
-) -> Reals:
-    """ln(answer) and its two derivatives, shaped (3, rows of the answer, `_LOG_SQUARES`)."""
-    geometry = Geometry.of_round(_GROUND * (1 + math.sqrt(variance)), variance)
-    name, *arguments = question
-    rows = len(arguments[0].max_snr(arguments[1])) if name == "max_scale" else 1
-    answers = getattr(link.gain(geometry.rows(np.zeros(rows, int))), name)(*arguments)
+def _variance(row: float) -> float:
+    return _LEAST_SPREAD**2 * (math.pow(_SPREAD_RATIO, 2 * row) - 1)
+
+
+@lru_cache(maxsize=32)
+def _stacked(question: _Question, spans: tuple[tuple[int, int], ...]) -> tuple[Reals, Reals]:
+    """`_row` for each target's rows in turn, the tables end to end."""
+    rows = [
+        (target, *_row(question, row))
+        for target, (first, last) in enumerate(spans)
+        for row in range(first, last + 1)
+    ]
+    tables = [table[:, target % table.shape[1]] for target, _, table in rows]
+    return np.array([overhead for _, overhead, _ in rows]), np.hstack(tables)
+
+
+@lru_cache(maxsize=256)
+def _row(question: _Question, row: int) -> tuple[float, Reals]:
+    """ln(the stand-in overhead); and ln(answer) with its two derivatives by ln(the stand-in),
+    shaped (3, rows of the answer, columns)."""
+    link, (name, *arguments), square_of, argument = question
+    ground_m = np.sqrt(np.expm1(_EXACT_ROOTS**2)) * (1 + math.sqrt(_variance(row)))
+    geometry = Geometry.of_round(ground_m, _variance(row))
+    targets = len(arguments[0].max_snr(arguments[1])) if name == "max_scale" else 1
+    answers = getattr(link.gain(geometry.rows(np.zeros(targets, int))), name)(*arguments)
     known = np.maximum.accumulate(np.log(square_of(geometry, argument).value[0]))
-    step = _LOG_SQUARES[1]
-    half = round(4 * _BLUR / step)
-    kernel = np.exp(-0.5 * (np.arange(-half, half + 1) * step / _BLUR) ** 2)
-    wanted = step * np.arange(-half, len(_LOG_SQUARES) + half)
-    values = []
-    for answer in np.log(answers):
-        # Nearer than overhead lies only a narrower covariance, which the first slope serves.
-        rise = (answer[1] - answer[0]) / max(known[1] - known[0], step)
-        line = np.interp(wanted, known, answer) + rise * np.minimum(wanted - known[0], 0.0)
-        values.append(np.convolve(line, kernel / kernel.sum(), "valid"))
-    first = np.gradient(values, step, axis=1)
-    return np.array([values, first, np.gradient(first, step, axis=1)])
+    half = round(4 * _BLUR / _STEP)
+    kernel = np.exp(-0.5 * (np.arange(-half, half + 1) * _STEP / _BLUR) ** 2)
+    at = (_STEP * np.arange(-half, _COLUMNS + half)) ** 2
+    values = np.array(
+        [
+            np.convolve(np.interp(at, known - known[0], answer), kernel / kernel.sum(), "valid")
+            for answer in np.log(answers)
+        ]
+    )
+    at = at[half:-half]
+    first = np.diff(values) / np.diff(at)
+    first = np.hstack((first, first[:, -1:]))
+    # Columns crowd together overhead, where a second difference would be all noise.
+    second = np.gradient(first, _STEP, axis=1) / np.maximum(2 * np.sqrt(at), 10 * _BLUR)
+    return float(known[0]), np.array([values, first, second])
