@@ -71,6 +71,7 @@ MODELLED = (
     r"mission\.(start_.*|goal_m|goal_deg|duration_s|slot_s|altitude_m)|vehicle\.max_speed_mps"
     r"|radio\.(peak|average)_power_dbm|channel\.reference_gain_db|wardens|origin\..*"
     r"|covertness\.max_slot_detectability|.*\.(position_(m|deg)|covariance_m2|noise_.*|max_outage)"
+    r"|.*\.link|radio\.rate_model"
 )
 NO_PART_OF_A_PLAN = (
     r"frame_id|autostart|autopilot|state_file|(sim|planner)\..*|radio\.bandwidth_hz"

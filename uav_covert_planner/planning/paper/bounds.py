@@ -85,6 +85,7 @@ def require_paper_model(scenario: Scenario) -> None:
         shared = [] if spec.key == "reference_gain_db" else [f"channel.{spec.key}"]
         usual = spec.default if shared else values["channel.reference_gain_db"]
         unsupported += [key for key in shared + own if values[key] not in (None, usual)]
+    unsupported += ["radio.rate_model"] * (values["radio.rate_model"] != "shannon")
     detector = f"{values['wardens'][0]}.detector"
     unsupported += [detector] * (values[detector] != "noise_uncertain")
     for target in scenario.targets:
