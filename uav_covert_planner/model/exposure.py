@@ -12,6 +12,7 @@ import numpy as np
 
 from .arrays import Reals
 from .detectors import DETECTORS
+from .roots import root_between
 
 KINDS = tuple(DETECTORS.values())
 ORDERS = np.array([kind.order for kind in KINDS])
@@ -56,12 +57,27 @@ class ExposureBudget:
         )
         if len(present) == 1 or not high:
             return float(high)
-        low = 0.0
-        while high - low > 1e-10 * high:
-            middle = (low + high) / 2
-            fits = surprisal(self.spent + exposure * middle**ORDERS) <= self.max_surprisal
-            low, high = (middle, high) if fits else (low, middle)
-        return float(low)
+        parts = list(zip(KINDS, self.spent.tolist(), exposure.tolist(), strict=True))
+
+        def excess(share: float) -> float:
+            used = (
+                k.surprisal(spent + more * (share * high) ** k.order) for k, spent, more in parts
+            )
+            return sum(value for value, _ in used) / self.max_surprisal - 1 + 2e-12
+
+        if excess(0.0) >= 0:
+            return 0.0
+        return high * root_between(excess, 0.0, 1.0, 1e-12)
+
+    def holds(self, exposure: Reals) -> bool:
+        return surprisal(self.spent + exposure) <= self.max_surprisal
+
+    def slopes(self, exposure: Reals) -> Reals:
+        """Of the surprisal by each kind that is in `exposure`, once that has been spent too."""
+        amounts = zip(KINDS, exposure.tolist(), (self.spent + exposure).tolist(), strict=True)
+        return np.array(
+            [kind.surprisal(total)[1] if more else 0.0 for kind, more, total in amounts]
+        )
 
     def shares(self, exposure: Reals) -> Reals:
         """Weights such that any exposure e with shares @ e <= 1 is within the budget.
@@ -70,13 +86,10 @@ class ExposureBudget:
         because every surprisal is concave.
         """
         present = np.flatnonzero(exposure).tolist()
-        slopes = np.zeros(len(KINDS))
         if len(present) == 1:
-            slopes[present] = 1 / self._left_for(present[0])
-            return slopes
+            return (exposure > 0) / self._left_for(present[0])
         edge = exposure * self.headroom(exposure) ** ORDERS
-        for kind in present:
-            slopes[kind] = KINDS[kind].surprisal(self.spent[kind] + edge[kind])[1]
+        slopes = self.slopes(edge)
         shares: Reals = slopes / (slopes @ edge)
         return shares
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ...model.airspace import Airspace
 from ...model.arrays import clip_length
+from ...model.roots import root_between
 from ...model.routes import shortest_route
-from ...planning.power.roots import root_between
 from ...scenario.scenario import Scenario, Vehicle
 from .course import TURN_SHARE
 from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor

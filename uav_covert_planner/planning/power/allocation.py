@@ -34,16 +34,13 @@ def _within_exposure(
     filling: WaterFilling, radio: Radio, detection: Detection, payload_nats: float
 ) -> tuple[Reals, Reals]:
     """The cost of exposure depends a little on the power, so the filling is repeated with it."""
-    budget, power_w = filling.exposure_budget, 0 * filling.cap_w
+    budget, cost = filling.exposure_budget, detection.exposure_cost(0 * filling.cap_w)
     assert budget is not None
     for _ in range(2):
-        power_w = (
-            replace(filling, exposure_cost=detection.exposure_cost(power_w))
-            .for_payload(payload_nats)
-            .solve()
-            .power_w
-        )
-    cost = detection.exposure_cost(power_w)
+        power_w = replace(filling, exposure_cost=cost).deliver(payload_nats).power_w
+        cost, before = detection.exposure_cost(power_w), cost
+        if (np.abs(cost - before) <= 1e-4 * cost).all():
+            break
     while True:
         power_w = replace(filling, exposure_cost=cost).solve_levels(radio, payload_nats)
         exposure = detection.exposure(power_w)

@@ -2,20 +2,23 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Reals
-from ...model.exposure import NO_EXPOSURE, ORDERS, ExposureBudget, surprisal
+from ...model.exposure import NO_EXPOSURE, ORDERS, ExposureBudget
 from ...model.radio import Radio
 from ...model.rates import RateModel
-from .roots import root_between
+from ...model.roots import root_above, root_between
 
 _LINEAR, _QUADRATIC = ORDERS == 1, ORDERS == 2
-# How often the tangent to the budget is moved when it has to cover two kinds of detector.
-_TANGENTS = 4
+# The tangent to a budget that covers two kinds of detector is moved this often, or until it turns
+# by less than this share. What is lost goes with the square of that.
+_TANGENTS, _SETTLED = 3, 3e-3
 
 
 class Prices(NamedTuple):
@@ -94,30 +97,49 @@ class WaterFilling:
     def nats(self, power_w: Reals) -> float:
         return float(self.weights @ self.rate.nats(self.snr_per_w * power_w))
 
-    def for_payload(self, nats: float) -> "WaterFilling":
-        """With the least exposure budget that still delivers `nats`; unchanged if none does."""
+    def deliver(self, nats: float) -> Allocation:
+        """With the least exposure that delivers `nats`; or the most data, if that is no more."""
         budget = self.exposure_budget
-        if budget is None or nats == math.inf or self.nats(most_w := self.solve().power_w) <= nats:
-            return self
-        spent = surprisal(budget.spent)
+        if budget is not None and nats <= 0:
+            return Allocation(0 * self.cap_w)
+        if budget is None or self.nats(self.cap_w) <= nats or self.power_budget_w <= 0:
+            return self.solve()
 
-        def allowing(log_extra: float) -> WaterFilling:
-            return replace(
-                self, exposure_budget=replace(budget, max_surprisal=spent + math.exp(log_extra))
-            )
+        def least(slopes: Reals) -> Allocation:
+            shares = slopes / (slopes @ self.exposure(self.cap_w))
+            fill = cache(lambda blend: self._fill(blend, shares, nats))
 
-        def excess(log_extra: float) -> float:
-            return math.log(self.nats(allowing(log_extra).solve().power_w) / nats + 1e-300) - 2e-7
+            def excess(blend: float) -> float:
+                return float(self.weights @ fill(blend).power_w) / self.power_budget_w - 1 + 2e-7
 
-        if nats <= 0:
-            return allowing(-math.inf)
-        high = math.log(surprisal(budget.spent + self.exposure(most_w)) - spent + 1e-300)
-        low = high + 2 * math.log(nats / self.nats(most_w)) - 1
-        while excess(low) > 0:
-            low -= 10
-        return allowing(root_between(excess, low, high, 1e-7)) if excess(high) > 0 else self
+            if excess(1.0) <= 0:
+                return fill(1.0)
+            return fill(0.0 if excess(0.0) > 0 else root_between(excess, 0.0, 1.0, 1e-7))
 
-    def usage(self, power_w: Reals) -> tuple[float, float]:
+        share = nats / self.nats(self.cap_w)
+        found = self._on_tangents(budget.slopes, least, share * self.cap_w)
+        return found if self._fits(found.power_w) else self.solve()
+
+    def _fits(self, power_w: Reals) -> bool:
+        budget = self.exposure_budget
+        return bool(self.weights @ power_w <= self.power_budget_w) and (
+            budget is None or budget.holds(self.exposure(power_w))
+        )
+
+    def _on_tangents(
+        self, tangent: Callable[[Reals], Reals], fill: Callable[[Reals], Allocation], from_w: Reals
+    ) -> Allocation:
+        """The filling for the tangent at its own exposure, as far as a few rounds find it."""
+        slopes = tangent(self.exposure(from_w))
+        for _ in range(_TANGENTS if np.count_nonzero(slopes) > 1 else 0):
+            best, before = fill(slopes), slopes
+            slopes = tangent(self.exposure(best.power_w))
+            turns = slopes[before > 0] / before[before > 0]
+            if np.ptp(turns) <= _SETTLED * turns.max():
+                return best
+        return fill(slopes)
+
+    def _usage(self, power_w: Reals) -> tuple[float, float]:
         """For each budget, what the powers must be divided by to use it up exactly."""
         energy, budget = self.weights @ power_w / self.power_budget_w, self.exposure_budget
         return energy, 0.0 if budget is None else 1 / budget.headroom(self.exposure(power_w))
@@ -126,47 +148,41 @@ class WaterFilling:
         budget = self.exposure_budget
         if self.power_budget_w <= 0 or (budget is not None and budget.is_used_up):
             return Allocation(0 * self.cap_w, Prices(float(self._gain_per_w.max())))
-        of_energy, of_exposure = self.usage(self.cap_w)
+        of_energy, of_exposure = self._usage(self.cap_w)
         if max(of_energy, of_exposure) <= 1:
             return Allocation(self.cap_w)
         if budget is None or of_exposure <= 1:  # a payload's budget may be infinite
             best = self._fill(0.0, NO_EXPOSURE)
         else:
-            exposure = self.exposure(self.cap_w)
-            for _ in range(_TANGENTS if np.count_nonzero(exposure) > 1 else 1):
-                best = self._fill_both(budget.shares(exposure))
-                exposure = self.exposure(best.power_w)
-        return best._replace(power_w=best.power_w / max(*self.usage(best.power_w), 1.0))
+            best = self._on_tangents(budget.shares, self._fill_both, self.cap_w)
+        return best._replace(power_w=best.power_w / max(*self._usage(best.power_w), 1.0))
 
     def _fill_both(self, shares: Reals) -> Allocation:
-        def used(power_w: Reals) -> tuple[float, float]:
+        fill = cache(lambda blend: self._fill(blend, shares))
+
+        def imbalance(blend: float) -> float:
+            power_w = fill(blend).power_w
             energy = float(self.weights @ power_w) / self.power_budget_w
-            return energy, float(shares @ self.exposure(power_w))
+            return math.log((energy + 1e-300) / (float(shares @ self.exposure(power_w)) + 1e-300))
 
-        low, high = 0.0, 1.0
-        for blend in (high, low):
-            best = self._fill(blend, shares)
-            if max(used(best.power_w)) <= 1 + 1e-9:
-                return best
-        # Both bind: the optimum spends a blend of the two budgets and uses them equally.
-        for _ in range(24):
-            best = self._fill(middle := (low + high) / 2, shares)
-            energy, exposure = used(best.power_w)
-            low, high = (middle, high) if exposure > energy else (low, middle)
-        return best
+        if imbalance(1.0) <= 1e-9:
+            return fill(1.0)
+        # If both bind, the optimum spends a blend of the two budgets and uses them equally.
+        return fill(0.0 if imbalance(0.0) >= -1e-9 else root_between(imbalance, 0.0, 1.0, 1e-7))
 
-    def _fill(self, blend: float, shares: Reals) -> Allocation:
-        """Spends 1 of (1 - blend) * the energy's share + blend * the exposure's."""
+    def _fill(self, blend: float, shares: Reals, nats: float | None = None) -> Allocation:
+        """Spends 1 of (1 - blend) * the energy's share + blend * the exposure's, or else as little
+        of that as delivers `nats`."""
         unit = Prices((1 - blend) / self.power_budget_w, blend * shares)
         power_cost = unit.power_cost(self.exposure_cost)
         bottom = power_cost.linear_per_w / self._gain_per_w
         # Heights count from the lowest bottom that can hold water: at a low signal-to-noise ratio
         # it is so shallow that its depth would be lost in the digits of the level.
         lowest = bottom[self.weights * self.cap_w > 0].min()
-        find = (
-            self._linear_height if power_cost.quadratic_per_w2 is None else self._quadratic_height
-        )
-        height = find(power_cost, bottom - lowest)
+        if nats is None and power_cost.quadratic_per_w2 is None:
+            height = self._linear_height(power_cost, bottom - lowest)
+        else:
+            height = self._height(power_cost, bottom - lowest, nats)
         level = lowest + height
         return Allocation(
             self._power_w(power_cost, height - (bottom - lowest)),
@@ -186,20 +202,27 @@ class WaterFilling:
         spent = np.concatenate(([0.0], np.cumsum(slope[:-1] * (kinks[1:] - kinks[:-1]))))
         return float(np.interp(1.0, spent, kinks))
 
-    def _quadratic_height(self, power_cost: PowerCost, bottom: Reals) -> float:
-        """The spending is nearly a power of the height, so their logarithms lie near a line."""
+    def _height(self, power_cost: PowerCost, bottom: Reals, nats: float | None) -> float:
+        """Spending and rate are nearly powers of the height, so their logarithms lie near a line."""
+        gain_per_w, weights = self._gain_per_w, self.weights * (self.cap_w > 0)
+        linear_per_w, squared = power_cost.linear_per_w, power_cost.quadratic_per_w2
+        squared = 0 * gain_per_w if squared is None else squared
+        # No power is more than this times the height, and a weak one is just that.
+        rise_w = gain_per_w / (linear_per_w * gain_per_w + 2 * squared)
+        if nats is None:
+            half = float(weights @ (linear_per_w * rise_w)) / 2
+            least = 1 / (half + math.sqrt(half**2 + float(weights @ (squared * rise_w**2))))
+        else:
+            least = nats / float(weights @ (gain_per_w * rise_w))
 
         def excess(log_height: float) -> float:
             power_w = self._power_w(power_cost, math.exp(log_height) - bottom)
-            return math.log(self.weights @ power_cost.of(power_w) + 1e-300)
+            if nats is None:
+                return math.log(weights @ power_cost.of(power_w) + 1e-300) / 2
+            return math.log(self.nats(power_w) / nats + 1e-300) - 2e-9
 
-        brim = (
-            bottom + power_cost.marginal_per_w(self.cap_w) * (self.cap_w + 1 / self._gain_per_w)
-        ).max()
-        if excess(math.log(brim)) <= 0:
-            return float(brim)
-        # A node's cost is less than the depth of its water, so the lower end cannot spend it all.
-        return math.exp(root_between(excess, -math.log(self.weights.sum()), math.log(brim), 1e-10))
+        brim = bottom + power_cost.marginal_per_w(self.cap_w) * (self.cap_w + 1 / gain_per_w)
+        return math.exp(root_above(excess, math.log(least), math.log(brim.max()), 1e-9))
 
     def solve_levels(self, radio: Radio, enough_nats: float = math.inf) -> Reals:
         """Powers that a radio with a floor or steps can send.
@@ -210,15 +233,15 @@ class WaterFilling:
         With `enough_nats` it is the highest price that delivers them, if the budgets allow.
         """
         if radio.is_ideal:
-            return self.for_payload(enough_nats).solve().power_w
+            return self.deliver(enough_nats).power_w
         stepped = replace(self, cap_w=radio.round_down(self.cap_w))
-        power_w, prices = stepped.for_payload(enough_nats).solve()
+        power_w, prices = stepped.deliver(enough_nats)
         if prices.are_zero or not power_w.any():
             return power_w
         power_cost, dear, cheap = prices.power_cost(self.exposure_cost), 12.0, -12.0
 
         def is_too_much(power_w: Reals) -> bool:
-            return max(self.usage(power_w)) > 1 or self.nats(power_w) >= enough_nats
+            return not self._fits(power_w) or self.nats(power_w) >= enough_nats
 
         for _ in range(22):
             middle = (dear + cheap) / 2
@@ -234,7 +257,7 @@ class WaterFilling:
             return result_w
 
         count = bisect_left(range(len(tied) + 1), True, key=lambda n: is_too_much(raised(n)))
-        return raised(count if max(self.usage(raised(count))) <= 1 else max(count - 1, 0))
+        return raised(count if self._fits(raised(count)) else max(count - 1, 0))
 
     def _levels(self, radio: Radio, power_cost: PowerCost, factor: float) -> Reals:
         squared = (
