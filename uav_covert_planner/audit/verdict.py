@@ -3,6 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
+from ..planning.problem import Fallback
 from ..records.flight import Flight
 from .check import Check
 from .checks import Audit
@@ -29,6 +30,12 @@ _LABELS = {
     "goal_miss_m": "distance from the goal at the end (m)",
     "slots_missing": "slots missing from the record",
     "outside_geofence_m": "distance outside the geofence (m)",
+}
+_FALLBACKS = {
+    Fallback.SHORTEST_WAY: "the shortest way to the goal",
+    Fallback.UNFINISHED_PATH: "a path that the solver had not finished",
+    Fallback.HOLD: "holding its position",
+    Fallback.LAST_PLAN: "its last plan",
 }
 
 
@@ -90,6 +97,10 @@ def conclusion(verdict: Audit) -> Conclusion:
             sentences.append(f"If they all knew their noise, they would reach {calibrated_text}.")
     if flight.described_changes():
         sentences.append("The mission was changed in flight: each limit is judged while it held.")
+    sentences += [
+        f"The planner fell back on {_FALLBACKS[kind]} in {count} replan{'s' * (count > 1)}."
+        for kind, count in flight.fallbacks.items()
+    ]
     if flight.payload_delivered:
         sentences.append(f"The payload is {payload(flight)}.")
     promised = covertness.max_mission_detectability or covertness.max_slot_detectability

@@ -1,13 +1,14 @@
 """When to ask for a plan, what to ask, and how the answer joins the plan being flown."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Reals, clip_length
-from ..planning.problem import Plan, Problem
+from ..planning.problem import Fallback, Plan, Problem
 from .inputs import Inputs
 from .mission_state import MissionState, Phase
 from .radio.gate import LAPSE_S, gate_margins_m
@@ -33,11 +34,16 @@ class Answer(NamedTuple):
     plan: Plan | str  # or why there is none
     solve_s: float
 
+    @property
+    def fallback(self) -> Fallback | None:
+        return Fallback.LAST_PLAN if isinstance(self.plan, str) else self.plan.fallback
+
 
 class Replanning:
     def __init__(self, inputs: Inputs, guidance: Guidance) -> None:
         self._inputs, self._guidance = inputs, guidance
         self._serial, self._requested_slot, self._retry_s = 0, -1, -math.inf
+        self.fallbacks: Counter[Fallback] = Counter()
         self.reset()
 
     def reset(self) -> None:
@@ -139,6 +145,8 @@ class Replanning:
         if answer.request.serial != self._serial:
             return None
         self.last_answer = answer
+        if answer.fallback:
+            self.fallbacks[answer.fallback] += 1
         if isinstance(answer.plan, str):
             self._retry_s, self._requested_slot = now_s + PLAN_LEAD_S, -1
             return None

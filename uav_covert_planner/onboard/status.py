@@ -162,7 +162,9 @@ def _solver(executive: Executive, solving_s: float) -> Report:
         executive.replanning.last_answer,
         executive.scenario.values["planner.time_budget_s"],
     )
-    values, trouble = {}, ""
+    fallbacks, trouble = executive.replanning.fallbacks, ""
+    values = {"fallbacks": str(fallbacks.total())}
+    values |= {f"fallbacks.{kind.value}": str(count) for kind, count in fallbacks.items()}
     if answer is not None:
         values["solve_s"] = f"{answer.solve_s:.6f}"
         if isinstance(answer.plan, str):

@@ -79,7 +79,9 @@ def airspace_rows(grid: Grid, xy_m: Points, unit_m: float, elastic: bool) -> Row
     taps = np.stack((1 - share, share), -1)
     taps[:, 0, 0] = taps[:, -1, 1] = 0.0
     # The margin fades where the closest point nears a fixed end, which may lie on the boundary.
-    margin_m = _MARGIN * np.diff(grid.problem.reach_m(grid.slots))
+    margin_m = _MARGIN * np.minimum(
+        np.diff(grid.problem.reach_m(grid.slots)), grid.longest_stride_m
+    )
     low = (margin_m * taps.sum(-1) - clearance_m) / unit_m
     rows = grid.rows_onto_nodes(Rows(away[..., None] * taps, 0, low))
     if isinstance(grid, SplineGrid):
@@ -140,7 +142,8 @@ def pushed_clear(grid: Grid, xy_m: Points) -> Points | None:
     cutting = clearance_m[0] < -_ROUNDING_M
     if not cutting.any():
         return None
-    push_m = cutting * (_MARGIN * grid.limit_m - clearance_m[0]) * away[0]
+    margin_m = _MARGIN * np.minimum(grid.limit_m, grid.longest_stride_m)
+    push_m = cutting * (margin_m - clearance_m[0]) * away[0]
     push_m[0] /= max(share[0, 0], 0.05)
     push_m[-1] /= max(1 - share[0, -1], 0.05)
     moved_m = xy_m.copy()

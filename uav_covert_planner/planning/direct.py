@@ -11,7 +11,7 @@ from ..model.regions import Disc, Region
 from ..model.routes import shortest_route
 from .grid import FINE_SLOTS, TAIL_STEPS
 from .power.allocation import powered_plan
-from .problem import Plan, Problem
+from .problem import Fallback, Plan, Problem
 
 # A vehicle farther away than this many slots gets the first part of the way.
 _FARTHEST_SLOTS = 100_000
@@ -65,6 +65,7 @@ def direct_plan(problem: Problem, every_slot: bool) -> Plan:
             powered_plan(problem, slots, np.full(len(slots), problem.start_m)),
             shortfall_m=abs(scenario.mission.goal_m - problem.start_m),
             warning="zones or fences wall the goal off: holding position",
+            fallback=Fallback.HOLD,
         )
     along_m = distances_along(route_m)
     speed_mps = problem.speed_bound_mps

@@ -4,6 +4,8 @@ A grid has a node and a waypoint for each of its slots. The SCA moves the nodes;
 where the vehicle is at the ends of those slots.
 """
 
+import math
+
 import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
@@ -12,6 +14,10 @@ from .problem import Problem, slot_weights
 
 FINE_SLOTS = 30
 TAIL_STEPS = 30
+# A step that could cover more than this share of the problem's extent is one of waiting.
+_STRIDE_SHARE = 0.1
+# From the ways out and back into the wait, each step is this many times the one before.
+_WAIT_GROWTH = 2.5
 
 
 class Grid:
@@ -24,13 +30,40 @@ class Grid:
         self.ahead_s = problem.ahead_s(slots)
         self.reach_m = self._reach_m()  # the longest way along the nodes, up to each
         self.limit_m = self.reach_m[1:] - self.reach_m[:-1]
+        # Tolerances and units go by how far a step may be expected to lead.
+        self.longest_stride_m = _STRIDE_SHARE * problem.extent_m
+        self.unit_m = float(np.minimum(self.limit_m, self.longest_stride_m).mean())
 
     def _reach_m(self) -> Reals:
         return self.problem.reach_m(self.slots)
 
+    @property
+    def waits(self) -> bool:
+        """Whether some steps are too long to fly anywhere in, so that it matters where they are."""
+        return bool(self.limit_m.max() > 2 * self.longest_stride_m)
+
+    @classmethod
+    def through(cls, problem: Problem, slots: Indices) -> "Grid":
+        """With a node for each of these slots, the first and the last among them."""
+        return cls(problem, np.unique(slots))
+
     @classmethod
     def even(cls, problem: Problem, steps: int) -> "Grid":
         return cls(problem, spread(problem.first_slot, problem.scenario.mission.slots, steps))
+
+    @classmethod
+    def waiting(cls, problem: Problem, steps: int, out: int, back: int) -> "Grid":
+        """About `steps` even ones for the first `out` slots and the last `back`, and a few long
+        ones in between. Even steps would leave a long mission too few to find its way with."""
+        first, last = problem.first_slot, problem.scenario.mission.slots
+        step = max((out + back) / steps, 1.0)
+        ways = (
+            spread(first, first + out, math.ceil(out / step)),
+            spread(last - back, last, math.ceil(back / step)),
+        )
+        return cls.through(
+            problem, np.concatenate((*ways, waiting_slots(first + out, last - back, step)))
+        )
 
     @classmethod
     def receding(cls, problem: Problem, earlier: Indices | None = None) -> "Grid":
@@ -46,7 +79,7 @@ class Grid:
         if earlier is None:
             tail = spread(seam, last, TAIL_STEPS)
         else:
-            nodes = [seam, *earlier[earlier > seam].tolist()]
+            nodes = sorted({seam, *earlier[earlier > seam].tolist(), last})
             while len(nodes) <= TAIL_STEPS:
                 longest = max(range(1, len(nodes)), key=lambda node: nodes[node] - nodes[node - 1])
                 nodes.insert(longest, (nodes[longest - 1] + nodes[longest]) // 2)
@@ -87,3 +120,11 @@ class Grid:
 def spread(first: int, last: int, steps: int) -> Indices:
     steps = max(min(steps, last - first), 1)
     return first + np.arange(steps + 1) * (last - first) // steps
+
+
+def waiting_slots(first: int, last: int, step: float) -> Indices:
+    """Steps that grow from about `step` at both ends toward the middle."""
+    half = (last - first) / 2
+    count = math.floor(math.log(max(half / step, 1.0), _WAIT_GROWTH))
+    inward = np.rint(1.5 * half / _WAIT_GROWTH ** np.arange(1, count + 1)).astype(int)
+    return np.unique([first, *(first + inward), *(last - inward), last])

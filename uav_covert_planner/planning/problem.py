@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -59,6 +60,14 @@ class Problem:
         return (
             len(self.estimates) == 2 and self.airspace.is_open and not self.scenario.radio.floor_w
         )
+
+    @cached_property
+    def extent_m(self) -> float:
+        """About the length of any way that is worth flying, however much time there is."""
+        bob, mission = self.estimates[0], self.scenario.mission
+        ends_m = bob.position_m, bob.after(mission.slot_s * self.slots_left).position_m
+        past_m = max(abs(at_m - self.start_m) + abs(at_m - mission.goal_m) for at_m in ends_m)
+        return past_m + 8 * mission.altitude_m
 
     @property
     def slots_left(self) -> int:
@@ -128,6 +137,15 @@ class Problem:
         return ahead_s
 
 
+class Fallback(Enum):
+    """What is flown for want of a better plan. A value is its name in the diagnostics."""
+
+    SHORTEST_WAY = "shortest_way"  # there was time to spare, but no better path was found
+    UNFINISHED_PATH = "unfinished_path"  # it is legal, but the solver could not improve it
+    HOLD = "hold"  # no way leads to the goal
+    LAST_PLAN = "last_plan"  # the solve gave none at all
+
+
 @dataclass(frozen=True)
 class Plan:
     """Waypoints at the ends of `slots`, joined by straight lines; the first is the start.
@@ -143,6 +161,7 @@ class Plan:
     iterations: int = 0
     shortfall_m: float = 0.0  # still to fly when the mission's time is up
     warning: str = ""
+    fallback: Fallback | None = None
 
     @property
     def mean_rate_bps_hz(self) -> float:

@@ -17,11 +17,12 @@ from ..model.wardens import SmoothDetection
 from .power.water_filling import Allocation, Prices, WaterFilling
 from .problem import Problem
 
-# The cap fades to silence over this much of ln(power) around the radio's floor.
-_FLOOR_WIDTH = 0.025
+# The cap fades over this much of ln(power) around the radio's floor, to this share of itself. A
+# field that faded to nothing would give a solver no scale to count in.
+_FLOOR_WIDTH, _INAUDIBLE = 0.025, 1e-6
 # The QP sees the caps that come within this factor of the lowest, in one of a few counts so that
 # its shape seldom changes.
-_RIVAL_FACTOR = 1.15
+_RIVAL_FACTOR, _FAR_FACTOR = 1.15, 30.0
 _CAP_COUNTS = (3, 5, 9)
 
 
@@ -93,8 +94,10 @@ class RateField:
             return LocalModel(slopes, branch.utility[:0], gradient[:0])
         # In the wardens' order, so that a multiplier keeps its row when two caps change places.
         rows = wardens.argsort(0), np.arange(len(by_gain))
-        gap = branch.utility - branch.utility[0]
-        return LocalModel(slopes, gap[rows], (gradient - gradient[0])[rows])
+        # A far higher cap's row would dwarf all others. Scaled down, it still binds where it did.
+        shrink = np.minimum(_FAR_FACTOR * caps_w[0] / caps_w, 1.0)
+        gap, rise = shrink * (branch.utility - branch.utility[0]), shrink * (gradient - gradient[0])
+        return LocalModel(slopes, gap[rows], rise[rows])
 
     def _branch(self, cap_w: Reals, prices: Prices) -> _Branch:
         rate = self._problem.scenario.bob.rate
@@ -127,13 +130,15 @@ def _faded_at_floor(problem: Problem, detection: SmoothDetection, caps: Smooth) 
         return caps
     # It is the gate's cap that has to clear the floor, and that is a little lower.
     gated_w = caps.value * detection.cap_shares(*problem.gate_margins_m)
-    audible = expit(np.log(gated_w / floor_w) / _FLOOR_WIDTH)
-    return Smooth(
-        caps.value * audible,
-        lambda: caps.log_slopes().chained(
-            1 + (1 - audible) / _FLOOR_WIDTH, -audible * (1 - audible) / _FLOOR_WIDTH**2
-        ),
-    )
+    clears = expit(np.log(gated_w / floor_w) / _FLOOR_WIDTH)
+    audible = _INAUDIBLE + (1 - _INAUDIBLE) * clears
+
+    def log_slopes() -> Slopes:
+        rise = clears * (1 - clears) / audible
+        bend = rise * (1 - 2 * clears - rise)
+        return caps.log_slopes().chained(1 + rise / _FLOOR_WIDTH, bend / _FLOOR_WIDTH**2)
+
+    return Smooth(caps.value * audible, log_slopes)
 
 
 def _summed_by_kind(costs: list[tuple[int, Smooth]]) -> Reals | None:

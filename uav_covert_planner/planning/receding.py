@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model.arrays import Indices, Points
 from .backends import backend_for
 from .check import broken_limit
 from .direct import FELL_BACK, direct_plan
 from .grid import FINE_SLOTS
 from .power.allocation import powered_plan
 from .power.payload import needed_surprisal, with_shortfall_named
-from .problem import Plan, Problem
+from .problem import Fallback, Plan, Problem
 from .sca import Outcome, Sca
 from .search import (
     MIN_SLACK,
@@ -24,7 +25,7 @@ from .search import (
     route_with_slack,
     seed_paths,
 )
-from .spline import SplineGrid, grid_for
+from .spline import SplineGrid
 from .step import Multipliers
 
 # A start or a goal within this much flight of the last path is reached by mending that path.
@@ -67,16 +68,20 @@ class RecedingPlanner:
         if last is not None and outcome is None and (before := _with_last_goal(problem, last)):
             outcome = self._continued(sca, before, last)
             problem = problem if outcome is None else before
-        if outcome is not None and isinstance(outcome.iterate.grid, SplineGrid):
+        if outcome is None or last is None or not _is_same_route(problem, last):
+            outcome = self._searched_at_once(sca, problem, outcome)
+        elif isinstance(outcome.iterate.grid, SplineGrid):
             outcome = self._challenged(sca, problem, outcome)
-        elif outcome is None or self._search_is_due(problem):
+        elif self._search_is_due(problem):
             outcome = self._searched_at_once(sca, problem, outcome)
         if outcome is not None and (plan := _checked_plan(problem, outcome)) is not None:
             self._last = outcome
+            if sca.out_of_time and not outcome.converged:
+                plan = replace(plan, fallback=Fallback.UNFINISHED_PATH)
         else:
             plan = direct_plan(problem, every_slot=False)
             if not plan.warning and _has_time_to_spare(problem):
-                plan = replace(plan, warning=FELL_BACK)
+                plan = replace(plan, warning=FELL_BACK, fallback=Fallback.SHORTEST_WAY)
         self._aimed_surprisal = needed_surprisal(problem, plan)
         return with_shortfall_named(problem, replace(plan, iterations=self._iterations))
 
@@ -88,10 +93,7 @@ class RecedingPlanner:
         """The last path improved, if the problem is much the same and starts near it."""
         old, xy_m = last.iterate.grid, last.iterate.xy_m
         mission, near_m = problem.scenario.mission, _NEAR_S * problem.scenario.vehicle.max_speed_mps
-        if (
-            not old.slots[0] <= problem.first_slot < old.slots[-1] == mission.slots
-            or old.problem.scenario.airspace != problem.scenario.airspace
-        ):
+        if not old.slots[0] <= problem.first_slot < old.slots[-1] <= mission.slots:
             return None
         if isinstance(old, SplineGrid):
             expected_m = old.positions_m(xy_m, np.array([problem.first_slot]))[0]
@@ -102,17 +104,31 @@ class RecedingPlanner:
         grid = old.receding(problem, old.slots)
         taut = abs(xy_m[-1] - problem.start_m) > (1 - MIN_SLACK) * grid.reach_m[-1]
         outcome = self._counted(sca.carry(last, grid, 0 if taut else 6, 2e-4))
-        return outcome if outcome.iterate.feasible or _checked_plan(problem, outcome) else None
+        if outcome.iterate.feasible or _is_legal(problem, outcome):
+            return outcome
+        # The SCA's limits are a little tighter than the true ones, which the path may still keep.
+        unchanged = sca.carry(last, grid, 0, 0.0)
+        return unchanged if _is_legal(problem, unchanged) else None
 
     def _searched_at_once(self, sca: Sca, problem: Problem, best: Outcome | None) -> Outcome | None:
         self._searched = problem
         self._challengers.clear()
         found = local_optima(sca, coarse_grid(problem), best.iterate if best else None)
         for rival in contenders([self._counted(outcome) for outcome in found]):
-            rival = self._counted(sca.carry(rival, grid_for(problem).receding(problem), 10, 1e-4))
+            rival = self._receded(sca, problem, rival)
             if rival.iterate.feasible and (best is None or _beats(rival, best)):
                 best = rival
         return best
+
+    def _receded(self, sca: Sca, problem: Problem, found: Outcome) -> Outcome:
+        """On a receding grid. A fresh one has fewer nodes, but may lose the way among obstacles."""
+        coarse = found.iterate
+        if not (problem.airspace.walled or coarse.grid.waits):
+            fresh = self._counted(sca.carry(found, coarse.grid.receding(problem), 10, 1e-4))
+            if fresh.iterate.feasible and not _beats(found, fresh):
+                return fresh
+        kept = coarse.grid.receding(problem, coarse.grid.slots)
+        return self._counted(sca.carry(found, kept, 10, 1e-4))
 
     def _challenged(self, sca: Sca, problem: Problem, best: Outcome) -> Outcome:
         """The same search, a little in each replan. Under an acceleration limit, all of it at
@@ -123,12 +139,14 @@ class RecedingPlanner:
                 self._searched = problem
                 starts = [
                     s
-                    for s in seed_paths(sca, grid, best.iterate)
+                    for _, s in seed_paths(sca, grid, best.iterate)
                     if not is_hopeless(s, best.iterate)
                 ]
                 self._challengers.extend((Outcome(s, Multipliers.guess(s)), 0) for s in starts)
             return best
         rival, replans = self._challengers.popleft()
+        if (own := rival.iterate.grid).waits and own.slots[0] <= problem.first_slot:
+            grid = own.receding(problem, own.slots)
         rival = self._counted(sca.carry(rival, grid, _CHALLENGE_ITERATIONS, 1e-3))
         if rival.iterate.feasible and _beats(rival, best):
             return replace(rival, trouble="")
@@ -168,18 +186,34 @@ class RecedingPlanner:
         return change_m > notable * problem.scenario.mission.altitude_m
 
 
-def _checked_plan(problem: Problem, outcome: Outcome) -> Plan | None:
+def _is_same_route(problem: Problem, last: Outcome) -> bool:
+    """If not, the last path may still be legal, but another may have become far better."""
+    now, before = problem.scenario, last.iterate.grid.problem.scenario
+    return (now.mission.slots, now.airspace) == (before.mission.slots, before.airspace)
+
+
+def _waypoints(outcome: Outcome) -> tuple[Indices, Points]:
     """The first slots one by one, and then the grid's."""
     grid, xy_m = outcome.iterate.grid, outcome.iterate.xy_m
-    slots = grid.slots
-    if isinstance(grid, SplineGrid):
-        seam = min(slots[0] + FINE_SLOTS, slots[-1])
-        slots = np.concatenate((np.arange(slots[0], seam + 1), slots[slots > seam]))
-        xy_m = grid.positions_m(xy_m, slots)
-    if broken_limit(problem, slots, xy_m) is not None:
+    if not isinstance(grid, SplineGrid):
+        return grid.slots, xy_m
+    seam = min(grid.slots[0] + FINE_SLOTS, grid.slots[-1])
+    slots = np.concatenate((np.arange(grid.slots[0], seam + 1), grid.slots[grid.slots > seam]))
+    return slots, grid.positions_m(xy_m, slots)
+
+
+def _is_legal(problem: Problem, outcome: Outcome) -> bool:
+    return broken_limit(problem, *_waypoints(outcome)) is None
+
+
+def _checked_plan(problem: Problem, outcome: Outcome) -> Plan | None:
+    if broken_limit(problem, *(waypoints := _waypoints(outcome))) is not None:
         return None
-    warning = outcome.trouble and f"{outcome.trouble}: the plan may not be the best"
-    return replace(powered_plan(problem, slots, xy_m), warning=warning)
+    plan = powered_plan(problem, *waypoints)
+    if not outcome.trouble:
+        return plan
+    warning = f"{outcome.trouble}: the plan may not be the best"
+    return replace(plan, warning=warning, fallback=Fallback.UNFINISHED_PATH)
 
 
 def _has_time_to_spare(problem: Problem) -> bool:

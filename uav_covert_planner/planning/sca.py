@@ -16,6 +16,9 @@ from .step import Iterate, Multipliers, Step, solve_step
 
 # Damping counts in the field's mean pull. It grows by these after a shortened and a failed step.
 _DAMPING_SHORTENED, _DAMPING_FAILED = 0.02, 0.3
+# A search is stuck after this many steps in a row that failed, or that mended less than this share
+# of what the path breaks.
+_IDLE_STEPS, _LEAST_MENDED = 3, 0.03
 _TRUSTED_GAIN = 30  # in tolerances
 # All later steps together seldom gain more than this share of what the last one promised.
 _HOPE = 1.0
@@ -28,6 +31,7 @@ class Outcome:
     multipliers: Multipliers
     iterations: int = 0
     converged: bool = False
+    is_outdone: bool = False  # it was given up for a rival
     trouble: str = ""  # what was wrong with the last solve
 
 
@@ -59,7 +63,8 @@ class Sca:
         path can no longer hope to reach `rival_nats`."""
         outcome = Outcome(start, multipliers or Multipliers.guess(start))
         search = _LineSearch(start, tolerance, self._keeps_limits(start.grid))
-        outcome.converged = len(start.xy_m) <= 2
+        # With a budget that is spent every path is worth nothing, and any legal one will do.
+        outcome.converged = len(start.xy_m) <= 2 or (start.feasible and not start.nats)
         while (
             not outcome.converged and outcome.iterations < max_iterations and not self.out_of_time
         ):
@@ -71,6 +76,8 @@ class Sca:
             outcome.multipliers, outcome.converged = step.multipliers, search.take(step)
             outcome.iterate = search.best
             if rival_nats and search.current.nats + _HOPE * abs(step.expected_nats) < rival_nats:
+                outcome.is_outdone = True
+            if outcome.is_outdone or search.idle_steps >= _IDLE_STEPS:
                 break
         return outcome
 
@@ -100,7 +107,7 @@ class _LineSearch:
 
     def __init__(self, start: Iterate, tolerance: float, keeps_limits: bool) -> None:
         self.current = self.best = start
-        self.damping = 0.0
+        self.damping, self.idle_steps = 0.0, 0
         self._tolerance, self._keeps_limits = tolerance, keeps_limits
         self._penalty = 0 * start.violation
 
@@ -117,6 +124,11 @@ class _LineSearch:
             self.damping /= 4
         else:
             self.damping = 4 * self.damping + (_DAMPING_SHORTENED if share else _DAMPING_FAILED)
+        is_idle = trial is None or (
+            not before.feasible
+            and (trial.violation >= (1 - _LEAST_MENDED) * before.violation).all()
+        )
+        self.idle_steps = (self.idle_steps + 1) * bool(is_idle)
         if trial is None:
             return share == 1
         self.current = trial

@@ -12,11 +12,16 @@ from .sca import Outcome, Sca
 from .seeds import Route, promising_routes
 from .spline import SplineGrid, grid_for
 from .step import Iterate
+from .stop_and_go import stop_and_go
 
 COARSE_STEPS = 30
 # With less spare path length than this share, the shortest route is the only one.
 MIN_SLACK = 1e-5
 _HOPELESS_SHARE = 0.9
+# A way may take this many times as long as its seed, which turns at full speed.
+_DAWDLING = 1.3
+# A mission that waits for less than this share of its time has even steps.
+_WAITING_SHARE = 0.5
 
 
 def route_with_slack(problem: Problem) -> Points | None:
@@ -30,23 +35,43 @@ def route_with_slack(problem: Problem) -> Points | None:
 
 def coarse_grid(problem: Problem) -> Grid:
     grid = grid_for(problem).even(problem, COARSE_STEPS)
-    if problem.airspace.walled:
-        return grid.refined(2 * COARSE_STEPS - 10)
-    if not problem.airspace.zones:
-        return grid
-    # Steps longer than a zone is wide could not follow a way between zones.
-    radius_m = max(min(zone.radius_m for zone in problem.airspace.zones), 1.0)
-    return grid.refined(min(math.ceil(grid.reach_m[-1] / (2 * radius_m)), 2 * COARSE_STEPS))
+    steps = _steps_for(problem, grid.reach_m[-1])
+    return grid.refined(steps) if steps > COARSE_STEPS else grid
 
 
-def seed_paths(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list[Iterate]:
-    """A start for each promising route but the incumbent's; none without spare time."""
+def seed_paths(
+    sca: Sca, grid: Grid, incumbent: Iterate | None = None
+) -> list[tuple[Route, Iterate]]:
+    """Each promising route but the incumbent's, with a start; none without spare time."""
     known = None
     if incumbent is not None and incumbent.feasible:
         known = Route(incumbent.xy_m, int(incumbent.utility.argmax()))
     if (shortest_m := route_with_slack(grid.problem)) is None:
         return []
-    return [sca.start(grid, route.on(grid)) for route in promising_routes(grid, shortest_m, known)]
+    routes = promising_routes(grid, shortest_m, known)
+    grid = _waiting_grid(grid.problem, routes) or grid
+    return [(route, sca.start(grid, route.on(grid))) for route in routes]
+
+
+def _waiting_grid(problem: Problem, routes: list[Route]) -> Grid | None:
+    """For a mission with much time to spare: its nodes are where these routes are under way."""
+    scenario, vehicle = problem.scenario, problem.scenario.vehicle
+    ramps_s = 2 * vehicle.max_speed_mps / (vehicle.max_accel_mps2 or math.inf) + problem.easing_s
+    ways_m = np.array([route.ways_m for route in routes]).reshape(-1, 2).max(0, initial=0.0)
+    ways_s = _DAWDLING * (ways_m + scenario.mission.altitude_m) / vehicle.max_speed_mps + ramps_s
+    out, back = np.ceil(ways_s / scenario.mission.slot_s).astype(int).tolist()
+    if out + back > (1 - _WAITING_SHARE) * problem.slots_left:
+        return None
+    steps = _steps_for(problem, (out + back) * scenario.step_m)
+    return grid_for(problem).waiting(problem, steps, out, back)
+
+
+def _steps_for(problem: Problem, length_m: float) -> int:
+    """Steps longer than a zone is wide could not follow a way between zones."""
+    if problem.airspace.walled:
+        return 2 * COARSE_STEPS - 10
+    radius_m = max(min((zone.radius_m for zone in problem.airspace.zones), default=math.inf), 1.0)
+    return min(max(math.ceil(length_m / (2 * radius_m)), COARSE_STEPS), 2 * COARSE_STEPS)
 
 
 def is_hopeless(seed: Iterate, found: Iterate) -> bool:
@@ -58,17 +83,23 @@ def is_hopeless(seed: Iterate, found: Iterate) -> bool:
 
 def local_optima(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list[Outcome]:
     outcomes: list[Outcome] = []
-    for start in seed_paths(sca, grid, incumbent):
-        if outcomes and sca.out_of_time:
+
+    def improved(start: Iterate) -> Outcome:
+        if not isinstance(grid, SplineGrid):
+            return sca.improve(start, None, 25, 3e-4)
+        # Its steps are dear, and a finer grid will finish the best of them.
+        rival_nats = max((o.iterate.nats for o in outcomes if o.iterate.feasible), default=0.0)
+        return sca.improve(start, None, 25, 3e-3, rival_nats)
+
+    for route, start in seed_paths(sca, grid, incumbent):
+        if sca.out_of_time and any(outcome.iterate.feasible for outcome in outcomes):
             break
         if any(is_hopeless(start, outcome.iterate) for outcome in outcomes):
             continue
-        if isinstance(grid, SplineGrid):
-            # Its steps are dear, and a finer grid will finish the best of them.
-            rival_nats = max((o.iterate.nats for o in outcomes if o.iterate.feasible), default=0.0)
-            outcomes.append(sca.improve(start, None, 25, 3e-3, rival_nats))
-        else:
-            outcomes.append(sca.improve(start, None, 25, 3e-4))
+        outcomes.append(found := improved(start))
+        is_lost = not (found.iterate.feasible or found.is_outdone)
+        if is_lost and (legal := stop_and_go(grid.problem, route)) is not None:
+            outcomes.append(improved(legal))
     return outcomes
 
 
@@ -86,9 +117,14 @@ def contenders(outcomes: list[Outcome]) -> list[Outcome]:
     share = 0.998 if isinstance(feasible[0].iterate.grid, SplineGrid) else 0.995
     kept: list[Outcome] = []
     for outcome in ranked:
-        xy_m, step_m = outcome.iterate.xy_m, outcome.iterate.unit_m
         close = outcome.iterate.nats >= share * feasible[0].iterate.nats
-        novel = all(np.abs(xy_m - other.iterate.xy_m).max() > step_m for other in kept)
-        if outcome is feasible[0] or (close and novel and len(kept) < 2):
+        novel = close and all(_differ(outcome.iterate, other.iterate) for other in kept)
+        if outcome is feasible[0] or (novel and len(kept) < 2):
             kept.append(outcome)
     return kept
+
+
+def _differ(one: Iterate, other: Iterate) -> bool:
+    slots = one.grid.slots
+    apart_m = one.grid.waypoints_m(one.xy_m) - other.grid.positions_m(other.xy_m, slots)
+    return bool(np.abs(apart_m).max() > one.unit_m)

@@ -26,6 +26,12 @@ class Route:
     corners_m: Points
     wait_at: int  # the corner at which the spare time is spent
 
+    @property
+    def ways_m(self) -> tuple[float, float]:
+        """To the wait, and from it."""
+        along_m = distances_along(self.corners_m)
+        return along_m[self.wait_at], along_m[-1] - along_m[self.wait_at]
+
     def on(self, grid: Grid) -> Points:
         along_m = distances_along(self.corners_m)
         spare_m = max(grid.reach_m[-1] - along_m[-1], 0.0)

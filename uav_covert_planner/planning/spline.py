@@ -17,8 +17,10 @@ from .grid import Grid, spread
 from .problem import Problem
 
 _RECEDING_STEPS = 30
-# A receding grid's steps grow with the time ahead, plus this share of the whole.
-_NEAR_SHARE = 0.2
+# A receding grid's steps grow with the time ahead, plus this share of the whole or this long.
+_NEAR_SHARE, _NEAR_S = 0.2, 60.0
+# None is longer than this share of that sum, however many knots are kept elsewhere.
+_LONGEST_SHARE = 0.4
 
 
 class SplineGrid(Grid):
@@ -42,10 +44,14 @@ class SplineGrid(Grid):
         return np.concatenate(([0.0], np.cumsum(self.weights[1:] * steps_m)))
 
     @classmethod
+    def through(cls, problem: Problem, slots: Indices) -> "SplineGrid":
+        first = problem.first_slot
+        return cls(problem, np.unique([first, first + 1, *slots, *_ramp_ends(problem)]))
+
+    @classmethod
     def even(cls, problem: Problem, steps: int) -> "SplineGrid":
         last = problem.scenario.mission.slots
-        knots = [*spread(problem.first_slot + 1, last, steps - 1), *_ramp_ends(problem)]
-        return cls(problem, np.unique([problem.first_slot, *knots]))
+        return cls.through(problem, spread(problem.first_slot + 1, last, steps - 1))
 
     @classmethod
     def receding(cls, problem: Problem, earlier: Indices | None = None) -> "SplineGrid":
@@ -53,9 +59,17 @@ class SplineGrid(Grid):
         path lies on the new grid exactly."""
         first, last = problem.first_slot, problem.scenario.mission.slots
         kept = _ramp_ends(problem) if earlier is None else earlier[earlier > first].tolist()
-        knots, near = sorted({first + 1, *kept, last}), _NEAR_SHARE * (last - first) - first
-        while len(knots) < min(_RECEDING_STEPS, last - first):
-            low, high = max(pairwise(knots), key=lambda k: (k[1] - k[0] - 1) / (sum(k) / 2 + near))
+        if kept and kept[-1] < last:  # the mission has been made longer: the path ended at rest
+            kept.append(kept[-1] + 1)
+        knots = sorted({first + 1, *kept, last})
+        near = min(_NEAR_SHARE * (last - first), _NEAR_S / problem.scenario.mission.slot_s) - first
+        while len(knots) < last - first:
+            length, low, high = max(
+                ((high - low - 1) / ((low + high) / 2 + near), low, high)
+                for low, high in pairwise(knots)
+            )
+            if len(knots) >= _RECEDING_STEPS and length <= _LONGEST_SHARE:
+                break
             insort(knots, (low + high) // 2)
         return cls(problem, np.array([first, *knots]))
 
@@ -72,7 +86,7 @@ class SplineGrid(Grid):
         """Exact if the old path passes the start and its knots are kept. Otherwise what the goal
         is missed by is made up for soon, so that the rest of the path stays where it was."""
         assert isinstance(old, SplineGrid)
-        velocity_mps = np.interp(self.slots[1:], old.slots[1:], old.velocities_mps(xy_m))
+        velocity_mps = np.interp(self.slots[1:], old.slots[1:], old.velocities_mps(xy_m), right=0)
         nodes_m = np.concatenate(([0j], np.cumsum(velocity_mps * self.step_s)))
         nodes_m += xy_m[-1] - nodes_m[-1]
         fading = np.maximum(1 - 4 * self.ahead_s / self.ahead_s[-1], 0.0)

@@ -29,7 +29,7 @@ class Iterate:
 
     def __init__(self, grid: Grid, xy_m: Points) -> None:
         self.grid, self.xy_m = grid, xy_m
-        self.unit_m = float(grid.reach_m[-1]) / len(grid.limit_m)
+        self.unit_m = grid.unit_m
         self.violation = constraints.violation(grid, xy_m, self.unit_m)
         self.feasible = not self.violation.any()
 

@@ -3,11 +3,12 @@
 import logging
 import math
 from bisect import bisect
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..onboard.radio.gate import LAPSE_S
+from ..planning.problem import Fallback
 from ..scenario.sections import PLANNER, last_name
 from ..wire import topics
 from .bag import deserialise
@@ -30,6 +31,8 @@ class Account:
     # By input: when, and the stamp of the newest message that it had.
     stamps_s: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     changes: list[tuple[float, str]] = field(default_factory=list)  # as on mission/changes
+    fallbacks: list[tuple[float, Fallback, int]] = field(default_factory=list)  # when, how many
+    _fallen_back: Counter[Fallback] = field(default_factory=Counter)
     _mission_s: float = math.inf
     _spans_s: dict[float, tuple[float, float]] = field(default_factory=dict)  # by start
 
@@ -44,8 +47,17 @@ class Account:
         if (age_s := _number(values, "age_s")) is not None:
             said = self.stamps_s.setdefault(part.removeprefix("input "), [])
             said.append((time_s, time_s - age_s))
+        if "fallbacks" in values:
+            self._hear_fallbacks(time_s, values)
         if part == "changes" and values.get("set"):
             self.changes.append((time_s, values["set"]))
+
+    def _hear_fallbacks(self, time_s: float, values: dict[str, str]) -> None:
+        counts = Counter({k: int(_number(values, f"fallbacks.{k.value}") or 0) for k in Fallback})
+        # A node that was restarted counts from zero again.
+        news = counts if self._fallen_back - counts else counts - self._fallen_back
+        self.fallbacks += [(time_s, kind, count) for kind, count in (+news).items()]
+        self._fallen_back = counts
 
     def _hear_start(self, start_s: float, mission_s: float) -> None:
         if not any(abs(start_s - known_s) < 1e-3 for known_s in self.starts_s):

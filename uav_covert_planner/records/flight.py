@@ -1,7 +1,7 @@
 """A plan or a flight slot by slot, with the estimates that it is judged against."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +16,7 @@ from ..model.estimate import Targets
 from ..model.exposure import pooled_detectability
 from ..model.radio import watts
 from ..model.wardens import Detection
+from ..planning.problem import Fallback
 from ..scenario.changes import described, live_changes
 from ..scenario.scenario import Scenario
 from .detail import Detail, Sent, Track
@@ -50,6 +51,7 @@ class Flight:
     flown: bool = False
     changes: tuple[Change, ...] = ()
     detail: Detail | None = None
+    fallbacks: Mapping[Fallback, int] = field(default_factory=dict)  # as the planner counted them
 
     @staticmethod
     def of_rows(
@@ -209,6 +211,7 @@ class Flight:
             "calibrated_detectability": self.calibrated_detectability,
             "goal_miss_m": self.goal_miss_m,
             "changes": [{"time_s": t, "set": text} for t, text in self.described_changes()] or None,
+            "fallbacks": {kind.value: count for kind, count in self.fallbacks.items()} or None,
         }
         return {key: value for key, value in figures.items() if value is not None}
 

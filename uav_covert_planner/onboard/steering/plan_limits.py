@@ -47,8 +47,8 @@ def plan_limits(
     corners_m = [start.xy_m, mission.goal_m] if route_m is None else route_m.tolist()
     legs_m = [b - a + 1e-9 for a, b in pairwise(corners_m)]
     length_m = sum(map(abs, legs_m))
-    # A plan needs a little slack, and under an acceleration limit more, for its turns.
-    needed_m = length_m * (1.001 if limits.max_accel_mps2 is None else 1.01)
+    # A plan needs a little slack, and more if it must turn: in whole slots, or within a limit.
+    needed_m = length_m * (1.01 if limits.max_accel_mps2 or legs_m[1:] else 1.001)
 
     def spare_m(top_mps: float, easing_s: float) -> float:
         left_s = max(mission.duration_s - start.time_s, 0.0)

@@ -12,6 +12,7 @@ from ...model.arrays import Indices, Reals
 from ...onboard.executive import TICK_S
 from ...onboard.radio.gate import LAPSE_S
 from ...onboard.radio.ledger import TIME_TOLERANCE_S
+from ...planning.problem import Fallback
 from ...wire import topics
 from ...wire.decode import seconds
 from ..recording import Recording
@@ -50,6 +51,7 @@ class Outputs:
     enabled: Series = field(default_factory=list)
     setpoints_m: list[tuple[float, complex]] = field(default_factory=list)
     solves_s: Series = field(default_factory=list)
+    fallbacks: list[tuple[float, Fallback, int]] = field(default_factory=list)
     is_ours: bool = True  # or else the planner may be another
 
     @cached_property
@@ -141,5 +143,5 @@ def recorded_outputs(recording: Recording) -> Outputs:
             raise InputError(f"{recording.path} has a setpoint that is not finite")
         outputs.setpoints_m.append((seconds(message.header.stamp), xy_m))
     outputs.setpoints_m.sort(key=lambda pair: pair[0])
-    outputs.solves_s = recording.account.solves_s
+    outputs.solves_s, outputs.fallbacks = recording.account.solves_s, recording.account.fallbacks
     return outputs

@@ -1,5 +1,6 @@
 """One mission's streams as a row for each slot, and as everything in between."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...model.arrays import Reals
 from ...onboard.radio.gate import LAPSE_S
+from ...planning.problem import Fallback
 from ..detail import Detail, Track
 from ..flight import Change, Flight
 from ..recording import Recording
@@ -53,6 +55,9 @@ class RecordedMission:
         )
         issued_s = np.where(last < 0, times_s[1:], issued_s)
         _, path_m, z_m = resampled(self._track, times_s)
+        fallbacks: Counter[Fallback] = Counter()
+        for time_s, kind, count in self._outputs.fallbacks:
+            fallbacks[kind] += count * bool(start_s - LAPSE_S <= time_s <= times_s[-1])
         return Flight(
             self._stages[-1].scenario,
             complex(path_m[0]),
@@ -64,6 +69,7 @@ class RecordedMission:
             self._setpoints and at_slot_ends(self._setpoints, times_s - start_s),
             np.array(self._outputs.solves_s).reshape(-1, 2) - (start_s, 0),
             flown=True,
+            fallbacks=+fallbacks,
             changes=tuple(
                 Change(
                     after.since_s - start_s, _first_row(issued_s, after.since_s), before.scenario
