@@ -7,6 +7,7 @@ the start and the goal under that cost give a good path through every point of a
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,12 @@ class Route:
         return xy_m
 
 
+class _Roadmap(NamedTuple):
+    points_m: Points
+    utility: Reals
+    turns_m: Reals
+
+
 @dataclass(frozen=True)
 class _Effort:
     points: int
@@ -55,6 +62,8 @@ class _Effort:
 _QUICK = _Effort(96, (0.1,), 2, 0.015)
 _THOROUGH = _Effort(320, (0.02, 0.4, 4.0), 6, 0.08, 0.02)
 _NEIGHBOURS = 18
+# Points around a zone, in its radii, and the most zones that get them.
+_RING, _RINGS = np.exp(2j * np.pi * np.arange(8) / 8) / np.cos(np.pi / 8) * 1.01, 8
 
 
 def promising_routes(grid: Grid, shortest_m: Points, known: Route | None = None) -> list[Route]:
@@ -80,12 +89,13 @@ def promising_routes(grid: Grid, shortest_m: Points, known: Route | None = None)
         graphs.append(sparse.csr_matrix((cost, heads, starts), (len(points_m),) * 2))
     trees = [_trees(graph, 0, 1) for graph in graphs]
     walks = _aligned([_through_each(*pair) for pair in trees])
-    ranked = _ranked(points_m, utility, walks, budget_m, effort.margin)
+    roadmap = _Roadmap(points_m, utility, _turns_m(problem, points_m))
+    ranked = _ranked(roadmap, walks, budget_m, effort.margin)
     if effort.detour_margin and len(ranked):
         spot = ranked[0, ranked.shape[1] // 2]
         detours = _aligned([ranked[:1], *_detours(*trees[0], *_trees(graphs[0], spot))])
-        detours = _ranked(points_m, utility, detours, budget_m, effort.detour_margin)
-        ranked = _ranked(points_m, utility, _aligned([ranked, detours]), budget_m, effort.margin)
+        detours = _ranked(roadmap, detours, budget_m, effort.detour_margin)
+        ranked = _ranked(roadmap, _aligned([ranked, detours]), budget_m, effort.margin)
     far_m = 0.25 * np.abs(points_m[-1] - points_m[-effort.points :]).max()
     routes = _distinct(problem, points_m, utility, ranked, far_m, known)[: effort.seeds]
     # The roadmap can miss a narrow way, which the plain route then supplies.
@@ -146,7 +156,12 @@ def _roadmap(
     minor_m = np.sqrt(max(major_m**2 - abs(goal_m - start_m) ** 2 / 4, 1e-12 * major_m**2))
     centre_m, heading = (start_m + goal_m) / 2, unit(goal_m - start_m)
     disc, neighbours = _sunflower(count)
-    extra_m = np.concatenate(([start_m, goal_m], *(way_m[1:-1] for way_m in ways_m), bobs_m))
+    # Ways hug zones, and the best spot for a Bob inside one is on its edge.
+    zones = np.array([(zone.center_m, zone.radius_m) for zone in airspace.zones]).reshape(-1, 2)
+    rings_m = (zones[:_RINGS, :1] + zones[:_RINGS, 1:] * _RING).ravel() if airspace.zones else []
+    spots_m = [airspace.nearest_legal(at_m) for at_m in np.unique(bobs_m).tolist()]
+    bends_m = (way_m[1:-1] for way_m in ways_m)
+    extra_m = np.concatenate(([start_m, goal_m], *bends_m, spots_m, rings_m))
     points_m = np.concatenate(
         (extra_m, centre_m + heading * (major_m * disc.real + 1j * minor_m * disc.imag))
     )
@@ -229,14 +244,24 @@ def _aligned(walks: list[Indices]) -> Indices:
     )
 
 
-def _ranked(
-    points_m: Points, utility: Reals, walks: Indices, budget_m: float, margin: float
-) -> Indices:
+def _turns_m(problem: Problem, points_m: Points) -> Reals:
+    """The length of way that is lost by turning toward the goal at each point."""
+    vehicle, ways_m = problem.scenario.vehicle, points_m - points_m[:2, None]
+    top_m = vehicle.max_speed_mps**2 / (vehicle.max_accel_mps2 or np.inf)
+    turn = np.abs(unit(ways_m).sum(0)) / 2
+    # Near an end the vehicle is slower.
+    lost_m: Reals = turn**2 * np.minimum(top_m, 2 * np.abs(ways_m).min(0))
+    return lost_m
+
+
+def _ranked(roadmap: _Roadmap, walks: Indices, budget_m: float, margin: float) -> Indices:
     """The walks that fit and are worth nearly the most, when spare time is spent in the middle."""
+    (points_m, utility, turns_m), spots = roadmap, walks[:, walks.shape[1] // 2]
     length_m = np.abs(np.diff(points_m[walks]))
     spare_m = budget_m - length_m.sum(1)
     value = (length_m * (utility[walks[:, 1:]] + utility[walks[:, :-1]])).sum(1) / 2
-    value += spare_m * utility[walks[:, walks.shape[1] // 2]]
+    # A walk with no time for its turn will fall short of its spot.
+    value += (spare_m - np.maximum(turns_m[spots] - spare_m, 0.0) / 2) * utility[spots]
     kept = np.flatnonzero(spare_m >= 0)
     kept = kept[value[kept] >= (1 - margin) * value[kept].max(initial=0.0)]
     ranked: Indices = walks[kept[np.argsort(-value[kept], kind="stable")]]
@@ -256,7 +281,8 @@ def _distinct(
     far_m: float,
     known: Route | None,
 ) -> list[Route]:
-    """Two walks differ if they pass a warden or a zone on different sides, or peak far apart."""
+    """Two walks differ if they pass a warden or a zone on different sides, or peak far apart
+    or with an obstacle between their peaks."""
     posts = [warden.position_m for warden in problem.estimates[1:]]
     posts += [zone.center_m for zone in problem.airspace.zones]
     posts += [_point_inside(zone) for zone in problem.airspace.walled if not zone.keep_in]
@@ -274,6 +300,8 @@ def _distinct(
     def unlike(other_angles: Reals, other_peak_m: complex) -> Reals:
         passes_otherwise = (np.abs(angles - other_angles) > 1.5 * np.pi).any(1)
         differs: Reals = passes_otherwise | (np.abs(peak_m - other_peak_m) > far_m)
+        if problem.airspace.has_obstacles:
+            differs |= ~problem.airspace.allows(np.array([other_peak_m]), peak_m)
         return differs
 
     routes, left = [], np.ones(len(walks), bool)

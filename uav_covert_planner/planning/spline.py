@@ -21,6 +21,9 @@ _RECEDING_STEPS = 30
 _NEAR_SHARE, _NEAR_S = 0.2, 60.0
 # None is longer than this share of that sum, however many knots are kept elsewhere.
 _LONGEST_SHARE = 0.4
+# A change of velocity is sharp from this share of the top speed on. Its step gets this many parts
+# at most.
+_SHARP_SHARE, _MOST_PARTS = 0.25, 6
 
 
 class SplineGrid(Grid):
@@ -72,6 +75,19 @@ class SplineGrid(Grid):
                 break
             insort(knots, (low + high) // 2)
         return cls(problem, np.array([first, *knots]))
+
+    def halved(self, xy_m: Points) -> "SplineGrid":
+        """A step in which this path changes its velocity much is split further, down to the time
+        that the change takes at the limit."""
+        vehicle, velocity_mps = self.problem.scenario.vehicle, self.velocities_mps(xy_m)
+        change_mps = np.abs(np.diff(velocity_mps, prepend=velocity_mps[0]))
+        is_sharp = change_mps > _SHARP_SHARE * vehicle.max_speed_mps
+        times = self.change_s[:-1] * (vehicle.max_accel_mps2 or 0.0) / (change_mps + 1e-9)
+        parts = np.clip(np.rint(2 * times * is_sharp), 2, _MOST_PARTS).astype(int)
+        step = np.repeat(np.arange(len(parts)), parts)
+        share = (np.arange(len(step)) + 1 - (np.cumsum(parts) - parts)[step]) / parts[step]
+        slots = np.floor(self.slots[step] + self._gaps[step] * share + 0.5).astype(int)
+        return SplineGrid(self.problem, np.unique(np.append(self.slots[0], slots)))
 
     def velocities_mps(self, xy_m: Points) -> Points:
         velocity_mps: Points = (xy_m[1:] - xy_m[:-1]) / self.step_s

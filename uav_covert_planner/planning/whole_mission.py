@@ -77,6 +77,8 @@ def _finer(levels: list[Outcome]) -> Grid | None:
             return None
     if slots <= factor * steps:
         return type(grid)(problem, np.arange(slots + 1))
+    if isinstance(grid, SplineGrid):
+        return grid.halved(last.xy_m)
     return grid.refined(min(factor * steps, _FINEST_STEPS))
 
 
