@@ -12,29 +12,32 @@ from .arrays import Reals
 from .estimate import Geometry
 
 # The trapezoid rule in ln t converges like exp(-pi^2 / step).
-_LOG_STEP = 0.55
+_LOG_STEP, _ROUGH_LOG_STEP = 0.55, 0.8
 
 
 @lru_cache(maxsize=64)
-def _rule(first: int, last: int) -> tuple[Reals, Reals, Reals]:
+def _rule(first: int, last: int, log_step: float) -> tuple[Reals, Reals, Reals]:
     """The nodes t, their inverses, and the weights over t."""
-    t = np.exp(_LOG_STEP * np.arange(first, last + 1))
-    weights = np.full(len(t), _LOG_STEP)
+    t = np.exp(log_step * np.arange(first, last + 1))
+    weights = np.full(len(t), log_step)
     # Below the first node every integrand is proportional to t, a geometric series.
-    weights[0] /= 1 - math.exp(-_LOG_STEP)
+    weights[0] /= 1 - math.exp(-log_step)
     return t, 1 / t, weights / t
 
 
 class Transform:
     """M(t) times the quadrature weights, shaped (wardens, positions, nodes)."""
 
-    def __init__(self, geometry: Geometry, signal_m2: float = 0.0) -> None:
-        """`signal_m2` is the most that `mean_log` will get, if that dwarfs the distances."""
+    def __init__(self, geometry: Geometry, signal_m2: float = 0.0, rough: bool = False) -> None:
+        """`signal_m2` is the most that `mean_log` will get, if that dwarfs the distances. A `rough`
+        one is good enough to shape a path."""
+        log_step, least = (_ROUGH_LOG_STEP, 2e-2) if rough else (_LOG_STEP, 1e-3)
         along2, across2, height2 = geometry.along_m**2, geometry.across_m**2, geometry.height_m**2
         extent_m2 = (along2 + across2 + (height2 + 3 * geometry.major_m2)).max() + signal_m2
         self.t, inverse, weights = _rule(
-            math.floor(math.log(1e-3 / extent_m2) / _LOG_STEP),
-            math.ceil(math.log(16 / height2.min()) / _LOG_STEP),
+            math.floor(math.log(least / extent_m2) / log_step),
+            math.ceil(math.log(16 / height2.min()) / log_step),
+            log_step,
         )
         self.t_along = 1 / (inverse + 2 * geometry.major_m2[..., None])
         self.t_across = 1 / (inverse + 2 * geometry.minor_m2[..., None])

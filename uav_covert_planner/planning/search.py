@@ -17,7 +17,9 @@ from .stop_and_go import stop_and_go
 COARSE_STEPS = 30
 # With less spare path length than this share, the shortest route is the only one.
 MIN_SLACK = 1e-5
-_HOPELESS_SHARE = 0.9
+# Of the best so far: a seed that is worth less is not tried. The second is for one that makes for
+# the same spot, which has less to gain.
+_HOPELESS_SHARE, _HOPELESS_DETOUR_SHARE = 0.95, 0.99
 # A way may take this many times as long as its seed, which turns at full speed.
 _DAWDLING = 1.3
 # A mission that waits for less than this share of its time has even steps.
@@ -77,8 +79,10 @@ def _steps_for(problem: Problem, length_m: float) -> int:
 def is_hopeless(seed: Iterate, found: Iterate) -> bool:
     """A seed flies as if it could turn at once, so under an acceleration limit it flatters its
     route, and one that is still far behind cannot catch up."""
-    is_spline = isinstance(seed.grid, SplineGrid)
-    return is_spline and found.feasible and seed.nats < _HOPELESS_SHARE * found.nats
+    if not (isinstance(seed.grid, SplineGrid) and found.feasible):
+        return False
+    is_detour = abs(seed.peak_m - found.peak_m) < 2 * found.unit_m
+    return seed.nats < (_HOPELESS_DETOUR_SHARE if is_detour else _HOPELESS_SHARE) * found.nats
 
 
 def local_optima(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list[Outcome]:

@@ -46,9 +46,13 @@ class Iterate:
         snr = self.field.snr_per_w * self.allocation.power_w
         return float(self.grid.weights @ self.grid.problem.scenario.bob.rate.nats(snr))
 
-    @property
+    @cached_property
     def utility(self) -> Reals:
         return self.field.utility(self.allocation.prices)
+
+    @property
+    def peak_m(self) -> complex:
+        return complex(self.xy_m[self.utility.argmax()])
 
 
 class Multipliers(NamedTuple):

@@ -26,7 +26,7 @@ def mean_square(geometry: Geometry, order: float) -> Smooth:
             square_m2,
             lambda: Slopes(2 * (along + 1j * across), _TWO, _ZERO).of_log(square_m2, axis, 1),
         )
-    transform = Transform(geometry)
+    transform = Transform(geometry, rough=order <= 1.5)
     moment = transform.inverse_moment(order)
 
     def log_slopes() -> Slopes:

@@ -5,6 +5,7 @@ accelerations are conditioned, and every step keeps both limits.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import clarabel
@@ -159,6 +160,7 @@ def _kept(rows: list[Rows], needed: list[Reals], height: int, width: int) -> tup
     )
 
 
+@cache
 def _settings() -> Any:
     settings = clarabel.DefaultSettings()
     for name, value in _SETTINGS.items():
