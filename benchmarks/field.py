@@ -1,4 +1,4 @@
-"""Missions as people fly them, beside fatrop, IPOPT and the first release. Prints Markdown tables.
+"""Missions as people fly them, beside fatrop and IPOPT. Prints Markdown tables.
 
 Times are processor times on one core, and the contenders take turns.
 """
@@ -8,22 +8,22 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import json
-import subprocess
 import sys
-import tempfile
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from replans import TURN_S
+from layouts import compare, field_layout
+from link_cost import TimedLoop, soak_costs_s
+from rigs.courtyard import courtyard
+from rigs.long_flights import LEAST_SHARE, flown_share
 from stage_peer import StagePeer
 
 from uav_covert_planner.api import load_scenario, plan_mission
+from uav_covert_planner.model.links import tabulated
 
 HERE = Path(__file__).resolve().parent
 BEST_KNOWN = json.loads((HERE / "missions" / "best_known.json").read_text())
-RELEASE = "727041c"
 REPEATS = 5
 # A peer that needs longer than this is not timed again.
 PATIENCE_S = 1.0
@@ -57,29 +57,6 @@ def cold(scenario):
     return plan, {name: np.median(each) for name, each in times.items()}, shares
 
 
-def replans(*runs):
-    """For each checkout and mission, the times and warnings of all plans but the first."""
-    with ExitStack() as stack:
-        workers = [
-            stack.enter_context(
-                subprocess.Popen(
-                    [sys.executable, HERE / "replans.py", path],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    text=True,
-                    env=os.environ | {"PYTHONPATH": f"{root}:{root}/test"},
-                )
-            )
-            for root, path in runs
-        ]
-        found = [[] for _ in workers]
-        for _ in range(round(load_scenario(runs[0][1]).mission.duration_s / TURN_S)):
-            for worker, rows in zip(workers, found, strict=True):
-                print(file=worker.stdin, flush=True)
-                rows += json.loads(worker.stdout.readline())
-    return [tuple(map(np.array, zip(*rows[1:], strict=True))) for rows in found]
-
-
 def table(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     print("\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n", flush=True)
@@ -108,65 +85,63 @@ def cold_table(paths):
             ]
         )
         missed += [f"{path.stem}: rate under 99.7%"] * bool(share < 0.997)
-        missed += [f"{path.stem}: fatrop / ours under 0.75"] * bool(ratios[-1] < 0.75)
+        missed += [f"{path.stem}: fatrop / ours under 0.9"] * bool(ratios[-1] < 0.9)
         missed += [f"{path.stem}: time outgrows the slots"] * bool(growth > more_slots)
     header = "Mission", "Rate (of the best known)", "Cold plan", "fatrop / ours", "IPOPT / ours"
     table([*header, "Time in slots of 0.05 s"], rows)
     print(f"fatrop / ours at the median: {np.median(ratios):.3g}\n")
-    return missed + ["fatrop / ours under 1.5 at the median"] * bool(np.median(ratios) < 1.5)
+    return missed + ["fatrop / ours under 6 at the median"] * bool(np.median(ratios) < 6)
 
 
-def replan_table(paths, released):
+def replan_table(paths):
     rows, missed = [], []
     for path in paths:
-        (ours_s, warnings), (old_s, _) = replans((HERE.parent, path), (released, path))
-        median_s, tail_s = np.percentile(ours_s, [50, 95])
-        capped, warned = sum("cap" in text for text in warnings), np.mean(warnings != "")
-        share = median_s / np.median(old_s)
-        cells = f"{1e3 * median_s:.1f} ms", f"{share:.2f}", f"{tail_s / median_s:.1f}"
-        rows.append(
-            [path.stem, *cells, f"{1e3 * ours_s.max():.0f} ms", str(capped), f"{warned:.1%}"]
-        )
-        missed += [f"{path.stem}: median over a third of the release's"] * bool(share > 1 / 3)
+        loop = TimedLoop(scenario := load_scenario(path)).finish()
+        median_s, tail_s, worst_s = np.percentile(loop.replans_s[1:], [50, 95, 100])
+        share = plan_mission(scenario).mean_rate_bps_hz / BEST_KNOWN.get(path.stem, np.nan)
+        fallbacks = loop.report("solver").values["fallbacks"]
+        cells = f"{1e3 * median_s:.1f} ms", f"{tail_s / median_s:.1f}", f"{1e3 * worst_s:.0f} ms"
+        rows.append([path.stem, f"{share:.2%}", *cells, fallbacks])
         missed += [f"{path.stem}: 95th percentile over 4 medians"] * bool(tail_s > 4 * median_s)
-        missed += [f"{path.stem}: solver trouble"] * bool(capped or warned >= 0.01)
-    header = "Mission", "Median replan", "Of the first release's", "95th percentile / median"
-    table([*header, "Worst", "At the iteration cap", "With any warning"], rows)
+        missed += [f"{path.stem}: fallbacks"] * (int(fallbacks) > len(loop.replans_s) / 100)
+        missed += [f"{path.stem}: rate under 99.7%"] * bool(share < 0.997)
+    header = "Mission", "Of the best known rate", "Median replan", "95th percentile / median"
+    table([*header, "Worst", "Fallbacks"], rows)
     return missed
 
 
-def real_link_table(folder):
-    """Each beside the same mission in free space, with the paper's wardens."""
-    rows, missed = [], []
-    for path in sorted((HERE / "missions").glob("real_*.yaml")):
-        scenario = load_scenario(path)
-        new = ("path_loss_exponent", "shadowing_db", "terrain", "detector", "reference_gain_db")
-        values = {
-            k: v for k, v in scenario.values.items() if v not in (None, ()) and not k.endswith(new)
-        }
-        (plain := folder / "plain.yaml").write_text(
-            json.dumps({"/**": {"ros__parameters": values}})
-        )
-        real_s, plain_s = (
-            np.median(took) for took, _ in replans((HERE.parent, path), (HERE.parent, plain))
-        )
-        share = plan_mission(scenario).mean_rate_bps_hz / BEST_KNOWN[path.stem]
-        rows.append(
-            [path.stem, f"{share:.1%}", f"{1e3 * real_s:.1f} ms", f"{real_s / plain_s:.2f}"]
-        )
-        missed += [f"{path.stem}: replan over 3 times free space's"] * bool(real_s > 3 * plain_s)
-        missed += [f"{path.stem}: rate under 97%"] * bool(share < 0.97)
-    table(["Mission", "Of the best known rate", "Median replan", "Over free space's"], rows)
-    return missed
+def low_over_high(altitude_m):
+    """The cold plan of the surveyed example, its link's tables included, over that at 100 m."""
+    high = load_scenario(HERE.parent / "config" / "surveyed.yaml")
+    scenarios, times_s = (high.replaced({"mission.altitude_m": altitude_m}), high), []
+    for scenario in scenarios * REPEATS:
+        tabulated._row.cache_clear(), tabulated._stacked.cache_clear()
+        times_s.append(timed(plan_mission, scenario)[0])
+    return np.median(times_s[::2]) / np.median(times_s[1::2])
+
+
+def other_missions():
+    """Each measure's name, its value, and the bounds that it should keep."""
+    for duration_s in (600, 3600):
+        share = flown_share(courtyard(duration_s))[0]
+        yield f"The tutorial's map for {duration_s} s: flown / planned", share, LEAST_SHARE, np.inf
+    for altitude_m in (40, 15):
+        name = f"`surveyed.yaml`, cold plan: at {altitude_m} m / at 100 m"
+        yield name, low_over_high(altitude_m), 0, 3
+    costs_s = soak_costs_s(range(100))
+    ratios = np.percentile(costs_s[:, 0] / costs_s[:, 1], 95, axis=0)
+    for name, ratio, most in zip(("Tick", "Replan"), ratios, (3, 8), strict=True):
+        yield f"{name}: real link / free space, 95th percentile", ratio, 0, most
+    shares = [compare(seed, 5, field_layout) for seed in range(3000, 3012)]
+    yield "Twelve more field missions: our rate / IPOPT's, the least", np.nanmin(shares), 0.997, 9
 
 
 def main():
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    paths = sorted((HERE / "missions").glob("field_*.yaml"))
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        missed = cold_table(paths) + replan_table(paths, folder) + real_link_table(Path(folder))
+    field, real = (sorted((HERE / "missions").glob(f"{kind}_*.yaml")) for kind in ("field", "real"))
+    missed, others = cold_table(field) + replan_table(field + real), list(other_missions())
+    table(["Measure", "Ratio"], [[name, f"{value:.4g}"] for name, value, *_ in others])
+    missed += [name for name, value, least, most in others if not least <= value <= most]
     print("\n".join(f"**Missed:** {target}" for target in missed) or "Every target is met.")
     return bool(missed)
 

@@ -126,7 +126,7 @@ def main(count=30, first=0):
             ratios = np.array(list(pool.map(partial(compare, layout=layout), seeds)))
         print(f"{layout.__name__}: our rate / IPOPT's best:", np.round(ratios, 4))
         print(f"within 0.3%: {(ratios >= 0.997).sum()} of {count}; worst {np.nanmin(ratios):.4f}")
-        missed |= (ratios >= 0.997).mean() < 28 / 30
+        missed |= np.nanmin(ratios) < 0.997
     return missed
 
 

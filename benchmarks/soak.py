@@ -14,6 +14,8 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
+from rigs.long_flights import LEAST_SHARE, flown_share, long_scenario
 from rigs.soak_flights import noisy_flight, soaked
 from tqdm import tqdm
 
@@ -43,6 +45,11 @@ def mission(seed, real=False):
 
 def real_mission(seed):
     return mission(seed, real=True)
+
+
+def long_mission(seed):
+    share, fallbacks, faults = flown_share(long_scenario(seed))
+    return share, fallbacks, sorted(faults)
 
 
 def hour():
@@ -109,11 +116,27 @@ def noisy(options):
     return share >= MAX_SILENCED
 
 
+def long(options):
+    results = flown(long_mission, range(options.first, options.first + options.long), options)
+    if not results:
+        return False
+    shares, fallbacks, _ = zip(*results.values(), strict=True)
+    print(
+        f"{len(results)} long missions got {np.median(shares):.1%} of their plans' data at the "
+        f"median and {min(shares):.1%} at the least; {sum(fallbacks)} replans fell back"
+    )
+    failed = {seed: found for seed, found in results.items() if found[0] < LEAST_SHARE or found[2]}
+    for seed, (share, _, faults) in failed.items():
+        print(f"  seed {seed}: {', '.join([f'{share:.1%} of its plan', *faults])}")
+    return bool(failed)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("missions", type=int, nargs="?", default=2000, help="in free space")
     parser.add_argument("--real", type=int, default=100, help="missions on real links and maps")
     parser.add_argument("--noisy", type=int, default=200, help="missions on clean, noisy input")
+    parser.add_argument("--long", type=int, default=40, help="long missions on concave maps")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--journal", type=Path, help="a file that keeps each mission's result")
     parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
@@ -121,7 +144,7 @@ def main():
     options = parser.parse_args()
     broken = faulty(mission, options.missions, "in free space", options)
     broken += faulty(real_mission, options.real, "on real links and maps", options)
-    return int(any([broken, noisy(options), not options.no_node and hour()]))
+    return int(any([broken, noisy(options), long(options), not options.no_node and hour()]))
 
 
 if __name__ == "__main__":

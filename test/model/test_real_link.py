@@ -208,3 +208,23 @@ def test_a_quadratures_quantiles_of_the_ground_distance_are_within_its_tolerance
             for at_m in (radius_m - slack_m, radius_m + slack_m)
         )
         assert farther <= ndtr(0.003 - probit) and nearer >= ndtr(-0.003 - probit)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_mean_is_on_the_safe_side_of_a_dense_grid_for_a_target_who_is_vague_beside_the_height(
+    seed,
+):
+    rng = np.random.default_rng(seed)
+    values = {"channel.path_loss_exponent": rng.uniform(1.6, 4), "channel.shadowing_db": 3}
+    values["channel.terrain"] = str(rng.choice(["open", *real_link.TERRAINS]))
+    scenario, std_m = load_scenario(overrides=values), 15 * 10 ** rng.uniform(-0.5, 0.7)
+    stds_m = std_m * np.array([1, (0, 0.4, 1)[seed % 3]])
+    offset_m = std_m * complex(*rng.uniform(0, 2, 2))
+    steps = np.linspace(-8, 8, 1601)
+    across = steps[:, None] if stds_m[1] else np.zeros((1, 1))
+    ground_m = np.abs(offset_m + stds_m[0] * steps + 1j * stds_m[1] * across)
+    weight = np.exp(-(steps**2 + across**2) / 2)
+    chance, gain_db = real_link.states(scenario.values, "bob", ground_m, 15)
+    mean = np.sum(weight * chance * 10 ** (gain_db / 5)) / weight.sum() * np.exp(2 * 0.69078**2)
+    found = scenario.bob.link.gain(seen(np.diag(stds_m**2).ravel(), [offset_m], 15)).moment(2)
+    assert 1 < found.item() / mean < 1.001

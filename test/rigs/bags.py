@@ -57,7 +57,8 @@ def fly(wait_s=0.0, begin_s=100.0, down_s=None, **values):
             (t, topics.TYPES[t], now_s, message) for t, message in encode.command(command, now_s)
         ]
         if tick % 20 == 3:
-            said = encode.diagnostics(map(loop.report, ("mission", "radio")), "planner_node", now_s)
+            parts = map(loop.report, ("mission", "radio", "solver"))
+            said = encode.diagnostics(parts, "planner_node", now_s)
             messages.append((topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS], now_s, said))
     return loop.mean_rate, messages
 

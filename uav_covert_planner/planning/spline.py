@@ -81,7 +81,9 @@ class SplineGrid(Grid):
         the time that the change takes at the limit."""
         vehicle, velocity_mps = self.problem.scenario.vehicle, self.velocities_mps(xy_m)
         change_mps = np.abs(np.diff(velocity_mps, prepend=velocity_mps[0]))
-        is_sharp = change_mps > max(_SHARP_SHARE * vehicle.max_speed_mps, np.sort(change_mps)[-4:][0])
+        is_sharp = change_mps > max(
+            _SHARP_SHARE * vehicle.max_speed_mps, np.sort(change_mps)[-4:][0]
+        )
         times = self.change_s[:-1] * (vehicle.max_accel_mps2 or 0.0) / (change_mps + 1e-9)
         parts = np.clip(np.rint(2 * times * is_sharp), 2, _MOST_PARTS).astype(int)
         step = np.repeat(np.arange(len(parts)), parts)
