@@ -101,7 +101,7 @@ def replan_table(paths):
         share = plan_mission(scenario).mean_rate_bps_hz / BEST_KNOWN.get(path.stem, np.nan)
         fallbacks = loop.report("solver").values["fallbacks"]
         cells = f"{1e3 * median_s:.1f} ms", f"{tail_s / median_s:.1f}", f"{1e3 * worst_s:.0f} ms"
-        rows.append([path.stem, f"{share:.2%}", *cells, fallbacks])
+        rows.append([path.stem, f"{share:.2%}".replace("nan%", "none is known"), *cells, fallbacks])
         missed += [f"{path.stem}: 95th percentile over 4 medians"] * bool(tail_s > 4 * median_s)
         missed += [f"{path.stem}: fallbacks"] * (int(fallbacks) > len(loop.replans_s) / 100)
         missed += [f"{path.stem}: rate under 99.7%"] * bool(share < 0.997)

@@ -107,10 +107,13 @@ def test_a_plan_that_had_to_fall_back_says_so(monkeypatch):
     monkeypatch.setattr(clarabel, "_USABLE", ())
     scenario = mission("real_everything", mission__slot_s=10)
     assert "Clarabel failed" in plan_mission(scenario).warning
-    # Without the solver, a seed that turns on the spot cannot be made legal.
+    # Without the solver, a seed that turns on the spot cannot be made legal, but one that stops is.
     dash = Route(np.array([0, 400j, 0]), 1)
     monkeypatch.setattr(search, "promising_routes", lambda *_: [dash])
     scenario = mission("field_3", mission__slot_s=5)
+    assert "Clarabel failed" in (plan := plan_mission(scenario)).warning
+    assert np.abs(plan.position_m[:, 1] - 400).min() < 1e-6 and not faults(scenario, plan)
+    monkeypatch.setattr(search, "stop_and_go", lambda *_: None)
     assert "falling back" in (plan := plan_mission(scenario)).warning and not faults(scenario, plan)
     assert "falling back" in RecedingPlanner().replan(Problem.whole_mission(scenario)).warning
 

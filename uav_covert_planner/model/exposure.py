@@ -58,16 +58,14 @@ class ExposureBudget:
         if len(present) == 1 or not high:
             return float(high)
         parts = list(zip(KINDS, self.spent.tolist(), exposure.tolist(), strict=True))
+        before = surprisal(self.spent)
 
         def excess(share: float) -> float:
-            used = (
-                k.surprisal(spent + more * (share * high) ** k.order) for k, spent, more in parts
-            )
-            return sum(value for value, _ in used) / self.max_surprisal - 1 + 2e-12
+            factor = share * high
+            used = sum(k.surprisal(spent + more * factor**k.order)[0] for k, spent, more in parts)
+            return (used - before) / (self.max_surprisal - before) - 1 + 2e-10
 
-        if excess(0.0) >= 0:
-            return 0.0
-        return high * root_between(excess, 0.0, 1.0, 1e-12)
+        return float(high * root_between(excess, 0.0, 1.0, 1e-10))
 
     def holds(self, exposure: Reals) -> bool:
         return surprisal(self.spent + exposure) <= self.max_surprisal

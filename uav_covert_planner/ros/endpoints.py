@@ -60,7 +60,7 @@ class Endpoints:
         self,
         topic: str,
         type_name: str,
-        take: Callable[[Any], None],
+        take: Callable[[Any], object],
         qos: Any = NEWEST,
         raw: bool = False,
     ) -> str:

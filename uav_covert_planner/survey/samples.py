@@ -9,8 +9,8 @@ import numpy as np
 import pymap3d
 
 from ..errors import InputError
-from ..model.arrays import Indices, Points, Reals
-from .strays import PLACE_M, Flags, are_few, codes_among, detached
+from ..model.arrays import Flags, Indices, Points, Reals
+from .strays import PLACE_M, are_few, codes_among, detached
 from .table import SurveyTable
 
 GEODETIC = ("received_dbm", "latitude_deg", "longitude_deg", "altitude_m")

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 
 from ..arrays import Reals
 from ..estimate import Geometry
-from ..ground_distance import Axis, Rule, product_rule, quantile_rule
 from ..quantile import farthest_m, nearest_m
 from .base import Curve, Response
+from .ground_distance import Axis, Rule, product_rule, quantile_rule
 from .mixture import Mixture
 from .tabulated import TabulatedGain
 
@@ -25,7 +25,8 @@ _SLIGHT_SHADOWING, _CORNER_NODES, _CORNER_MARGIN = 0.3, 1.4, 4e-3
 # In the distance's probit: the step between nodes, and the blur that makes them into a smooth
 # distribution where no shadowing does.
 _QUANTILE_STEP, _BLUR = 0.2, 0.14
-# Graded nodes never number fewer, and a quantile with more nodes is quicker found by the distance's.
+# An axis has at least so many graded nodes. A quantile that needs more than the most in all is
+# quicker found from the distance's own quantiles.
 _LEAST_GRADED, _MOST_NODES = 14, 700
 # Nodes that are worked out at once. More would leave the processor's cache, and would all be as
 # fine as the nearest target needs them.
@@ -160,7 +161,7 @@ class _Gain:
     def _quantile(self, of: Callable[[Mixture, float], Reals], probability: float) -> Reals:
         found = np.empty(self._shape)
         for block, geometry, axes in self._blocks(probability):
-            if _nodes(axes) <= _MOST_NODES and axes[0].count <= _MOST_NODES // 4:
+            if _nodes(axes) <= _MOST_NODES and axes[0].nodes <= _MOST_NODES // 4:
                 mixture = self._link.mixture(geometry, product_rule(geometry, *axes))
                 found[block] = of(mixture, probability * (1 - _PROBABILITY_MARGIN))
             else:
@@ -237,7 +238,7 @@ def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> A
 
 
 def _nodes(axes: Axes) -> int:
-    return math.prod(axis.count for axis in axes if axis)
+    return math.prod(axis.nodes for axis in axes if axis)
 
 
 def _has_cusp(terrain: Terrain) -> bool:

@@ -203,7 +203,7 @@ class WaterFilling:
         return float(np.interp(1.0, spent, kinks))
 
     def _height(self, power_cost: PowerCost, bottom: Reals, nats: float | None) -> float:
-        """Spending and rate are nearly powers of the height, so their logarithms lie near a line."""
+        """Spending and rate are nearly powers of the height, so their logarithms are linear."""
         gain_per_w, weights = self._gain_per_w, self.weights * (self.cap_w > 0)
         linear_per_w, squared = power_cost.linear_per_w, power_cost.quadratic_per_w2
         squared = 0 * gain_per_w if squared is None else squared

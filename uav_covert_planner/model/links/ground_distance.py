@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e
 
-from .arrays import Reals
-from .estimate import Geometry
-from .quantile import ground_quantiles_m
+from ..arrays import Reals
+from ..estimate import Geometry
+from ..quantile import ground_quantiles_m
 
 # The distance is solved for at these probits, and interpolated in between.
 _PROBITS = tuple(np.linspace(-7, 7, 29).tolist())
@@ -30,14 +30,14 @@ class Rule(NamedTuple):
 class Axis(NamedTuple):
     """The nodes along one of a covariance's principal axes."""
 
-    count: int
+    nodes: int
     # Zero for Gauss-Hermite nodes, which suit a function that is smooth over the whole spread.
     # Otherwise they are graded toward the vehicle, and reach this many deviations away from it.
     far_sigmas: float = 0.0
 
 
 def product_rule(geometry: Geometry, along: Axis, across: Axis | None) -> Rule:
-    """Without `across` the covariances are round, and the graded nodes are of the distance itself."""
+    """Without `across` the covariances are round, and the nodes are of the distance itself."""
     if across is None:
         return _radial(geometry, along)
     along_m2, first = _axis(along, geometry.along_m, geometry.major_m2, geometry.height_m)
@@ -51,7 +51,7 @@ def _axis(axis: Axis, offset_m: Reals, variance_m2: Reals, height_m: Reals) -> t
     """The nodes' squared offsets, and their weights."""
     offset_m, std_m = np.abs(offset_m)[..., None], np.sqrt(variance_m2)[..., None]
     if not axis.far_sigmas:
-        nodes, weights = _hermite(axis.count)
+        nodes, weights = _hermite(axis.nodes)
         return (offset_m + std_m * nodes) ** 2, weights
     at_m, weights, precision_pm2 = _graded(axis, offset_m, std_m, height_m)
     # Only the offset's size matters, so the normal is folded at the vehicle.
@@ -73,7 +73,7 @@ def _graded(axis: Axis, mean_m: Reals, std_m: Reals, height_m: Reals) -> tuple[R
 
     The gain's peak lies at one end, where Gauss-Legendre nodes are densest.
     """
-    (nodes, weights), even_m = _legendre(axis.count), _EVEN_HEIGHTS * height_m[..., None]
+    (nodes, weights), even_m = _legendre(axis.nodes), _EVEN_HEIGHTS * height_m[..., None]
     std_m = std_m + 1e-8 * (mean_m + 1)
     near = np.arcsinh(np.maximum(mean_m - _NEAR_SIGMAS * std_m, 0.0) / even_m)
     grade = near + nodes * (np.arcsinh((mean_m + axis.far_sigmas * std_m) / even_m) - near)
