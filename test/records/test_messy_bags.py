@@ -149,12 +149,12 @@ def set_clock(messages, at_s, step_s):
         if time_s >= at_s and hasattr(message, "header"):
             message = replace(message, header=header(time_s + step_s))
             if topic == topics.DIAGNOSTICS:
-                mission, radio = message.status
+                mission, *others = message.status
                 values = [
                     replace(v, value=repr(float(v.value) + step_s)) if v.key == "start_s" else v
                     for v in mission.values
                 ]
-                message = replace(message, status=[replace(mission, values=values), radio])
+                message = replace(message, status=[replace(mission, values=values), *others])
         found.append((topic, kind, time_s + step_s * (time_s >= at_s), message))
     return found
 

@@ -142,7 +142,7 @@ class Inputs:
 
     def recall(self, heard: Mapping[str, Heard], under_way: bool) -> None:
         """Takes up what `heard` gave. It binds, but nothing is fresh until it is heard again."""
-        if under_way:  # the start no longer says where the vehicle should be
+        if under_way and VEHICLE in heard:  # that says more of where it is than the start does
             self.feeds[VEHICLE].tracker.expected = None
         for name, (memory, garbled_s) in heard.items():
             if feed := self.feeds.get(name):
