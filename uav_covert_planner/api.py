@@ -50,7 +50,7 @@ def plan_mission(scenario: Scenario, method: str = "sca") -> MissionPlan:
     xy_m, mission = plan.xy_m[1:], scenario.mission
     return MissionPlan(
         plan.slots[1:] * mission.slot_s,
-        np.column_stack((xy_m.real, xy_m.imag, np.full(len(xy_m), mission.altitude_m))),
+        np.column_stack((xy_m.real, xy_m.imag, plan.heights_m(mission.altitude_m)[1:])),
         plan.power_w[1:],
         plan.rate_bps_hz[1:],
         plan.iterations,

@@ -109,8 +109,9 @@ class Airspace:
         """Each boundary moved in by the margin, or by as much as leaves these points legal."""
         if not margin_m or self.is_open:
             return self
-        spared = np.array(spared_m)
-        margins_m = np.clip(0.9 * self.clearances(spared, spared)[0].min(1), 0.0, margin_m)
+        spared = np.array(spared_m, complex)
+        room_m = self.clearances(spared, spared)[0].min(1, initial=math.inf)
+        margins_m = np.clip(0.9 * room_m, 0.0, margin_m)
         names, regions = np.array(self.names), list[Region]()
         for region in self.regions:
             own_m = margins_m[names == region.name]

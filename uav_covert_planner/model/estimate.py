@@ -13,6 +13,7 @@ from .arrays import Indices, Points, Reals
 # Keeps the integrals finite for a target level with the vehicle.
 MIN_HEIGHT_M = 0.01
 _OUT_OF_RANGE_M = 1e12
+_ONE = np.ones((1, 1))
 # A target is farther than this from his mean with probability 2e-11.
 _PLAUSIBLE_SIGMAS = np.array([-7.0, 7.0])[:, None, None]
 
@@ -98,6 +99,10 @@ class Geometry(NamedTuple):
     axis: Points  # of `along_m`, in the frame
     # The height that sets the elevation angle. It differs only in a worst case: see `displaced`.
     rise_m: Reals
+    # For an antenna: how far the vehicle is above him, which is negative if it is below; and how
+    # far it may move, in the signs of `displaced`.
+    drop_m: Reals = _ONE
+    reach_m: Points = 0j * _ONE  # along the ground + 1j * in height
 
     def plausible_ground_m(self) -> Reals:
         """The least and the greatest ground distance that can occur in practice, stacked."""
@@ -107,16 +112,21 @@ class Geometry(NamedTuple):
 
     @staticmethod
     def of_round(ground_m: Reals, variance_m2: float) -> "Geometry":
-        """One target with a round covariance, 1 m below the vehicle."""
-        one = np.ones((1, 1))
-        variance = variance_m2 * one
-        return Geometry(ground_m[None], 0 * ground_m[None], variance, variance, one, one, one)
+        """Targets with a round covariance, 1 m below the vehicle."""
+        ground_m, variance = np.atleast_2d(ground_m), variance_m2 * _ONE
+        return Geometry(ground_m, 0 * ground_m, variance, variance, _ONE, _ONE, _ONE)
 
     def positions(self, chosen: slice) -> "Geometry":
         return Geometry(*(part[:, chosen] if part.shape[1] > 1 else part for part in self))
 
     def rows(self, targets: Indices | slice) -> "Geometry":
-        return Geometry(*(column[targets] for column in self))
+        return Geometry(*(part[targets] if len(part) > 1 else part for part in self))
+
+    def within_reach(self, travel_m: Reals, climb_m: Reals) -> "Geometry":
+        """As `displaced`, for a link that need not weaken with distance: it gives each place where
+        the target may be the worst view of its own."""
+        moved = self.displaced(0 * travel_m, climb_m)
+        return moved._replace(reach_m=travel_m + 1j * climb_m)
 
     def displaced(self, travel_m: Reals, climb_m: Reals) -> "Geometry":
         """The farthest view that a vehicle can reach by these distances; if they are negative,
@@ -182,7 +192,7 @@ class Targets:
 
     def seen_from(self, xy_m: Points | complex, z_m: float | Reals) -> Geometry:
         offset_m = (xy_m - self.position_m) / self.axis
-        height_m = np.maximum(np.abs(z_m - self.z_m), MIN_HEIGHT_M)
+        height_m = np.maximum(np.abs(drop_m := z_m - self.z_m), MIN_HEIGHT_M)
         return Geometry(
             offset_m.real,
             offset_m.imag,
@@ -191,6 +201,7 @@ class Targets:
             height_m,
             self.axis,
             height_m,
+            drop_m,
         )
 
 

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ..model.arrays import Indices, Points
+from ..model.arrays import Indices, Points, Reals
 from .grid import Grid
+from .heights import SAME_HEIGHT_M
 from .problem import Problem
 
 _RELATIVE_TOLERANCE = 1e-7
 
 
-def broken_limit(problem: Problem, slots: Indices, xy_m: Points) -> str | None:
+def broken_limit(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None = None) -> str | None:
     """The key of the first limit that these waypoints, joined by straight lines, break."""
     scenario, vehicle = problem.scenario, problem.scenario.vehicle
     if xy_m[0] != problem.start_m or xy_m[-1] != scenario.mission.goal_m:
@@ -23,13 +24,35 @@ def broken_limit(problem: Problem, slots: Indices, xy_m: Points) -> str | None:
         if not legal.all():
             return problem.airspace.breached_by(*xy_m[legal.argmin() :][:2])
     if vehicle.max_accel_mps2:
-        # From the problem's velocity to rest. A step's mean velocity holds at its middle.
-        velocity = np.concatenate(([problem.velocity_mps], step_m / step_s, [0j]))
-        step_s = np.concatenate(([scenario.mission.slot_s * problem.velocity_is_mean], step_s, [0]))
-        allowed_mps = (step_s[1:] + step_s[:-1]) / 2 * (vehicle.max_accel_mps2 * (1 + 1e-5))
-        if not (np.abs(velocity[1:] - velocity[:-1]) <= allowed_mps).all():
+        accel_mps2 = accelerations_mps2(problem, slots, xy_m, problem.velocity_mps)
+        if not (np.abs(accel_mps2) <= vehicle.max_accel_mps2 * (1 + 1e-5)).all():
             return "vehicle.max_accel_mps2"
-    return None
+    return None if z_m is None else _broken_in_height(problem, slots, xy_m, z_m)
+
+
+def accelerations_mps2(problem: Problem, slots: Indices, at_m: Points, entry_mps: complex) -> Points:
+    """At each waypoint, from a velocity to rest. A step's mean velocity holds at its middle."""
+    slot_s = problem.scenario.mission.slot_s
+    step_s = np.diff(slots) * slot_s
+    velocity_mps = np.concatenate(([entry_mps], np.diff(at_m) / step_s, [0]))
+    step_s = np.concatenate(([slot_s * problem.velocity_is_mean], step_s, [0]))
+    accel_mps2: Points = np.diff(velocity_mps) / ((step_s[1:] + step_s[:-1]) / 2)
+    return accel_mps2
+
+
+def _broken_in_height(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> str | None:
+    band, mission = problem.band, problem.scenario.mission
+    climb_mps = np.diff(z_m) / (np.diff(slots) * mission.slot_s) / (1 + 1e-5)
+    accel_mps2 = np.abs(accelerations_mps2(problem, slots, z_m, problem.climb_mps)) / (1 + 1e-5)
+    is_low = np.minimum(z_m[1:], z_m[:-1]) < mission.altitude_m - SAME_HEIGHT_M
+    from_m, to_m = xy_m[:-1][is_low], xy_m[1:][is_low]
+    kept = {
+        "vehicle.max_climb_mps": climb_mps.max() <= band.max_climb_mps,
+        "vehicle.max_descent_mps": -climb_mps.min() <= band.max_descent_mps,
+        "vehicle.max_vertical_accel_mps2": accel_mps2.max() <= band.max_accel_mps2,
+        "mission.descent_area": (band.area.allows(from_m, to_m) & band.area.allows(to_m, from_m)).all(),
+    }
+    return next((key for key, holds in kept.items() if not holds), None)
 
 
 def within_speed(grid: Grid, xy_m: Points) -> Points | None:

@@ -4,44 +4,47 @@ import numpy as np
 
 from ..model.arrays import Points, Reals, dot
 from ..model.boundaries import Clearances
+from . import heights
 from .backends.base import Discs, Rows
 from .grid import Grid
 from .rate_field import LocalModel
 from .spline import SplineGrid
 
-_NEAREST_OBSTACLES = 3
+_NEAREST_OBSTACLES, _NEAREST_EDGES = 3, 6
 # Of a step's length: takes up the solver's tolerance and the linearisation's error.
 _MARGIN = 0.004
 # Of the speed limit, for a solver whose answer is not projected onto it afterwards.
 _SPEED_MARGIN = 2e-5
 _ROUNDING_M, _ROUNDING = 1e-7, 1e-7
 # In the step's units, above any multiplier of a path that can be flown.
-_TRESPASS_PRICE = 300.0
-_STEP_TAPS = np.array([-1.0, 1.0])
+TRESPASS_PRICE = 300.0
+STEP_TAPS = np.array([-1.0, 1.0])
 
 
 def speed_discs(grid: Grid, xy_m: Points, unit_m: float, keeps_discs: bool) -> Discs:
     step, radius = (xy_m[1:] - xy_m[:-1]) / unit_m, grid.limit_m / unit_m
     if keeps_discs:
-        radius = _with_margin(radius, np.abs(step), 1 - _SPEED_MARGIN)
-    return Discs(np.zeros((len(step), 1)) + _STEP_TAPS, 0, step, radius)
+        radius = with_margin(radius, np.abs(step), 1 - _SPEED_MARGIN)
+    return Discs(np.zeros((len(step), 1)) + STEP_TAPS, 0, step, radius)
 
 
 def acceleration_discs(grid: SplineGrid, xy_m: Points, unit_m: float) -> Discs:
     """They count in limits, so that a solver's tolerance is a share of the limit."""
     problem = grid.problem
     limit_mps2 = problem.scenario.vehicle.max_accel_mps2 or 0.0
-    rate = np.concatenate(([0.0], 1 / grid.step_s, [0.0]))
-    taps = (
-        np.array((rate[:-1], -rate[:-1] - rate[1:], rate[1:]))
-        * (unit_m / limit_mps2)
-        / grid.change_s
-    )
     now = grid.accelerations_mps2(xy_m) / limit_mps2
-    return Discs(taps.T, -1, now, _with_margin(1.0, np.abs(now), problem.accel_share))
+    radius = with_margin(1.0, np.abs(now), problem.accel_share)
+    return Discs(acceleration_taps(grid) * (unit_m / limit_mps2), -1, now, radius)
 
 
-def _with_margin(limit: Reals | float, now: Reals, share: float) -> Reals:
+def acceleration_taps(grid: SplineGrid) -> Reals:
+    """What a move of each of three nodes adds to the acceleration at the middle one."""
+    rate = np.concatenate(([0.0], 1 / grid.step_s, [0.0]))
+    taps_ps2: Reals = (np.array((rate[:-1], -rate[:-1] - rate[1:], rate[1:])) / grid.change_s).T
+    return taps_ps2
+
+
+def with_margin(limit: Reals | float, now: Reals, share: float) -> Reals:
     """A share of the limit. A path that is a little over that may stay so, or one with no time
     to spare would have no step at all."""
     radius: Reals = np.minimum(np.maximum(now, share * limit), (1 + share) / 2 * limit)
@@ -86,15 +89,27 @@ def airspace_rows(grid: Grid, xy_m: Points, unit_m: float, elastic: bool) -> Row
     rows = grid.rows_onto_nodes(Rows(away[..., None] * taps, 0, low))
     if isinstance(grid, SplineGrid):
         rows = _with_apexes(grid, xy_m, rows, chords, margin_m, unit_m)
-    if not elastic:
-        return rows
+    return _elastic(rows) if elastic else rows
+
+
+def _elastic(rows: Rows) -> Rows:
     # The last layer keeps the slack from going negative.
     return Rows(
         np.concatenate((rows.coefficients, 0 * rows.coefficients[:1])),
         rows.first_node,
         np.concatenate((rows.low, 0 * rows.low[:1])),
-        slack_price=np.full(len(margin_m), _TRESPASS_PRICE),
+        slack_price=np.full(rows.low.shape[1], TRESPASS_PRICE),
     )
+
+
+def area_rows(grid: SplineGrid, xy_m: Points, z_m: Reals, unit_m: float) -> Rows:
+    """Steps that are low stay in the descent area. One that has less than the margin may keep so."""
+    (clearance_m, away, _), taps = heights.area_clearances(grid, xy_m)
+    nearest = np.sort(clearance_m.argsort(0)[:_NEAREST_EDGES], 0), np.arange(len(grid.limit_m))
+    clearance_m, is_low = clearance_m[nearest], heights.low_steps(grid, z_m)
+    low = (np.clip(clearance_m, _MARGIN * unit_m / 10, _MARGIN * unit_m) - clearance_m) / unit_m
+    coefficients = (is_low * away[nearest])[..., None] * taps[nearest]
+    return _elastic(Rows(coefficients, -1, np.where(is_low, low, -1.0)))
 
 
 def _with_apexes(

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.airspace import Airspace
-from ..model.arrays import Points, Reals, distances_along
+from ..model.arrays import Indices, Points, Reals, distances_along
 from ..model.regions import Disc, Region
 from ..model.routes import shortest_route
 from .grid import FINE_SLOTS, TAIL_STEPS
+from .heights import SAME_HEIGHT_M, levelling_m
 from .power.allocation import powered_plan
 from .problem import Fallback, Plan, Problem
 
@@ -58,11 +59,11 @@ def _waiting_at_corners(walls: Airspace, route_m: Points, reach_m: Reals) -> Rea
 
 def direct_plan(problem: Problem, every_slot: bool) -> Plan:
     scenario, left = problem.scenario, problem.slots_left
-    route_m = direct_route(problem)
+    route_m, z_m = direct_route(problem), None if scenario.band is None else levelling_m(problem)
     if route_m is None:
         slots = problem.first_slot + np.arange(min(max(left, 1), FINE_SLOTS) + 1)
         return replace(
-            powered_plan(problem, slots, np.full(len(slots), problem.start_m)),
+            _levelling_plan(problem, slots, np.full(len(slots), problem.start_m), z_m),
             shortfall_m=abs(scenario.mission.goal_m - problem.start_m),
             warning="zones or fences wall the goal off: holding position",
             fallback=Fallback.HOLD,
@@ -78,17 +79,33 @@ def direct_plan(problem: Problem, every_slot: bool) -> Plan:
     if problem.airspace.walled and needed < _FARTHEST_SLOTS:
         reach_m = _waiting_at_corners(Airspace(problem.airspace.walled), route_m, reach_m)
         needed = len(reach_m) - 1
-    last = max(needed, left)
+    if z_m is not None and _leaves_low(problem, z_m, reach_m, route_m):
+        reach_m, needed = np.append(np.zeros(len(z_m) - 1), reach_m), needed + len(z_m) - 1
+    last = max(needed, left, 0 if z_m is None else len(z_m) - 1)
     steps = np.arange(last + 1)
     if not every_slot:
         # Between corners the path is straight, so few nodes describe it.
         corners = np.searchsorted(reach_m, along_m[1:])
         tail = np.linspace(0, last, TAIL_STEPS + 1).astype(int)
         kept = np.concatenate((steps[: FINE_SLOTS + 1], tail, corners - 1, corners, [left]))
+        kept = kept if z_m is None else np.append(kept, len(z_m) - 1)
         steps = np.unique(np.clip(kept, 0, last))
     xy_m = np.interp(reach_m[np.minimum(steps, needed)], along_m, route_m)
     if needed < _FARTHEST_SLOTS:
         xy_m[steps >= needed] = route_m[-1]
     shortfall_m = along_m[-1] - reach_m[max(left, 0)] if needed > left else 0.0
-    plan = powered_plan(problem, problem.first_slot + steps, xy_m)
+    plan = _levelling_plan(problem, problem.first_slot + steps, xy_m, z_m)
     return replace(plan, shortfall_m=float(shortfall_m))
+
+
+def _leaves_low(problem: Problem, z_m: Reals, reach_m: Reals, route_m: Points) -> bool:
+    """Whether the vehicle must climb where it is before it sets off."""
+    low = np.count_nonzero(z_m < problem.scenario.mission.altitude_m - SAME_HEIGHT_M)
+    xy_m = np.interp(reach_m[: low + 1], distances_along(route_m), route_m)
+    return bool(low) and not problem.descent_area.allows(xy_m[:-1], xy_m[1:]).all()
+
+
+def _levelling_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None) -> Plan:
+    """`z_m` has a height for each slot until the vehicle is level."""
+    heights_m = None if z_m is None else z_m.take(slots - problem.first_slot, mode="clip")
+    return powered_plan(problem, slots, xy_m, heights_m)

@@ -11,6 +11,7 @@ from ..model.airspace import Airspace
 from ..model.arrays import Indices, Points, Reals
 from ..model.estimate import Estimate, Geometry, Targets
 from ..model.exposure import NO_EXPOSURE, ExposureBudget
+from ..scenario.band import Band
 from ..scenario.scenario import ACCEL_SHARE, Scenario
 
 
@@ -39,6 +40,9 @@ class Problem:
     aimed_surprisal: float = math.inf  # what the payload is expected to need; see `payload.py`
     # How much nearer than planned the gate takes a warden to be: horizontally, and in height.
     gate_margins_m: tuple[float, float] = (0.0, 0.0)
+    # In a band of heights: the start's height above the altitude, and its vertical velocity.
+    start_rise_m: float = 0.0
+    climb_mps: float = 0.0
 
     @staticmethod
     def whole_mission(scenario: Scenario) -> "Problem":
@@ -48,18 +52,33 @@ class Problem:
     def _targets(self) -> tuple[Targets, Targets]:
         return Targets.of(self.estimates[:1]), Targets.of(self.estimates[1:])
 
-    def geometries(self, xy_m: Points, ahead_s: Reals) -> tuple[Geometry, Geometry]:
-        """Bob and the wardens, as seen from each position at its time."""
-        altitude_m = self.scenario.mission.altitude_m
-        bob, wardens = (each.after(ahead_s).seen_from(xy_m, altitude_m) for each in self._targets)
+    def geometries(
+        self, xy_m: Points, ahead_s: Reals, z_m: Reals | None = None
+    ) -> tuple[Geometry, Geometry]:
+        """Bob and the wardens, as seen from each position at its time. No `z_m` is level flight."""
+        at_m = self.scenario.mission.altitude_m if z_m is None else z_m
+        bob, wardens = (each.after(ahead_s).seen_from(xy_m, at_m) for each in self._targets)
         return bob, wardens
 
     @property
+    def band(self) -> Band:
+        assert self.scenario.band is not None
+        return self.scenario.band
+
+    @property
+    def descent_area(self) -> Airspace:
+        return self.band.area
+
+    @property
+    def start_z_m(self) -> float:
+        return self.scenario.mission.altitude_m + self.start_rise_m
+
+    @property
     def is_simple(self) -> bool:
-        """One warden in open sky and no floor, where there is seldom more than one good route."""
-        return (
-            len(self.estimates) == 2 and self.airspace.is_open and not self.scenario.radio.floor_w
-        )
+        """One warden in open sky and nothing more, where there is seldom more than one good route."""
+        scenario = self.scenario
+        has_more = scenario.radio.floor_w or scenario.band or scenario.has_pattern
+        return len(self.estimates) == 2 and self.airspace.is_open and not has_more
 
     @cached_property
     def extent_m(self) -> float:
@@ -162,6 +181,10 @@ class Plan:
     shortfall_m: float = 0.0  # still to fly when the mission's time is up
     warning: str = ""
     fallback: Fallback | None = None
+    z_m: Reals | None = None  # None for a level plan
+
+    def heights_m(self, altitude_m: float) -> Reals:
+        return np.full(len(self.slots), altitude_m) if self.z_m is None else self.z_m
 
     @property
     def mean_rate_bps_hz(self) -> float:

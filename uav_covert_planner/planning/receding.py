@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Indices, Points
+from ..model.arrays import Indices, Points, Reals
 from .backends import backend_for
 from .check import broken_limit
 from .direct import FELL_BACK, direct_plan
@@ -145,7 +145,8 @@ class RecedingPlanner:
                 self._challengers.extend((Outcome(s, Multipliers.guess(s)), 0) for s in starts)
             return best
         rival, replans = self._challengers.popleft()
-        if (own := rival.iterate.grid).waits and own.slots[0] <= problem.first_slot:
+        own = rival.iterate.grid
+        if (own.waits or problem.scenario.band) and own.slots[0] <= problem.first_slot:
             grid = own.receding(problem, own.slots)
         rival = self._counted(sca.carry(rival, grid, _CHALLENGE_ITERATIONS, 1e-3))
         if rival.iterate.feasible and _beats(rival, best):
@@ -192,14 +193,14 @@ def _is_same_route(problem: Problem, last: Outcome) -> bool:
     return (now.mission.slots, now.airspace) == (before.mission.slots, before.airspace)
 
 
-def _waypoints(outcome: Outcome) -> tuple[Indices, Points]:
+def _waypoints(outcome: Outcome) -> tuple[Indices, Points, Reals | None]:
     """The first slots one by one, and then the grid's."""
     grid, xy_m = outcome.iterate.grid, outcome.iterate.xy_m
     if not isinstance(grid, SplineGrid):
-        return grid.slots, xy_m
+        return grid.slots, xy_m, None
     seam = min(grid.slots[0] + FINE_SLOTS, grid.slots[-1])
     slots = np.concatenate((np.arange(grid.slots[0], seam + 1), grid.slots[grid.slots > seam]))
-    return slots, grid.positions_m(xy_m, slots)
+    return slots, *outcome.iterate.at(slots)
 
 
 def _is_legal(problem: Problem, outcome: Outcome) -> bool:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Points
-from . import constraints
+from ..model.arrays import Points, Reals
+from . import constraints, heights
+from .backends import exact_backend
 from .backends.base import Backend
 from .check import within_speed
 from .grid import Grid
 from .spline import SplineGrid
 from .step import Iterate, Multipliers, Step, solve_step
+from .vertical_step import climbed, with_best_heights
 
 # Damping counts in the field's mean pull. It grows by these after a shortened and a failed step.
 _DAMPING_SHORTENED, _DAMPING_FAILED = 0.02, 0.3
@@ -42,14 +44,22 @@ class Sca:
         self.deadline_s = math.inf  # on the monotonic clock
         self.backend = backend
         self._backends: dict[int, Backend] = {}
+        self._vertical: Backend | None = None
 
     @property
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline_s
 
-    def start(self, grid: Grid, xy_m: Points) -> Iterate:
+    def start(self, grid: Grid, xy_m: Points, z_m: Reals | None = None) -> Iterate:
+        """In a band, a path without heights gets the best of a few."""
         repaired_m = None if self._keeps_limits(grid) else within_speed(grid, xy_m)
-        return Iterate(grid, xy_m if repaired_m is None else repaired_m)
+        xy_m = xy_m if repaired_m is None else repaired_m
+        if (band := grid.problem.scenario.band) is None or not isinstance(grid, SplineGrid):
+            return Iterate(grid, xy_m)
+        if not band.area.is_open and len(knots := heights.crossing_knots(grid, xy_m)):
+            old, grid = grid, SplineGrid(grid.problem, np.union1d(grid.slots, knots))
+            xy_m, z_m = grid.resample(old, xy_m), _resampled_heights_m(grid, old, z_m)
+        return with_best_heights(grid, xy_m) if z_m is None else Iterate(grid, xy_m, z_m)
 
     def improve(
         self,
@@ -68,15 +78,16 @@ class Sca:
         while (
             not outcome.converged and outcome.iterations < max_iterations and not self.out_of_time
         ):
-            backend = self._backend(len(start.xy_m))
+            has_climbed = start.z_m is not None and self._climb(search, tolerance)
+            outcome.iterate, backend = search.best, self._backend(len(start.xy_m))
             step = solve_step(backend, search.current, outcome.multipliers, search.damping)
             outcome.iterations, outcome.trouble = outcome.iterations + 1, backend.trouble
             if step is None:
                 break
             outcome.multipliers, outcome.converged = step.multipliers, search.take(step)
-            outcome.iterate = search.best
-            if rival_nats and search.current.nats + _HOPE * abs(step.expected_nats) < rival_nats:
-                outcome.is_outdone = True
+            outcome.iterate, outcome.converged = search.best, outcome.converged and not has_climbed
+            hoped_nats = rival_nats and search.current.nats + _HOPE * abs(step.expected_nats)
+            outcome.is_outdone = hoped_nats < rival_nats and not has_climbed
             if outcome.is_outdone or search.idle_steps >= _IDLE_STEPS:
                 break
         return outcome
@@ -85,10 +96,16 @@ class Sca:
         """Improves an earlier outcome on another grid."""
         old = earlier.iterate
         xy_m = np.append(old.xy_m[:-1], grid.problem.scenario.mission.goal_m)
-        start = self.start(grid, grid.resample(old.grid, xy_m))
-        return self.improve(
-            start, earlier.multipliers.moved(old.grid, grid), max_iterations, tolerance
-        )
+        z_m = _resampled_heights_m(grid, old.grid, old.z_m)
+        start = self.start(grid, grid.resample(old.grid, xy_m), z_m)
+        multipliers = earlier.multipliers.moved(old.grid, start.grid)
+        return self.improve(start, multipliers, max_iterations, tolerance)
+
+    def _climb(self, search: "_LineSearch", tolerance: float) -> bool:
+        """Whether the step in height gained enough for another to be worth taking."""
+        self._vertical, before = self._vertical or exact_backend()(), search.current
+        search.move_to(after := climbed(self._vertical, before, tolerance))
+        return abs(after.nats - before.nats) > _TRUSTED_GAIN * tolerance * after.nats / 3
 
     def _keeps_limits(self, grid: Grid) -> bool:
         """Whether paths go without repairs, which would only spoil their acceleration."""
@@ -131,14 +148,17 @@ class _LineSearch:
         self.idle_steps = (self.idle_steps + 1) * bool(is_idle)
         if trial is None:
             return share == 1
-        self.current = trial
-        if not self.best.feasible or (trial.feasible and trial.nats > self.best.nats):
-            self.best = trial
+        self.move_to(trial)
         gain = trial.nats - before.nats
         if self._keeps_limits and before.feasible and self._is_slight(gain / _TRUSTED_GAIN):
             # A small step that gained what its model foretold has left nothing behind.
             gain = min(abs(gain), abs(gain - step.expected_nats))
         return share == 1 and trial.feasible and self._is_slight(gain)
+
+    def move_to(self, path: Iterate) -> None:
+        self.current = path
+        if not self.best.feasible or (path.feasible and path.nats > self.best.nats):
+            self.best = path
 
     def _is_slight(self, nats: float) -> bool:
         return abs(nats) <= self._tolerance * self.current.nats
@@ -172,7 +192,13 @@ class _LineSearch:
     def _moved(self, move_m: Points) -> Iterate | None:
         grid, xy_m = self.current.grid, self.current.xy_m + move_m
         repaired_m = xy_m if self._keeps_limits else _repaired(grid, xy_m)
-        return None if repaired_m is None else Iterate(grid, repaired_m)
+        return None if repaired_m is None else Iterate(grid, repaired_m, self.current.z_m)
+
+
+def _resampled_heights_m(grid: Grid, old: Grid, z_m: Reals | None) -> Reals | None:
+    if z_m is None or not isinstance(grid, SplineGrid):
+        return None
+    return grid.resampled_from(grid.problem.start_z_m, old, z_m)
 
 
 def _repaired(grid: Grid, xy_m: Points) -> Points | None:

@@ -59,6 +59,8 @@ def _waiting_grid(problem: Problem, routes: list[Route]) -> Grid | None:
     """For a mission with much time to spare: its nodes are where these routes are under way."""
     scenario, vehicle = problem.scenario, problem.scenario.vehicle
     ramps_s = 2 * vehicle.max_speed_mps / (vehicle.max_accel_mps2 or math.inf) + problem.easing_s
+    if (band := scenario.band) is not None:
+        ramps_s += (band.ceiling_m - band.floor_m) / min(band.max_climb_mps, band.max_descent_mps)
     ways_m = np.array([route.ways_m for route in routes]).reshape(-1, 2).max(0, initial=0.0)
     ways_s = _DAWDLING * (ways_m + scenario.mission.altitude_m) / vehicle.max_speed_mps + ramps_s
     out, back = np.ceil(ways_s / scenario.mission.slot_s).astype(int).tolist()
@@ -103,7 +105,7 @@ def local_optima(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list
         outcomes.append(found := improved(start))
         is_lost = not (found.iterate.feasible or found.is_outdone)
         if is_lost and (legal := stop_and_go(grid.problem, route)) is not None:
-            outcomes.append(improved(legal))
+            outcomes.append(improved(sca.start(legal.grid, legal.xy_m)))
     return outcomes
 
 

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..model.arrays import Indices, Points, Reals, distances_along, unit
 from ..model.regions import Polygon
 from ..model.routes import shortest_route
+from . import heights
 from .grid import Grid
 from .power.water_filling import Prices
 from .problem import Problem
@@ -160,6 +161,8 @@ def _roadmap(
     zones = np.array([(zone.center_m, zone.radius_m) for zone in airspace.zones]).reshape(-1, 2)
     rings_m = (zones[:_RINGS, :1] + zones[:_RINGS, 1:] * _RING).ravel() if airspace.zones else []
     spots_m = [airspace.nearest_legal(at_m) for at_m in np.unique(bobs_m).tolist()]
+    if (band := problem.scenario.band) is not None and not band.area.is_open:
+        spots_m += [band.area.inflated(1.0).nearest_legal(spots_m[0])]
     bends_m = (way_m[1:-1] for way_m in ways_m)
     extra_m = np.concatenate(([start_m, goal_m], *bends_m, spots_m, rings_m))
     points_m = np.concatenate(
@@ -192,7 +195,16 @@ def _utility(problem: Problem, points_m: Points, prices: Prices) -> Reals:
     """Each point's utility at about the time when the vehicle would pass it."""
     out_m, back_m = np.abs(points_m - points_m[0]), np.abs(points_m - points_m[1])
     slots = problem.first_slot + problem.slots_left * (out_m + 1e-9) / (out_m + back_m + 2e-9)
-    return RateField(problem, points_m, problem.ahead_s(slots)).utility(prices)
+    if problem.scenario.band is None:
+        return RateField(problem, points_m, problem.ahead_s(slots)).utility(prices)
+    # At the best of the heights that are allowed there.
+    inside = problem.descent_area.allows(points_m, points_m)
+    floors_m = np.where(inside, 0.0, problem.scenario.mission.altitude_m)
+    z_m = np.maximum(heights.worth_trying_m(problem, 3)[:, None], floors_m)
+    points_m, ahead_s = np.tile(points_m, len(z_m)), np.tile(problem.ahead_s(slots), len(z_m))
+    utility = RateField(problem, points_m, ahead_s, z_m.ravel()).utility(prices)
+    best: Reals = utility.reshape(z_m.shape).max(0)
+    return best
 
 
 def _trees(graph: sparse.csr_matrix, *roots: int) -> Indices:

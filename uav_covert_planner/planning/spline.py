@@ -35,8 +35,8 @@ class SplineGrid(Grid):
         self._gaps = slots[1:] - slots[:-1]
         self.step_s: Reals = slot_s * self.weights[1:]
         # A waypoint lies this share of the way back from its node to the one before.
-        self._back = np.zeros(len(slots))
-        self._back[1:-1] = (self._gaps[1:] - 1) / (2 * self.weights[1:-1])
+        self.back = np.zeros(len(slots))
+        self.back[1:-1] = (self._gaps[1:] - 1) / (2 * self.weights[1:-1])
         # The time over which the velocity changes at each node: from the problem's, and to rest.
         self.change_s: Reals = slot_s * np.append(self._gaps, 0.5)
         self.change_s[0] = slot_s if problem.velocity_is_mean else slot_s / 2
@@ -103,18 +103,22 @@ class SplineGrid(Grid):
     def resample(self, old: Grid, xy_m: Points) -> Points:
         """Exact if the old path passes the start and its knots are kept. Otherwise what the goal
         is missed by is made up for soon, so that the rest of the path stays where it was."""
+        return self.resampled_from(self.problem.start_m, old, xy_m)
+
+    def resampled_from(self, start_m: complex, old: Grid, old_m: Points) -> Points:
+        """`resample` for positions or for heights."""
         assert isinstance(old, SplineGrid)
-        velocity_mps = np.interp(self.slots[1:], old.slots[1:], old.velocities_mps(xy_m), right=0)
-        nodes_m = np.concatenate(([0j], np.cumsum(velocity_mps * self.step_s)))
-        nodes_m += xy_m[-1] - nodes_m[-1]
+        velocity_mps = np.interp(self.slots[1:], old.slots[1:], old.velocities_mps(old_m), right=0)
+        nodes_m = np.concatenate(([0], np.cumsum(velocity_mps * self.step_s)))
+        nodes_m += old_m[-1] - nodes_m[-1]
         fading = np.maximum(1 - 4 * self.ahead_s / self.ahead_s[-1], 0.0)
-        nodes_m += (self.problem.start_m - nodes_m[0]) * fading
-        nodes_m[0], nodes_m[-1] = self.problem.start_m, xy_m[-1]
+        nodes_m += (start_m - nodes_m[0]) * fading
+        nodes_m[0], nodes_m[-1] = start_m, old_m[-1]
         return nodes_m
 
     def waypoints_m(self, xy_m: Points) -> Points:
         waypoints_m = xy_m.copy()
-        waypoints_m[1:] -= self._back[1:] * (xy_m[1:] - xy_m[:-1])
+        waypoints_m[1:] -= self.back[1:] * (xy_m[1:] - xy_m[:-1])
         return waypoints_m
 
     def apexes_m(self, xy_m: Points) -> tuple[Points, Reals]:
@@ -138,7 +142,7 @@ class SplineGrid(Grid):
         return result_m
 
     def onto_nodes(self, values: Reals) -> Reals:
-        behind = self._back * values
+        behind = self.back * values
         result: Reals = values - behind
         result[:-1] += behind[1:]
         return result
@@ -148,7 +152,7 @@ class SplineGrid(Grid):
         coefficients = np.zeros((layers, columns, taps + 1), complex)
         for tap in range(taps):
             first = rows.first_node + tap
-            behind = self._back[first : first + columns] * rows.coefficients[..., tap]
+            behind = self.back[first : first + columns] * rows.coefficients[..., tap]
             coefficients[..., tap] += behind
             coefficients[..., tap + 1] += rows.coefficients[..., tap] - behind
         return rows._replace(coefficients=coefficients, first_node=rows.first_node - 1)

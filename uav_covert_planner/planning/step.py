@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Points, Reals
-from . import constraints
+from ..model.arrays import Indices, Points, Reals
+from . import constraints, heights
 from .backends.base import Backend, Cost, Subproblem
 from .grid import Grid
 from .power.water_filling import Allocation
@@ -27,15 +27,28 @@ _LIMITS = ("airspace", "acceleration", "speed")
 class Iterate:
     """A path, by its nodes. What it is worth is worked out only when asked for."""
 
-    def __init__(self, grid: Grid, xy_m: Points) -> None:
-        self.grid, self.xy_m = grid, xy_m
-        self.unit_m = grid.unit_m
+    def __init__(self, grid: Grid, xy_m: Points, z_m: Reals | None = None) -> None:
+        self.grid, self.xy_m, self.z_m, self.unit_m = grid, xy_m, z_m, grid.unit_m
         self.violation = constraints.violation(grid, xy_m, self.unit_m)
-        self.feasible = not self.violation.any()
+        self.keeps_vertical_limits = True
+        if z_m is not None and isinstance(grid, SplineGrid):
+            self.violation[0] += heights.area_violation_m(grid, xy_m, z_m) / self.unit_m
+            self.keeps_vertical_limits = heights.keeps_vertical_limits(grid, z_m)
+        self.feasible = self.keeps_vertical_limits and not self.violation.any()
+
+    def at(self, slots: Indices) -> tuple[Points, Reals | None]:
+        """The positions and the heights at the ends of any slots."""
+        grid, xy_m = self.grid, self.grid.positions_m(self.xy_m, slots)
+        if self.z_m is None:
+            return xy_m, None
+        band = grid.problem.band
+        return xy_m, np.clip(grid.positions_m(self.z_m, slots), band.floor_m, band.ceiling_m)
 
     @cached_property
     def field(self) -> RateField:
-        return RateField(self.grid.problem, self.grid.waypoints_m(self.xy_m), self.grid.ahead_s)
+        grid = self.grid
+        z_m = None if self.z_m is None else grid.waypoints_m(self.z_m)
+        return RateField(grid.problem, grid.waypoints_m(self.xy_m), grid.ahead_s, z_m)
 
     @cached_property
     def allocation(self) -> Allocation:
@@ -99,6 +112,7 @@ def solve_step(backend: Backend, at: Iterate, last: Multipliers, damping: float)
     if solution is None:
         return None
     others = {name: np.abs(block).max() for name, block in solution.duals.items()}
+    others["airspace"] = max(others.get("airspace", 0.0), others.get("area", 0.0))
     prices = np.array([others.get(name, 0.0) for name in _LIMITS]) / scale
     # An unsolved subproblem's multipliers can grow without bound from one to the next.
     speed_pm = np.minimum(np.abs(solution.duals.pop("speed")[0]) * pull, _MAX_SPEED_PRICE * force)
@@ -121,6 +135,8 @@ def _subproblem(
         # A start that cuts a thin wall may have no legal step at all.
         elastic = keeps_discs or bool(grid.problem.airspace.walled)
         rows["airspace"] = constraints.airspace_rows(grid, xy_m, unit_m, elastic)
+    if at.z_m is not None and isinstance(grid, SplineGrid) and not grid.problem.band.area.is_open:
+        rows["area"] = constraints.area_rows(grid, xy_m, at.z_m, unit_m)
     return Subproblem(
         _cost(grid, model, damping, unit_m, scale),
         constraints.speed_discs(grid, xy_m, unit_m, keeps_discs),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Indices, Points
+from ..model.arrays import Indices, Points, Reals
 from ..scenario.keys import refusal
 from ..scenario.scenario import Scenario
 from .backends import backend_for
@@ -40,7 +40,8 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
         plan = _best_plan(problem)
         iterations += plan.iterations
         best = plan if needed_surprisal(problem, plan) < needed else best
-    return with_shortfall_named(problem, replace(best, iterations=iterations))
+    warning = "; ".join(filter(None, (best.warning, scenario.band and scenario.band.warning)))
+    return with_shortfall_named(problem, replace(best, iterations=iterations, warning=warning))
 
 
 def _best_plan(problem: Problem) -> Plan:
@@ -54,7 +55,7 @@ def _best_plan(problem: Problem) -> Plan:
             levels.append(sca.carry(levels[-1], grid, 15, 1e-4))
             iterations += levels[-1].iterations
         if (found := _finest_legal(problem, slots, levels)) is not None:
-            plans.append(replace(powered_plan(problem, slots, found[0]), warning=found[1]))
+            plans.append(replace(powered_plan(problem, slots, *found[0]), warning=found[1]))
     best = (
         max(plans, key=lambda plan: (-needed_surprisal(problem, plan), plan.mean_rate_bps_hz))
         if plans
@@ -84,11 +85,10 @@ def _finer(levels: list[Outcome]) -> Grid | None:
 
 def _finest_legal(
     problem: Problem, slots: Indices, levels: list[Outcome]
-) -> tuple[Points, str] | None:
-    """Each slot's position, and a warning if the solver had trouble."""
+) -> tuple[tuple[Points, Reals | None], str] | None:
+    """Each slot's position and height, and a warning if the solver had trouble."""
     for level in reversed(levels):
-        xy_m = level.iterate.grid.positions_m(level.iterate.xy_m, slots)
-        if broken_limit(problem, slots, xy_m) is None:
+        if broken_limit(problem, slots, *(path_m := level.iterate.at(slots))) is None:
             trouble = (
                 ""
                 if level is levels[-1]
@@ -96,7 +96,7 @@ def _finest_legal(
             )
             if not (trouble or level.converged):
                 trouble = level.trouble
-            return xy_m, trouble and f"{trouble}: the plan may not be the best"
+            return path_m, trouble and f"{trouble}: the plan may not be the best"
     return None
 
 

@@ -209,7 +209,7 @@ class NodeParameters:
             listed = {key.partition(".")[0] for key in known}
             self.drafts = {name: why for name, why in drafts.items() if name in touched | listed}
         self._given = given
-        if rerouting or changes.keys() & keys.LISTINGS.keys():
+        if rerouting or changes.keys() & keys.NAMING_KEYS:
             self._declare()
 
     def _require_settable(self, key: str, value: Any, known: Mapping[str, keys.Parameter]) -> None:

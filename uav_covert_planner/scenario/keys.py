@@ -17,6 +17,7 @@ MAX_SLOTS = 20_000
 MAX_WARDENS = 32
 MAX_ZONES = 32
 MAX_CORNERS = 256  # of all polygons together
+MAX_PATTERN_GAINS = 721
 MAX_COORDINATE_M = 1e8
 
 Kind = Literal["number", "integer", "flag", "text", "numbers", "names"]
@@ -175,7 +176,14 @@ GENERAL = (
     _number("mission.duration_s", 300.0, 0.01, 1e6,
             "Flight time from the mission's start: a whole number of slots.", live=True),
     _number("mission.slot_s", 1.0, 0.01, 600, "Length of a slot."),
-    _number("mission.altitude_m", 100.0, 1, 2e4, "Flight height, as z in the frame."),
+    _number("mission.altitude_m", 100.0, 1, 2e4, "Flight height, as z in the frame. With a band of "
+            "heights, the mission starts and ends at it."),
+    _number("mission.min_altitude_m", None, 1, 2e4, "Plans may come down to this. The planner "
+            "knows no trees or wires, so set `mission.descent_area` too. Unset: `altitude_m`."),
+    _number("mission.max_altitude_m", None, 1, 2e4, "Plans may climb to this. Unset: `altitude_m`. "
+            "A band of heights needs `vehicle.max_accel_mps2`."),
+    Parameter("mission.descent_area", "text", "", "The name of a disc or a polygon, given as a "
+              "zone is. Outside it the vehicle stays at `altitude_m` or above. Unset: anywhere."),
     _number("mission.altitude_tolerance_m", 5.0, 0.01, 1e3,
             "The vehicle is at altitude within this, or within half the altitude if that is less."),
     _number("mission.goal_tolerance_m", 5.0, 0, 1e4,
@@ -185,6 +193,11 @@ GENERAL = (
     _number("vehicle.max_speed_mps", 5.0, 0.01, 200, "Horizontal speed limit."),
     _number("vehicle.max_accel_mps2", None, 0.01, 100, "Horizontal acceleration limit. With it, "
             "a plan starts at the measured velocity (offline, at rest) and ends at rest."),
+    _number("vehicle.max_climb_mps", 2.5, 0.01, 50, "Limit on the climb, in a band of heights."),
+    _number("vehicle.max_descent_mps", 1.5, 0.01, 50, "Limit on the descent, in such a band."),
+    _number("vehicle.max_vertical_accel_mps2", 1.0, 0.01, 8, "Limit on changes of those two."),
+    _number("vehicle.max_tilt_deg", 15.0, 0, 90, "With an antenna pattern, the promises hold for "
+            "any tilt up to this, and the radio is silent beyond it."),
     _number("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale.", live=True),
     _number("vehicle.position_std_m", 0.25, 0.001, 1e3, "Standard deviation of the vehicle's "
             "position when its odometry gives none.", live=True),
@@ -202,6 +215,11 @@ GENERAL = (
               choices=tuple(RATE_MODELS)),
     _number("radio.bandwidth_hz", None, 1, 1e12,
             "Turns rates into bits. A calibrated warden gets this many samples a second."),
+    Parameter("radio.antenna_pattern_db", "numbers", None, "The antenna's gains at evenly spaced "
+              "angles from straight down to straight up, the same in every azimuth and linear in "
+              "dB between them. They add to every link. Unset: 0 everywhere.", -100, 60),
+    Parameter("radio.antenna_on_gimbal", "flag", False, "A gimbal holds the antenna within "
+              "`vehicle.max_tilt_deg` of level, so the vehicle's attitude does not matter."),
     *(replace(spec, key=f"channel.{spec.key}") for spec in CHANNEL),
     _number("covertness.max_slot_detectability", 0.05, 1e-9, 0.99,
             "Limit on each warden's detectability in each slot.", live=True),
@@ -238,6 +256,8 @@ GENERAL = (
     _number("sim.max_accel_mps2", 5.0, 0.1, 100, "The simulated vehicle's acceleration limit."),
     _number("sim.max_airspeed_mps", None, 0.01, 400, "The simulated vehicle's top speed through "
             "the air. Unset: it reaches any speed that it is asked for."),
+    _number("sim.max_climb_mps", None, 0.01, 100, "Its fastest climb. Unset: as it is asked."),
+    _number("sim.max_descent_mps", None, 0.01, 100, "Its fastest descent. Unset: as it is asked."),
     _velocity("sim.wind_mps", "Steady wind, east and north."),
     _number("sim.gust_mps", 0.0, 0, 50, "Standard deviation of gusts."),
     _pair("sim.push_m", (0.0, 0.0), "A disturbance that holds the vehicle this far off course."),
@@ -291,6 +311,8 @@ ZONE = (
 
 # The keys that list names, and the keys under each such name.
 LISTINGS = {"wardens": TARGET + WARDEN, "keep_out": ZONE, "keep_in": ZONE}
+AREA_KEY = "mission.descent_area"
+NAMING_KEYS = frozenset({*LISTINGS, AREA_KEY})
 PAPER_TARGETS = {
     "bob.position_m": (-100.0, 300.0),
     "bob.covariance_m2": (25.0, 0.0, 0.0, 25.0),
@@ -315,6 +337,10 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
             if name in ROOTS or belongs_to_ros(name) or name in dict(groups):
                 raise refusal(key, names, f"the name {name} is taken: choose another")
             groups.append((name, members))
+    if area := known[AREA_KEY].parse(given.get(AREA_KEY)):
+        if not _NAME.fullmatch(area) or area in ROOTS or belongs_to_ros(area) or area in dict(groups):
+            raise refusal(AREA_KEY, area, "it must be a name of its own, such as yard")
+        groups.append((area, [replace(spec, live=False) for spec in ZONE]))
     for name, group in groups:
         for member in group:
             key = f"{name}.{member.key}"
@@ -343,7 +369,7 @@ def overridden(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
         if key.endswith(("_m", "_deg")) and is_set(value)
     }
     merged = {**{key: value for key, value in given.items() if key not in twins}, **changes}
-    if not changes.keys() & LISTINGS.keys():
+    if not changes.keys() & NAMING_KEYS:
         return merged
     try:
         struck = table(given).keys() - table(merged).keys() - changes.keys()
@@ -358,7 +384,7 @@ def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
     # With `keep_out: none`, a file may keep its zones' keys for another day.
     idle = (
         [spec.key for spec in ZONE]
-        if any(_says_unset(given.get(key)) for key in ("keep_out", "keep_in"))
+        if any(_says_unset(given.get(key)) for key in ("keep_out", "keep_in", AREA_KEY))
         else []
     )
     for key, value in given.items():

@@ -100,6 +100,16 @@ def airspace_of(values: Mapping[str, Any]) -> Airspace:
     return Airspace(tuple(regions))
 
 
+def descent_area(values: Mapping[str, Any]) -> Airspace:
+    """As a fence, which is open if there is no such area."""
+    if not (name := values[keys.AREA_KEY]):
+        return Airspace()
+    try:
+        return Airspace((_region(values, name, True),))
+    except InputError as error:
+        raise keys.refusal(keys.AREA_KEY, name, str(error)) from None
+
+
 def as_given(values: Mapping[str, Any], key: str) -> str:
     """A position's key in the unit that the user wrote it in."""
     return key if values[twin := keys.twin_of(key)] is None else twin

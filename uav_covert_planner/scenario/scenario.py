@@ -15,11 +15,13 @@ from ..model.detectors.calibrated import MIN_SAMPLES
 from ..model.estimate import Covariance, Estimate
 from ..model.geodesy import Origin
 from ..model.links import link_for
+from ..model.links.antenna import Antenna
 from ..model.radio import Radio, Receiver, watts
 from ..model.rates import RATE_MODELS
 from ..model.routes import shortest_route
 from ..model.wardens import Covertness, Group, group_wardens
 from . import keys, places
+from .band import Band, band_of
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
 # to catch up with them.
@@ -75,6 +77,7 @@ class Scenario:
     wardens: tuple[Group, ...] = field(compare=False)
     frame_id: str
     origin: Origin | None
+    band: Band | None
     _values: dict[str, Any] = field(repr=False)
 
     @property
@@ -92,6 +95,16 @@ class Scenario:
     @property
     def estimates(self) -> tuple[Estimate, ...]:
         return tuple(target.estimate for target in self.targets)
+
+    @property
+    def has_pattern(self) -> bool:
+        return self._values["radio.antenna_pattern_db"] is not None
+
+    @property
+    def max_tilt_rad(self) -> float | None:
+        """Of the vehicle, while the radio sends. None if its tilt does not matter."""
+        matters = self.has_pattern and not self._values["radio.antenna_on_gimbal"]
+        return math.radians(self._values["vehicle.max_tilt_deg"]) if matters else None
 
     @property
     def step_m(self) -> float:
@@ -179,19 +192,20 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
         airspace=places.airspace_of(values),
         targets=tuple(_target(values, name) for name in ("bob", *wardens)),
         bob=Receiver(
-            link_for(channel_keys(values, "bob")),
+            link_for(channel_keys(values, "bob") | _antenna(values, -1)),
             watts(values["bob.noise_dbm"]),
             values["bob.max_outage"],
             RATE_MODELS[values["radio.rate_model"]](_section(values, "radio")),
         ),
         wardens=group_wardens(
             [_section(values, name) for name in wardens],
-            [link_for(channel_keys(values, name)) for name in wardens],
+            [link_for(channel_keys(values, name) | _antenna(values, 1)) for name in wardens],
             values["mission.slot_s"],
             values["radio.bandwidth_hz"],
         ),
         frame_id=values["frame_id"],
         origin=origin,
+        band=band_of(values),
         _values=values,
     )
     if in_flight:
@@ -238,6 +252,15 @@ def _radio(values: Mapping[str, Any]) -> Radio:
         values["radio.power_step_db"],
         values["radio.bandwidth_hz"],
     )
+
+
+def _antenna(values: Mapping[str, Any], side: int) -> dict[str, Antenna | None]:
+    if (gains_db := values[key := "radio.antenna_pattern_db"]) is None:
+        return {"antenna": None}
+    if not 2 <= len(gains_db) <= keys.MAX_PATTERN_GAINS:
+        remedy = f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
+        raise _refuse(values, key, remedy)
+    return {"antenna": Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)}
 
 
 def _require_bandwidth(values: Mapping[str, Any]) -> None:

@@ -85,7 +85,7 @@ def _combinations(
         keys.overridden(given, dict(zip(axes, map(parse_value, texts), strict=True)))
         for texts in itertools.product(*axes.values())
     ]
-    if not axes.keys() & keys.LISTINGS.keys():
+    if not axes.keys() & keys.NAMING_KEYS:
         return combinations
     known = [set(keys.table(values)) for values in combinations]
     anywhere = set().union(*known)

@@ -6,7 +6,8 @@ from typing import Any
 from .base import Link
 from .free_space import FreeSpace
 
-# By the value of `channel.link`: what makes the link from a target's channel keys.
+# By the value of `channel.link`: what makes the link from a target's channel keys, and from
+# `antenna`, which is the vehicle's or None.
 LINKS: dict[str, Callable[[Mapping[str, Any]], Link]] = {"log_distance": FreeSpace.or_log_distance}
 
 

@@ -17,15 +17,18 @@ _FIT_SHARE = 0.3
 _TWO, _ZERO = np.array(2.0), np.array(0.0)
 
 
+def to_the_mean(geometry: Geometry, _: float = 0.0) -> Smooth:
+    along, across = geometry[:2]
+    square_m2 = along**2 + across**2 + geometry.height_m**2
+    slopes = Slopes(2 * (along + 1j * across), _TWO, _ZERO)
+    return Smooth(square_m2, lambda: slopes.of_log(square_m2, geometry.axis, 1))
+
+
 def mean_square(geometry: Geometry, order: float) -> Smooth:
     """E[d2^-order]^(-1 / order): the distance at which a known target gets the same mean."""
     along, across, major, _, height_m, axis = geometry[:6]
     if (major <= (_POINT_SHARE * height_m) ** 2).all():
-        square_m2 = along**2 + across**2 + height_m**2
-        return Smooth(
-            square_m2,
-            lambda: Slopes(2 * (along + 1j * across), _TWO, _ZERO).of_log(square_m2, axis, 1),
-        )
+        return to_the_mean(geometry)
     transform = Transform(geometry, rough=order <= 1.5)
     moment = transform.inverse_moment(order)
 

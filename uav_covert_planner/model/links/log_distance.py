@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Reals
+from ..arrays import Points, Reals
 from ..estimate import Geometry
 from ..quantile import farthest_m, nearest_m
+from .antenna import Antenna
 from .base import Curve, Response
 from .ground_distance import Axis, Rule, product_rule, quantile_rule
 from .mixture import Mixture
@@ -25,6 +26,9 @@ _SLIGHT_SHADOWING, _CORNER_NODES, _CORNER_MARGIN = 0.3, 1.4, 4e-3
 # In the distance's probit: the step between nodes, and the blur that makes them into a smooth
 # distribution where no shadowing does.
 _QUANTILE_STEP, _BLUR = 0.2, 0.14
+# A pattern has corners. They take this many more nodes, times the root of what ln(gain) may change
+# by across the spread, and this much more margin. Without shadowing it is cut into rings this wide.
+_PATTERN_NODES, _PATTERN_MARGIN, _RING_STEP = 13, 4e-3, 0.025
 # An axis has at least so many graded nodes. A quantile that needs more than the most in all is
 # quicker found from the distance's own quantiles.
 _LEAST_GRADED, _MOST_NODES = 14, 700
@@ -63,6 +67,7 @@ class LogDistance:
     path_loss_exponent: float = 2.0
     shadowing: float = 0.0  # the standard deviation of ln(gain)
     terrain: Terrain | None = None
+    antenna: Antenna | None = None
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "LogDistance":
@@ -71,6 +76,7 @@ class LogDistance:
             keys["path_loss_exponent"],
             keys["shadowing_db"] * _LOG_PER_DB,
             TERRAINS[keys["terrain"]],
+            keys["antenna"],
         )
 
     def gain(self, geometry: Geometry) -> "_Gain":
@@ -82,7 +88,13 @@ class LogDistance:
 
     def mixture(self, geometry: Geometry, rule: Rule) -> Mixture:
         ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]
-        log_gain = math.log(self.reference_gain) - self.path_loss_exponent / 2 * np.log(
+        log_gain: Reals | float = math.log(self.reference_gain)
+        if self.antenna is not None:
+            reach_m = geometry.reach_m[..., None, None]
+            angles_rad = _angles_rad(ground_m, geometry.drop_m[..., None, None], reach_m)
+            log_gain = log_gain + self.antenna.log_gain(*angles_rad)
+            ground_m = np.maximum(ground_m + reach_m.real, 0.0)
+        log_gain = log_gain - self.path_loss_exponent / 2 * np.log(
             ground_m**2 + geometry.height_m[..., None, None] ** 2
         )
         if self.terrain is None:
@@ -93,6 +105,19 @@ class LogDistance:
         clear = weights / (1 + odds)
         excess = _LOG_PER_DB * np.array([[blocked_db], [clear_db]])
         return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
+
+
+def _angles_rad(ground_m: Reals, drop_m: Reals, reach_m: Points) -> tuple[Reals, Reals]:
+    """The least and the greatest angle from straight down at which the vehicle may see a place."""
+    if not reach_m.any():
+        return (np.arctan2(ground_m, drop_m),) * 2
+    travel_m, climb_m = np.abs(reach_m.real), np.abs(reach_m.imag)
+    near_m, far_m = np.maximum(ground_m - travel_m, 0.0), ground_m + travel_m
+    high_m, low_m = drop_m + climb_m, drop_m - climb_m
+    return (
+        np.arctan2(np.where(high_m > 0, near_m, far_m), high_m),
+        np.arctan2(np.where(low_m > 0, far_m, near_m), low_m - 1e-9),
+    )
 
 
 class _Gain:
@@ -107,12 +132,12 @@ class _Gain:
         return self._moments[order]
 
     def assured(self, outage: float) -> Reals:
-        if self._link.shadowing or self._link.terrain:
+        if self._link.shadowing or self._link.terrain or self._link.antenna:
             return self._quantile(Mixture.lower_quantile, outage)
         return self._at(farthest_m(self._geometry, outage)) * (1 - 1e-9)
 
     def bounded(self, confidence: float) -> Reals:
-        if self._link.shadowing or self._link.terrain:
+        if self._link.shadowing or self._link.terrain or self._link.antenna:
             return self._quantile(Mixture.upper_quantile, 1 - confidence)
         return self._at(nearest_m(self._geometry, confidence)[0])
 
@@ -122,7 +147,7 @@ class _Gain:
         return np.exp(self._link.mixture(self._geometry, rule).log_gain[..., 0, 0])
 
     def plausible(self) -> Reals | None:
-        if self._link.shadowing:
+        if self._link.shadowing or self._link.antenna:
             return None
         ends_m = np.moveaxis(self._geometry.plausible_ground_m(), 0, -1)
         log_gain = self._link.mixture(self._geometry, Rule(ends_m, np.ones((1, 1, 2)))).log_gain
@@ -155,6 +180,7 @@ class _Gain:
             ground_m, weights = product_rule(geometry, *axes)
             margin = _CORNER_MARGIN if self._link.shadowing < _SLIGHT_SHADOWING else _GRADED_MARGIN
             margin = margin if axes[0].far_sigmas else _HERMITE_MARGIN
+            margin += _PATTERN_MARGIN * bool(self._link.antenna)
             mixture = self._link.mixture(geometry, Rule(ground_m, weights * (1 + margin)))
             yield block, mixture._replace(first_target=block[0].start)
 
@@ -163,9 +189,10 @@ class _Gain:
         for block, geometry, axes in self._blocks(probability):
             if _nodes(axes) <= _MOST_NODES and axes[0].nodes <= _MOST_NODES // 4:
                 mixture = self._link.mixture(geometry, product_rule(geometry, *axes))
-                found[block] = of(mixture, probability * (1 - _PROBABILITY_MARGIN))
+                margin = _PROBABILITY_MARGIN + _PATTERN_MARGIN * bool(self._link.antenna)
+                found[block] = of(mixture, probability * (1 - margin))
             else:
-                mixture = self._blurred(geometry)
+                mixture = (self._in_rings if self._link.antenna else self._blurred)(geometry)
                 found[block] = of(mixture, probability * (1 - 10 * _PROBABILITY_MARGIN))
         return found
 
@@ -187,6 +214,14 @@ class _Gain:
                 middle = columns.start + positions // 2
                 parts = [(rows, slice(columns.start, middle)), (rows, slice(middle, columns.stop))]
             due += [(part, self._geometry.rows(part[0]).positions(part[1])) for part in parts]
+
+    def _in_rings(self, geometry: Geometry) -> Mixture:
+        """With a pattern the gain may turn anywhere, so each thin ring gets that of its worse edge."""
+        assert self._link.antenna is not None
+        edges = self._link.mixture(geometry, quantile_rule(geometry, _RING_STEP))
+        worse = np.maximum if self._link.antenna.side > 0 else np.minimum
+        weights = (edges.weights[..., 1:] + edges.weights[..., :-1]) / 2
+        return Mixture(weights, worse(edges.log_gain[..., 1:], edges.log_gain[..., :-1]), edges.std)
 
     def _blurred(self, geometry: Geometry) -> Mixture:
         """Where shadowing is too slight to join the nodes up, each is widened until it does."""
@@ -219,6 +254,8 @@ def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> A
         sharpness = (2 + tail) * link.path_loss_exponent / (link.shadowing + 1e-9) / 3
         far_sigmas = math.hypot(tail, 5.0)
 
+    swing = 0.0 if link.antenna is None else link.antenna.steepness_prad * _spread_rad(geometry)
+
     def axis(share: float, most: int = 28) -> Axis:
         if share < 1e-5 / (1 + sharpness):
             return Axis(1)
@@ -227,7 +264,10 @@ def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> A
         graded = _LEAST_GRADED + 4 * bool(sharpness) + (3.5 + 8 * sharpness) * math.log1p(share)
         if not sharpness and link.shadowing < _SLIGHT_SHADOWING and share > 0.5:
             graded *= _CORNER_NODES
-        is_smooth = count <= min(graded, most) and not has_cusp
+        turns = min(swing, 14 * share * link.antenna.steepness_prad) if link.antenna else 0.0
+        graded += _PATTERN_NODES * math.sqrt(turns) + sharpness * turns
+        is_smooth = count <= min(graded, most) and not has_cusp and turns < 10 * _PATTERN_MARGIN
+        graded = graded if sharpness else min(graded, _MOST_NODES // 4)
         return Axis(count) if is_smooth else Axis(math.ceil(graded), far_sigmas)
 
     share = float((std_m / slant_m).max())
@@ -235,6 +275,12 @@ def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> A
         return axis(share), axis(float((np.sqrt(geometry.minor_m2) / slant_m).max()))
     both = axis(share, most=5)
     return both, None if both.far_sigmas else both
+
+
+def _spread_rad(geometry: Geometry) -> float:
+    """The widest angle that a target's plausible places fill, as the vehicle sees them."""
+    near_rad, far_rad = np.arctan2(geometry.plausible_ground_m(), geometry.height_m)
+    return float((far_rad - near_rad).max())
 
 
 def _nodes(axes: Axes) -> int:

@@ -31,6 +31,8 @@ class Mixture(NamedTuple):
 
     def lower_quantile(self, probability: float) -> Reals:
         """The gain falls short of it with at most this probability."""
+        if isinstance(self.std, float) and not self.std:
+            return self._sorted_quantile(probability)
         std = np.hypot(self.std, _MIN_STD)
         target, density = ndtri(probability), self.weights / std
 
@@ -42,6 +44,15 @@ class Mixture(NamedTuple):
             )
 
         return np.exp(_rising_root(miss, self._guess(probability, std)) - 6 * _MIN_STD)
+
+    def _sorted_quantile(self, probability: float) -> Reals:
+        log_gain, weights = (
+            part.reshape(*part.shape[:2], -1) for part in np.broadcast_arrays(self[1], self[0])
+        )
+        order = log_gain.argsort(-1)
+        under = (np.take_along_axis(weights, order, -1).cumsum(-1) <= probability).sum(-1)
+        chosen = np.take_along_axis(order, under[..., None], -1)
+        return np.exp(np.take_along_axis(log_gain, chosen, -1)[..., 0] - 6 * _MIN_STD)
 
     def upper_quantile(self, probability: float) -> Reals:
         """The gain passes it with at most this probability."""

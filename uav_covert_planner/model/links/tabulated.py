@@ -49,7 +49,9 @@ class TabulatedGain:
         row = place.astype(int)
         # Each target's rows are stacked, up to the one after the last that he needs.
         first, last = row.min(1), row.max(1) + 1
-        self._spans = tuple(zip(first.tolist(), last.tolist(), strict=True))
+        is_above = np.broadcast_to(geometry.drop_m[:, 0] < 0, first.shape)
+        self._spans = tuple(zip(first.tolist(), last.tolist(), is_above.tolist(), strict=True))
+        self._is_round = bool((geometry.major_m2 == geometry.minor_m2).all())
         self._row = row + (np.cumsum(last + 1 - first) - last - 1)[:, None]
         self._share = place - row
 
@@ -74,7 +76,7 @@ class TabulatedGain:
     def _felt(self, probability: float) -> float:
         """The quantile of the distance that moves the gain as far as the position's error moves
         the gain's own quantile: shadowing takes up most of a small error."""
-        variance = _variance(max(last for _, last in self._spans) - 0.5)
+        variance = _variance(max(last for _, last, _ in self._spans) - 0.5)
         spread = self._link.path_loss_exponent * math.sqrt(variance) / 3
         share = spread / (math.hypot(spread, self._shadowing) + self._shadowing)
         return float(ndtr(share * ndtri(probability)))
@@ -82,6 +84,8 @@ class TabulatedGain:
     def _smooth(
         self, method: tuple[Any, ...], square_of: Square, argument: float, by_height: float
     ) -> Smooth:
+        if self._is_round:  # then a table is exact by any stand-in
+            square_of, argument = distance.to_the_mean, 0.0
         square, height_m = square_of(self._geometry, argument), self._geometry.height_m
         overhead, table = _stacked(_Question(self._link, method, square_of, argument), self._spans)
         row, share = self._row, self._share
@@ -105,11 +109,11 @@ def _variance(row: float) -> float:
 
 
 @lru_cache(maxsize=32)
-def _stacked(question: _Question, spans: tuple[tuple[int, int], ...]) -> tuple[Reals, Reals]:
+def _stacked(question: _Question, spans: tuple[tuple[int, int, bool], ...]) -> tuple[Reals, Reals]:
     """`_row` for each target's rows in turn, the tables end to end."""
     rows = [
-        (target, *_row(question, row))
-        for target, (first, last) in enumerate(spans)
+        (target, *_row(question, row, is_above))
+        for target, (first, last, is_above) in enumerate(spans)
         for row in range(first, last + 1)
     ]
     tables = [table[:, target % table.shape[1]] for target, _, table in rows]
@@ -117,14 +121,16 @@ def _stacked(question: _Question, spans: tuple[tuple[int, int], ...]) -> tuple[R
 
 
 @lru_cache(maxsize=256)
-def _row(question: _Question, row: int) -> tuple[float, Reals]:
+def _row(question: _Question, row: int, is_above: bool) -> tuple[float, Reals]:
     """ln(the stand-in overhead); and ln(answer) with its two derivatives by ln(the stand-in),
     shaped (3, rows of the answer, columns)."""
     link, (name, *arguments), square_of, argument = question
     ground_m = np.sqrt(np.expm1(_EXACT_ROOTS**2)) * (1 + math.sqrt(_variance(row)))
     geometry = Geometry.of_round(ground_m, _variance(row))
     targets = len(arguments[0].max_snr(arguments[1])) if name == "max_scale" else 1
-    answers = getattr(link.gain(geometry.rows(np.zeros(targets, int))), name)(*arguments)
+    each = Geometry.of_round(np.tile(ground_m, (targets, 1)), _variance(row))
+    each = each._replace(drop_m=-each.drop_m) if is_above else each
+    answers = getattr(link.gain(each), name)(*arguments)
     known = np.maximum.accumulate(np.log(square_of(geometry, argument).value[0]))
     half = round(4 * _BLUR / _STEP)
     kernel = np.exp(-0.5 * (np.arange(-half, half + 1) * _STEP / _BLUR) ** 2)

@@ -13,6 +13,15 @@ def backend_for(scenario: Scenario) -> type[Backend]:
     if name == "auto":
         is_hard = scenario.vehicle.max_accel_mps2 or scenario.airspace.walled
         name = "clarabel" if is_hard else "osqp"
+    return _named(name)
+
+
+def exact_backend() -> type[Backend]:
+    """One that keeps the discs, whichever the scenario chooses."""
+    return _named("clarabel")
+
+
+def _named(name: str) -> type[Backend]:
     try:
         module = import_module(f".{name}", __name__)
     except ImportError as error:

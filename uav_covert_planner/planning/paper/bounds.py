@@ -14,6 +14,7 @@ from ...scenario.scenario import Scenario
 # Lemma 5 is for complex Gaussians. For a real position error it fails below about this outage.
 _BERNSTEIN_SAFE_OUTAGE = 0.03
 _BEYOND_THE_PAPER = (
+    "radio.antenna_pattern_db",
     "keep_out",
     "keep_in",
     "geofence_m",
@@ -77,6 +78,9 @@ def _noise_below(power_w: Reals, warden: Listener) -> Reals:
 
 def require_paper_model(scenario: Scenario) -> None:
     values, remedy = scenario.values, "the paper's methods {}; use --method sca"
+    for key in ("mission.min_altitude_m", "mission.max_altitude_m"):
+        if values[key] not in (None, values["mission.altitude_m"]):
+            raise refusal(key, values[key], remedy.format("stay level, and do not model it"))
     if len(values["wardens"]) != 1:
         raise refusal("wardens", values["wardens"], remedy.format("need one warden"))
     unsupported = [key for key in _BEYOND_THE_PAPER if values[key] not in (None, ())]

@@ -6,18 +6,22 @@ import numpy as np
 
 from ...model.arrays import Indices, Points, Reals
 from ...model.exposure import NO_EXPOSURE, ORDERS
+from ...model.links.antenna import GRAVITY_MPS2
 from ...model.radio import Radio
 from ...model.wardens import Detection
+from ..check import accelerations_mps2
 from ..problem import Plan, Problem, slot_weights
 from .water_filling import WaterFilling
 
 
-def powered_plan(problem: Problem, slots: Indices, xy_m: Points) -> Plan:
+def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None = None) -> Plan:
     scenario, radio = problem.scenario, problem.scenario.radio
-    bob, wardens = problem.geometries(xy_m, problem.ahead_s(slots))
+    bob, wardens = problem.geometries(xy_m, problem.ahead_s(slots), z_m)
     detection, snr_per_w = Detection(scenario.wardens, wardens), scenario.bob.assured_snr_per_w(bob)
     cap_w = np.minimum(detection.cap_w(scenario.covertness), radio.peak_w)
     cap_w *= slots <= scenario.mission.slots
+    if scenario.max_tilt_rad is not None:
+        cap_w *= _tilts_rad(problem, slots, xy_m, z_m) <= scenario.max_tilt_rad + 1e-4
     filling = WaterFilling(
         scenario.bob.rate, slot_weights(slots), snr_per_w, cap_w, problem.power_budget_w
     )
@@ -27,7 +31,16 @@ def powered_plan(problem: Problem, slots: Indices, xy_m: Points) -> Plan:
         power_w, exposure = _within_exposure(
             replace(filling, exposure_budget=budget), radio, detection, problem.payload_nats
         )
-    return Plan(slots, xy_m, power_w, scenario.bob.rate_bps_hz(snr_per_w, power_w), exposure.T)
+    rate_bps_hz = scenario.bob.rate_bps_hz(snr_per_w, power_w)
+    return Plan(slots, xy_m, power_w, rate_bps_hz, exposure.T, z_m=z_m)
+
+
+def _tilts_rad(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None) -> Reals:
+    """What the accelerations at the ends of each node's slot take, without wind or drag."""
+    along_mps2 = np.abs(accelerations_mps2(problem, slots, xy_m, problem.velocity_mps))
+    up_mps2 = 0.0 if z_m is None else accelerations_mps2(problem, slots, z_m, problem.climb_mps)
+    tilt_rad = np.arctan2(along_mps2, GRAVITY_MPS2 + up_mps2)
+    return np.append(tilt_rad[0], np.maximum(tilt_rad[1:], tilt_rad[:-1]))
 
 
 def _within_exposure(
