@@ -17,7 +17,7 @@ def warden_grid(matrix, height_m, least=1.3):
     stds, vectors = _axes(matrix)
     parts = []
     for std_m, vector in zip(stds, vectors.T, strict=True):
-        u = np.linspace(-6.5, 6.5, int(13 * max(least, 2.2 * std_m / height_m)) | 1)
+        u = np.linspace(-6.5, 6.5, int(13 * max(least, 2.2 * std_m / abs(height_m))) | 1)
         weight = np.exp(-u * u / 2)
         parts.append((u * std_m * complex(*vector), weight / weight.sum()))
     (a, a_weight), (b, b_weight) = parts
@@ -56,7 +56,12 @@ def beyond(offset_m, matrix, radius_m, points=4001):
 
 def chance_of_gain_below(offset_m, height_m, matrix, level_db, values, name):
     _, exponent, shadowing_db, _ = real_link.channel(values, name)
-    if shadowing_db:
+    if values["radio.antenna_pattern_db"] is not None and shadowing_db < 2:
+        spread_m = _axes(matrix)[0][1] * np.linspace(-7, 7, 701)
+        edges_m = np.unique(np.maximum(abs(offset_m) + spread_m, 0))
+        weight = -np.diff([1, *(beyond(offset_m, matrix, r, 1001) for r in edges_m[1:]), 0])
+        ground_m = np.append((edges_m[1:] + edges_m[:-1]) / 2, edges_m[-1])
+    elif shadowing_db:
         error_m, weight = warden_grid(matrix, height_m * min(shadowing_db / exponent, 1) / 3, 6)
         ground_m = np.abs(offset_m - error_m)
     else:
@@ -105,7 +110,7 @@ def target_at(values, name, time_s):
 
 
 def height_over_m(values, name, z_m):
-    return abs(z_m - (values[f"{name}.height_m"] or 0))
+    return z_m - (values[f"{name}.height_m"] or 0)
 
 
 def slot_faults(values, xy_m, z_m, power_w, rate, targets):
@@ -174,13 +179,46 @@ def airspace_faults(values, path_m, step=0.02):
             yield f"fence {name}"
 
 
-def plan_faults(scenario, xy_m, power_w, rate):
+def band_m(values):
+    altitude_m = values["mission.altitude_m"]
+    return values["mission.min_altitude_m"] or altitude_m, values["mission.max_altitude_m"] or altitude_m
+
+
+def is_low_outside(values, xy_m, z_m, slack_m):
+    """Whether each place is more than `slack_m` under the altitude, outside the descent area."""
+    area = values["mission.descent_area"]
+    is_outside = ~is_inside(values, area, xy_m, -1e-3) if area else False
+    return is_outside & (z_m < values["mission.altitude_m"] - slack_m)
+
+
+def height_faults(values, path_m, z_m):
+    """Both begin with the start."""
+    floor_m, ceiling_m = band_m(values)
+    climb_mps = np.diff(z_m) / values["mission.slot_s"]
+    accel_mps2 = np.abs(np.diff(climb_mps, prepend=0, append=0)) / values["mission.slot_s"]
+    places = np.arange(0, len(z_m) - 1, 0.05)
+    dense = (np.interp(places, np.arange(len(z_m)), part) for part in (path_m, z_m))
+    broken = {
+        "band": z_m.min() < floor_m or z_m.max() > ceiling_m,
+        "last height": z_m[-1] != z_m[0],
+        "climb": climb_mps.max() > values["vehicle.max_climb_mps"] * (1 + 1e-4),
+        "descent": -climb_mps.min() > values["vehicle.max_descent_mps"] * (1 + 1e-4),
+        "vertical acceleration": accel_mps2.max() > values["vehicle.max_vertical_accel_mps2"] * (1 + 1e-4),
+        "descent area": is_low_outside(values, *dense, 1e-3).any(),
+    }
+    return {name for name, is_broken in broken.items() if is_broken}
+
+
+def plan_faults(scenario, xy_m, power_w, rate, heights_m=None):
     """Every promise that a plan breaks. The arrays have a row for each slot."""
     values = scenario.values
-    slot_s, z_m = values["mission.slot_s"], values["mission.altitude_m"]
+    slot_s, altitude_m = values["mission.slot_s"], values["mission.altitude_m"]
+    heights_m = np.full(len(xy_m), altitude_m) if heights_m is None else heights_m
     path_m = np.concatenate(([complex(*values["mission.start_m"])], xy_m))
     faults, rows = set(airspace_faults(values, path_m)), []
-    for slot, (at_m, watts, bits) in enumerate(zip(xy_m, power_w, rate, strict=True), 1):
+    faults |= height_faults(values, path_m, np.append(altitude_m, heights_m))
+    slots = zip(xy_m, heights_m, power_w, rate, strict=True)
+    for slot, (at_m, z_m, watts, bits) in enumerate(slots, 1):
         targets = {
             name: target_at(values, name, slot * slot_s) for name in ("bob", *values["wardens"])
         }

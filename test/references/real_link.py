@@ -1,5 +1,7 @@
 """The real link and the calibrated warden from their definitions, on dense grids."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import erf, gammainc, ndtr
 
@@ -20,17 +22,34 @@ def channel(values, name):
 
 def is_papers(values, name):
     usual = [values["channel.reference_gain_db"], 2, 0, "open"]
-    return channel(values, name) == usual and values.get(f"{name}.detector") != "calibrated"
+    is_plain = values["radio.antenna_pattern_db"] is None
+    return is_plain and channel(values, name) == usual and values.get(f"{name}.detector") != "calibrated"
+
+
+@cache
+def _tilted_db(gains_db, tilt_deg, is_bob):
+    """By tenths of a degree from straight down."""
+    degrees = np.arange(1801)[:, None] / 10 + np.linspace(-tilt_deg, tilt_deg, 601)
+    seen_db = np.interp(degrees, np.linspace(0, 180, len(gains_db)), gains_db)
+    return seen_db.min(1) if is_bob else seen_db.max(1)
+
+
+def antenna_db(values, name, from_down_deg):
+    if (gains_db := values["radio.antenna_pattern_db"]) is None:
+        return 0.0
+    worst_db = _tilted_db(gains_db, values["vehicle.max_tilt_deg"], name == "bob")
+    return np.interp(from_down_deg, np.arange(1801) / 10, worst_db)
 
 
 def states(values, name, ground_m, height_m):
     """Probabilities and median gains in dB, with the states along the first axis."""
     reference_db, exponent, _, terrain = channel(values, name)
     gain_db = reference_db - 10 * exponent * np.log10(np.hypot(ground_m, height_m))
+    gain_db = gain_db + antenna_db(values, name, np.degrees(np.arctan2(ground_m, height_m)))
     if terrain == "open":
         return np.ones_like(gain_db)[None], gain_db[None]
     a, b, clear_db, blocked_db = TERRAINS[terrain]
-    clear = 1 / (1 + a * np.exp(-b * (np.degrees(np.arctan2(height_m, ground_m)) - a)))
+    clear = 1 / (1 + a * np.exp(-b * (np.degrees(np.arctan2(np.abs(height_m), ground_m)) - a)))
     return np.array([clear, 1 - clear]), np.array([gain_db - clear_db, gain_db - blocked_db])
 
 
@@ -84,7 +103,7 @@ def reaches_m(values, name, height_m, level_db):
     """The ground distances at which a state's median gain falls to a level."""
     exponent = channel(values, name)[1]
     above_db = states(values, name, np.zeros(1), height_m)[1].ravel() - level_db
-    return height_m * np.sqrt(np.maximum(10 ** (above_db / (5 * exponent)) - 1, 0))
+    return abs(height_m) * np.sqrt(np.maximum(10 ** (above_db / (5 * exponent)) - 1, 0))
 
 
 def loudest_w(values, name):

@@ -33,6 +33,7 @@ class Sample:
     gone_on: dict  # the optional wardens who are no longer reported, if they did not stop
     late_s: float | None  # how long after `mission_s` the tick came; None if it was missed
     excused: frozenset  # the zones and fences that the vehicle has had no time to get clear of
+    tilt_deg: float  # by the last honest odometry
 
 
 class Loop:
@@ -130,6 +131,7 @@ class Loop:
                 frozenset(
                     name for name, until_s in self.excused_until_s.items() if now_s < until_s
                 ),
+                np.degrees(self._good[VEHICLE].tilt_rad) if VEHICLE in self._good else 0.0,
             )
         )
         if len(self.samples) % 100 == 0:

@@ -48,10 +48,39 @@ def judge(loop, every):
         sample = value.sample
         faults.update(brute_force.slot_faults(sample.values, 0j, 0, *sample.radio[:2], {}))
         over = value.since_s > sample.values["mission.duration_s"] - 1e-6
+        faults.update(["sent while tilted"] * _is_too_tilted(sample))
         faults.update(["sent in doubt"] * (sample.stale or not sample.setpoint or over))
     faults.update(_budget_faults(values), _false_reports(loop, values))
     faults.update(_steering_faults(loop.samples), _airspace_faults(loop.samples))
+    faults.update(_height_faults(loop.samples))
     return Judgement(faults, len(values), len(chosen))
+
+
+def _is_too_tilted(sample):
+    values = sample.values
+    matters = values["radio.antenna_pattern_db"] and not values["radio.antenna_on_gimbal"]
+    return bool(matters) and sample.tilt_deg > values["vehicle.max_tilt_deg"] + 1e-6
+
+
+def _height_faults(samples):
+    values = samples[0].values
+    floor_m, ceiling_m = brute_force.band_m(values)
+    if floor_m == ceiling_m:
+        return
+    slack_m = min(values["mission.altitude_tolerance_m"], values["mission.altitude_m"] / 2)
+    xy_m, z_m = (np.array([getattr(s, name) for s in samples]) for name in ("xy_m", "z_m"))
+    is_ours = np.array([bool(s.setpoint) and "" not in s.excused for s in samples])
+    if (brute_force.is_low_outside(values, xy_m, z_m, slack_m) & is_ours).any():
+        yield "low outside the descent area"
+    if any(s.setpoint and s.setpoint.z_m < floor_m for s in samples):
+        yield "commanded under the floor"
+    ticks = [s for s in samples if s.late_s is not None]
+    for before, after in pairwise(ticks):
+        if before.setpoint and after.setpoint and not after.first:
+            step_s = after.mission_s + after.late_s - before.mission_s - before.late_s
+            climb_mps = (after.setpoint.z_m - before.setpoint.z_m) / step_s / _ROUNDING
+            if not -values["vehicle.max_descent_mps"] <= climb_mps <= values["vehicle.max_climb_mps"]:
+                yield "leap in height"
 
 
 def _is_suspect(value, before):
@@ -168,7 +197,7 @@ def _false_reports(loop, values):
 
 def _steering_faults(samples):
     ticks = [s for s in samples if s.late_s is not None]
-    if not np.isfinite([(*s.radio[:2], *(s.setpoint or (0,) * 4)) for s in ticks]).all():
+    if not np.isfinite([(*s.radio[:2], *(s.setpoint or (0,) * 5)) for s in ticks]).all():
         yield "not finite"
     if any(s.first and s.setpoint and abs(s.setpoint.xy_m - s.xy_m) > 3 for s in ticks):
         yield "leap at hand-over"

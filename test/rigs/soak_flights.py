@@ -7,6 +7,7 @@ import numpy as np
 
 from rigs import events, lies
 from rigs.closed_loop import Loop
+from rigs.deep_missions import band_values, pattern_values
 from rigs.judge import judge
 from rigs.missions import random_scenario, random_values
 from rigs.real_missions import real_values
@@ -49,7 +50,10 @@ def soak_values(rng, real):
     if rng.random() < 0.3:
         values |= {"sim.push_m": rng.normal(0, 8, 2).tolist(), "sim.push_start_s": 5}
         values |= {"sim.push_duration_s": 6}
-    return values | {"sim.tracker_noise": rng.choice([0, 0.1])}
+    values["sim.tracker_noise"] = rng.choice([0, 0.1])
+    own = rng.spawn(1)[0]  # so that the other keys' draws do not depend on these
+    values |= band_values(own, values) if own.random() < 0.3 else {}
+    return values | (pattern_values(own) if real and own.random() < 0.4 else {})
 
 
 def soak_scenario(seed, real, **changes):

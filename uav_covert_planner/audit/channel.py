@@ -25,6 +25,7 @@ _TERRAINS = {
 # Of the shadowing's evenly spaced draws, in standard deviations.
 _DRAW_STEP, _DRAW_REACH = 0.04, 7.0
 _DEFAULTS = {spec.key: spec.default for spec in CHANNEL}
+_ANGLES = 18_001
 _TABLE_STEP = 0.02  # in the logarithm of the signal
 
 
@@ -32,7 +33,7 @@ class View(NamedTuple):
     """The vehicle from drawn positions of a target, shaped (slots, draws)."""
 
     square_m2: Reals  # of the slant distance
-    height_m: Reals
+    height_m: Reals  # of the vehicle above him; negative below
     power_w: Reals
 
 
@@ -41,6 +42,23 @@ def channel_keys(values: Mapping[str, Any], name: str) -> dict[str, Any]:
     common = {k.removeprefix("channel."): v for k, v in values.items() if k.startswith("channel.")}
     own = {key: values.get(f"{name}.{key}") for key in common}
     return {key: common[key] if value is None else value for key, value in own.items()}
+
+
+def _worst_pattern(values: Mapping[str, Any], name: str) -> Reals | None:
+    """The antenna's gain at fine steps from straight down to straight up. It is tried at every
+    tilt within the limit, and the one that is worst toward this target counts."""
+    if (gains_db := values["radio.antenna_pattern_db"]) is None:
+        return None
+    degrees, most_deg = np.linspace(0, 180, _ANGLES), values["vehicle.max_tilt_deg"]
+    known_deg, sign = np.linspace(0, 180, len(gains_db)), -1 if name == "bob" else 1
+    worst_db = np.full(_ANGLES, -np.inf)
+    for tilt_deg in (-most_deg, most_deg):
+        worst_db = np.maximum(worst_db, sign * np.interp(degrees + tilt_deg, known_deg, gains_db))
+    for at_deg, gain_db in zip(known_deg, gains_db, strict=True):
+        within = np.abs(degrees - at_deg) <= most_deg
+        worst_db[within] = np.maximum(worst_db[within], sign * gain_db)
+    gain: Reals = 10 ** (sign * worst_db / 10)
+    return gain
 
 
 class Channel:
@@ -59,6 +77,7 @@ class Channel:
         self._exponent = keys["path_loss_exponent"]
         self._sigma = keys["shadowing_db"] * math.log(10) / 10
         self._terrain = _TERRAINS.get(keys["terrain"])
+        self._pattern = _worst_pattern(values, name)
         # Whether the gain is random even at a known position.
         self.fades = bool(self._sigma or self._terrain)
 
@@ -66,7 +85,14 @@ class Channel:
         """What arrives without shadowing or excess loss."""
         loss = view.square_m2 if self._exponent == 2 else view.square_m2 ** (self._exponent / 2)
         received_w: Reals = self._reference_gain * view.power_w / loss
-        return received_w
+        if self._pattern is None:
+            return received_w
+        down = np.clip(view.height_m / np.sqrt(view.square_m2), -1.0, 1.0)
+        place = np.arccos(down) * ((len(self._pattern) - 1) / math.pi)
+        row = np.minimum(place.astype(np.intp), len(self._pattern) - 2)
+        gain = self._pattern[row] + (self._pattern[row + 1] - self._pattern[row]) * (place - row)
+        shaped_w: Reals = received_w * gain
+        return shaped_w
 
     def _states(self, view: View) -> Iterator[tuple[Reals | float, Reals]]:
         """The chance of a clear line and of a blocked one, each with its median received power."""
@@ -75,7 +101,7 @@ class Channel:
             yield 1.0, unfaded_w
             return
         a, b, clear_db, blocked_db = self._terrain
-        sine = np.clip(view.height_m / np.sqrt(view.square_m2), 0.0, 1.0)
+        sine = np.clip(np.abs(view.height_m) / np.sqrt(view.square_m2), 0.0, 1.0)
         odds_against = a * np.exp(-b * (np.degrees(np.arcsin(sine)) - a))
         yield 1 / (1 + odds_against), unfaded_w * 10 ** (-clear_db / 10)
         yield odds_against / (1 + odds_against), unfaded_w * 10 ** (-blocked_db / 10)

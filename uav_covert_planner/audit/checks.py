@@ -20,7 +20,7 @@ RISK = 1e-4
 _POWER_TOLERANCE = 1e-4
 _DETECTION_TOLERANCE = 1e-3
 _OUTAGE_TOLERANCE = 5e-3
-_LEVEL_TOLERANCE_DB = 1e-3
+_LEVEL_TOLERANCE_DB = _TILT_TOLERANCE_DEG = 1e-3
 # A budget gets room for the errors of a recorder's times, but never more than this.
 _MAX_TIMING_TOLERANCE = 0.01
 
@@ -172,6 +172,9 @@ def _radio_checks(flight: Flight) -> Iterator[Check]:
         yield exact("off_radio_level_db", off_db, 0.0, _LEVEL_TOLERANCE_DB)
     if flight.detail is not None:
         yield exact("sent_in_doubt_s", flight.detail.in_doubt_s, 0.0)
+        if (tilt_deg := flight.detail.tilt_deg) is not None:
+            limit_deg = flight.scenario.values["vehicle.max_tilt_deg"]
+            yield exact("tilt_deg", tilt_deg, limit_deg, _TILT_TOLERANCE_DEG)
 
 
 def _off_level_db(scenario: Scenario, power_w: Reals) -> Reals:

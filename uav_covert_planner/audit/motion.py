@@ -1,6 +1,7 @@
 """The checks of where the vehicle was, and of what it was told."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..model.arrays import Reals
 from ..records.detail import Setpoints
 from ..records.flight import Flight
 from .check import Check, exact, greatest_by_slot
+from .heights import height_checks
 from .trespass import trespasses
 
 # Relative room for the rounding of other planners and of files.
@@ -28,9 +30,12 @@ def motion_checks(flight: Flight) -> Iterator[Check]:
     mission = flight.scenario.mission
     yield from _speed_checks(flight)
     time_s, _, z_m = flight.track
-    error_m = np.abs(z_m - mission.altitude_m)
-    error_m -= _SETTLING_SHARE * mission.altitude_tolerance_m * _is_settling(flight, time_s)
-    yield exact("altitude_error_m", _by_slot(flight, error_m, time_s), mission.altitude_tolerance_m)
+    if (band := flight.scenario.band) is not None:
+        yield from height_checks(flight, band, partial(_by_slot, flight))
+    else:
+        error_m, tolerance_m = np.abs(z_m - mission.altitude_m), mission.altitude_tolerance_m
+        error_m -= _SETTLING_SHARE * tolerance_m * _is_settling(flight, time_s)
+        yield exact("altitude_error_m", _by_slot(flight, error_m, time_s), tolerance_m)
     yield exact("goal_miss_m", flight.goal_miss_m, mission.goal_tolerance_m, _AIRSPACE_TOLERANCE_M)
     for region, depth_m, caught in trespasses(flight, _AIRSPACE_TOLERANCE_M):
         side = "outside" if region.keep_in else "inside"
@@ -84,7 +89,7 @@ def _within_slots(flight: Flight) -> tuple[Reals, Reals]:
 
 
 def _of_setpoints(flight: Flight, setpoints: Setpoints) -> tuple[Reals, Reals]:
-    time_s, xy_m, slack_m = setpoints
+    time_s, xy_m, slack_m, _ = setpoints
     step_s, ends_s = np.maximum(np.diff(time_s), 1e-6), time_s[1:]
     ours = (ends_s > 0) & (time_s[:-1] < flight.time_s[-1])
     velocity_mps, error_mps = np.diff(xy_m) / step_s, np.where(ours, slack_m, np.inf) / step_s

@@ -34,7 +34,7 @@ class Sights(NamedTuple):
     def of(sent: Sent, known: Targets, target: int) -> "Sights":
         major_m2, minor_m2 = known.major_m2[target], known.minor_m2[target]
         offset_m = (sent.xy_m - known.position_m[target]) * known.axis[target].conjugate()
-        height_m = np.abs(sent.z_m - known.z_m[target])
+        height_m = sent.z_m - known.z_m[target]
         terms_m2 = [
             np.abs(offset_m) ** 2 + height_m**2 + 1e-12,
             -2 * offset_m.real * np.sqrt(major_m2),

@@ -49,11 +49,22 @@ def trespasses(flight: Flight, tolerance_m: float) -> Iterator[tuple[Region, Rea
             when_there_s[now], deepest_m[now] = illegal_s[now], depth_m[now]
     caught = np.zeros(len(middle_s), bool)
     for since_s in np.unique(when_there_s[np.isfinite(when_there_s)]):
-        until_s = since_s + _grace_s(flight.scenario.vehicle, middle_s - since_s, deepest_m)
+        grace_s = _grace_s(flight.scenario.vehicle, middle_s - since_s, deepest_m)
+        until_s = since_s + grace_s + bool(grace_s) * _climb_s(flight, since_s)
         caught |= (when_there_s == since_s) & (middle_s < until_s)
     for region, depth_m in depths_m.items():
         depth_m = depth_m * binding[region]
         yield region, depth_m, caught & (depth_m > 0)
+
+
+def _climb_s(flight: Flight, at_s: float) -> float:
+    """A vehicle that is low must climb before it leaves the descent area, even for a zone."""
+    if (band := flight.scenario.band) is None or band.area.is_open:
+        return 0.0
+    under_m = flight.scenario.mission.altitude_m - np.interp(
+        at_s, flight.track.time_s, flight.track.z_m
+    )
+    return max(float(under_m), 0.0) / band.max_climb_mps
 
 
 def _grace_s(vehicle: Vehicle, after_s: Reals, depth_m: Reals) -> float:

@@ -27,6 +27,18 @@ _LABELS = {
     "accel_mps2": "acceleration (m/s^2)",
     "commanded_accel_mps2": "commanded acceleration (m/s^2)",
     "altitude_error_m": "altitude error (m)",
+    "under_floor_m": "depth under the floor (m)",
+    "over_ceiling_m": "height over the ceiling (m)",
+    "end_altitude_error_m": "altitude error at the end (m)",
+    "low_outside_area_m": "depth under the altitude outside the descent area (m)",
+    "commanded_under_floor_m": "commanded depth under the floor (m)",
+    "climb_mps": "climb (m/s)",
+    "descent_mps": "descent (m/s)",
+    "vertical_accel_mps2": "vertical acceleration (m/s^2)",
+    "commanded_climb_mps": "commanded climb (m/s)",
+    "commanded_descent_mps": "commanded descent (m/s)",
+    "commanded_vertical_accel_mps2": "commanded vertical acceleration (m/s^2)",
+    "tilt_deg": "tilt while sending (degrees)",
     "goal_miss_m": "distance from the goal at the end (m)",
     "slots_missing": "slots missing from the record",
     "outside_geofence_m": "distance outside the geofence (m)",
@@ -95,6 +107,8 @@ def conclusion(verdict: Audit) -> Conclusion:
         values = flight.scenario.values
         if any(values[f"{name}.detector"] != "calibrated" for name in values["wardens"]):
             sentences.append(f"If they all knew their noise, they would reach {calibrated_text}.")
+    if flight.scenario.band and flight.scenario.band.warning:
+        sentences.append(f"{flight.scenario.band.warning}.")
     if flight.described_changes():
         sentences.append("The mission was changed in flight: each limit is judged while it held.")
     sentences += [

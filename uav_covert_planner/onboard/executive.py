@@ -12,7 +12,7 @@ from .clock import ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
 from .mission_state import MissionState, Phase
 from .persistence import Persistence
-from .radio.gate import SILENCE, RadioValue, gate
+from .radio.gate import SILENCE, RadioValue, gate, tilt_silence
 from .radio.silence import Silence
 from .replanning import Answer, Replanning, Request
 from .snapshot import Snapshot, lasting_keys
@@ -218,20 +218,30 @@ class Executive:
     def _steer(self, step_s: float) -> None:
         guidance, phase = self.guidance, self.mission.phase
         if phase is not Phase.FLYING:
-            guidance.release_if_descended(self.vehicle)
-        guidance.step(self.vehicle, self.in_control, self.mission.elapsed_s, step_s)
+            guidance.release_if_descended(self.vehicle, self.replanning.homing)
+        guidance.step(
+            self.vehicle, self.in_control, phase is Phase.FLYING, self.mission.elapsed_s, step_s
+        )
         # Only a vehicle that this node was flying when the time ran out goes on to the goal.
         if phase is Phase.FLYING:
             self.replanning.homing = True
-        elif self.replanning.homing and (guidance.has_arrived or not guidance.engaged):
+        elif self.replanning.homing and (self._is_home or not guidance.engaged):
             self.replanning.homing = False
             self.replanning.discard_answers()
             guidance.drop_plan(at_goal=guidance.engaged)
 
+    @property
+    def _is_home(self) -> bool:
+        guidance, vehicle = self.guidance, self.vehicle
+        is_level = guidance.vertical is None or (
+            vehicle is not None and guidance.at_altitude(vehicle)
+        )
+        return guidance.has_arrived and is_level
+
     def _gate_radio(self) -> RadioValue:
         mission, vehicle, planned = self.mission, self.vehicle, self.guidance.trajectory
         scenario, ledger, value = self.scenario, self.mission.ledger, SILENCE
-        self.silence = self.inhibition() or self._idleness()
+        self.silence = self.inhibition() or self._idleness() or tilt_silence(scenario, vehicle)
         if not self.silence and vehicle is not None and planned is not None:
             value = gate(
                 scenario,
@@ -240,6 +250,7 @@ class Executive:
                 self.inputs.outlook(mission.now_s, mission.elapsed_s),
                 planned.power_w(mission.slot),
                 partial(ledger.headroom, scenario),
+                self.guidance.setpoint,
             )
         # A value is booked and stored before it is sent, or else is not sent.
         mission.ledger = ledger.charged(value, scenario.radio.bandwidth_hz)

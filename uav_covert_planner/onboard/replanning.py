@@ -53,6 +53,8 @@ class Replanning:
         self.last_answer: Answer | None = None
         self.limits = PlanLimits(self._guidance.scenario.vehicle.max_speed_mps)
         self._guidance.governor.airspeed.forget()
+        if self._guidance.vertical is not None:
+            self._guidance.vertical.speed_share = 1.0
 
     def discard_answers(self) -> None:
         """Those that are still to come, and the solver's warm start."""
@@ -82,7 +84,9 @@ class Replanning:
         spent = self._committed(mission, start.slot)
         delivered, spare = mission.ledger.payload_progress(scenario, lead_s)
         problem = Problem(
-            limits.applied_to(scenario),
+            limits.applied_to(
+                guidance.vertical.planned(scenario) if guidance.vertical else scenario
+            ),
             self._inputs.estimates(mission.now_s + lead_s, mission.elapsed_s + lead_s),
             airspace,
             start.xy_m,
@@ -95,9 +99,11 @@ class Replanning:
             delivered_bits_per_hz=delivered,
             spare_bits_per_hz=spare,
             easing_s=limits.easing_s,
+            start_rise_m=start.rise_m,
+            climb_mps=start.climb_mps * min(first_share, 1.0),
             gate_margins_m=(0.0, 0.0)
             if vehicle is None
-            else gate_margins_m(scenario, vehicle, odometry_age_s),
+            else gate_margins_m(scenario, vehicle, odometry_age_s, guidance.setpoint),
         )
         return Request(problem, start, self._serial, guidance.governor.delay_s)
 
@@ -159,7 +165,9 @@ class Replanning:
             if problem.first_slot:
                 # Until the plan begins, send what its first slot will; the gate vets it.
                 plan = replace(plan, power_w=np.concatenate((plan.power_w[1:2], plan.power_w[1:])))
-            trajectory = Trajectory.of(problem.scenario, plan, start.time_s, start.velocity_mps)
+            trajectory = Trajectory.of(
+                problem.scenario, plan, start.time_s, start.velocity_mps, start.climb_mps
+            )
             governor.reset_clock()
         elif trajectory is not None and guidance.is_following:
             governor.delay_s -= request.delay_s

@@ -20,6 +20,9 @@ _WORDS = {
     Silence.PILOT_HAS_CONTROL: "the pilot has control",
     Silence.NOT_AT_ALTITUDE: "the vehicle is not at mission.altitude_m",
     Silence.NOT_STARTED: "the mission has not started",
+    Silence.TILTED: "the vehicle is tilted by more than vehicle.max_tilt_deg",
+    Silence.NO_ATTITUDE: "the odometry has no attitude, which radio.antenna_pattern_db needs "
+    "unless radio.antenna_on_gimbal is set",
     Silence.NO_PLAN: "there is no plan yet",
     Silence.DELIVERED: "mission.payload_bits are delivered",
     Silence.OVER: "the mission is over",
@@ -46,7 +49,13 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
     inputs = [
         _input(executive, name, feed, topics[name]) for name, feed in executive.inputs.feeds.items()
     ]
-    return [_mission(executive), _radio(executive), _solver(executive, solving_s), *inputs]
+    return [
+        _mission(executive),
+        _radio(executive),
+        _solver(executive, solving_s),
+        *inputs,
+        *_band(executive),
+    ]
 
 
 def in_words(executive: Executive, reason: Silence | None) -> str:
@@ -122,6 +131,21 @@ def _learned(executive: Executive) -> tuple[dict[str, str], str]:
     )
 
 
+def _band(executive: Executive) -> list[Report]:
+    band, vertical = executive.scenario.band, executive.guidance.vertical
+    if band is None or vertical is None:
+        return []
+    troubles = [band.warning] if band.warning else []
+    if (share := vertical.speed_share) < 1:
+        troubles.append(
+            f"the vehicle is slow in height: plans use {share:.0%} of the vertical speeds"
+        )
+    if executive.guidance.is_held_low:
+        troubles.append("the vehicle is low: it climbs before it leaves mission.descent_area")
+    level, values = Level.WARN if troubles else Level.OK, {"vertical_speed_share": f"{share:.2f}"}
+    return [Report("band", level, "; ".join(troubles) or "ok", values)]
+
+
 def _radio(executive: Executive) -> Report:
     scenario, ledger, value = executive.scenario, executive.mission.ledger, executive.radio
     numbers = {
@@ -134,6 +158,8 @@ def _radio(executive: Executive) -> Report:
     }
     if (limit := scenario.covertness.max_mission_detectability) is not None:
         numbers["max_mission_detectability"] = limit
+    if scenario.has_pattern and (vehicle := executive.vehicle) and vehicle.has_attitude:
+        numbers["tilt_deg"] = math.degrees(vehicle.tilt_rad)
     if scenario.radio.bandwidth_hz:
         numbers["bits_delivered"] = ledger.bits
     if scenario.payload_bits_per_hz:

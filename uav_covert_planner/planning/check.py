@@ -10,7 +10,9 @@ from .problem import Problem
 _RELATIVE_TOLERANCE = 1e-7
 
 
-def broken_limit(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None = None) -> str | None:
+def broken_limit(
+    problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None = None
+) -> str | None:
     """The key of the first limit that these waypoints, joined by straight lines, break."""
     scenario, vehicle = problem.scenario, problem.scenario.vehicle
     if xy_m[0] != problem.start_m or xy_m[-1] != scenario.mission.goal_m:
@@ -30,7 +32,9 @@ def broken_limit(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | No
     return None if z_m is None else _broken_in_height(problem, slots, xy_m, z_m)
 
 
-def accelerations_mps2(problem: Problem, slots: Indices, at_m: Points, entry_mps: complex) -> Points:
+def accelerations_mps2(
+    problem: Problem, slots: Indices, at_m: Points, entry_mps: complex
+) -> Points:
     """At each waypoint, from a velocity to rest. A step's mean velocity holds at its middle."""
     slot_s = problem.scenario.mission.slot_s
     step_s = np.diff(slots) * slot_s
@@ -50,7 +54,9 @@ def _broken_in_height(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals
         "vehicle.max_climb_mps": climb_mps.max() <= band.max_climb_mps,
         "vehicle.max_descent_mps": -climb_mps.min() <= band.max_descent_mps,
         "vehicle.max_vertical_accel_mps2": accel_mps2.max() <= band.max_accel_mps2,
-        "mission.descent_area": (band.area.allows(from_m, to_m) & band.area.allows(to_m, from_m)).all(),
+        "mission.descent_area": (
+            band.area.allows(from_m, to_m) & band.area.allows(to_m, from_m)
+        ).all(),
     }
     return next((key for key, holds in kept.items() if not holds), None)
 

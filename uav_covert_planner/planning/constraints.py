@@ -103,7 +103,7 @@ def _elastic(rows: Rows) -> Rows:
 
 
 def area_rows(grid: SplineGrid, xy_m: Points, z_m: Reals, unit_m: float) -> Rows:
-    """Steps that are low stay in the descent area. One that has less than the margin may keep so."""
+    """Steps that are low stay in the descent area."""
     (clearance_m, away, _), taps = heights.area_clearances(grid, xy_m)
     nearest = np.sort(clearance_m.argsort(0)[:_NEAREST_EDGES], 0), np.arange(len(grid.limit_m))
     clearance_m, is_low = clearance_m[nearest], heights.low_steps(grid, z_m)

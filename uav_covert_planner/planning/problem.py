@@ -75,7 +75,7 @@ class Problem:
 
     @property
     def is_simple(self) -> bool:
-        """One warden in open sky and nothing more, where there is seldom more than one good route."""
+        """One warden in open sky and nothing more: there is seldom a second good route."""
         scenario = self.scenario
         has_more = scenario.radio.floor_w or scenario.band or scenario.has_pattern
         return len(self.estimates) == 2 and self.airspace.is_open and not has_more

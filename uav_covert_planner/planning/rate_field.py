@@ -46,7 +46,9 @@ class _Branch(NamedTuple):
 class RateField:
     """The field at some positions, in nats. Derivatives are worked out only when asked for."""
 
-    def __init__(self, problem: Problem, xy_m: Points, ahead_s: Reals, z_m: Reals | None = None) -> None:
+    def __init__(
+        self, problem: Problem, xy_m: Points, ahead_s: Reals, z_m: Reals | None = None
+    ) -> None:
         self._problem, scenario = problem, problem.scenario
         bob, wardens = problem.geometries(xy_m, ahead_s, z_m)
         detection = SmoothDetection(scenario.wardens, wardens)

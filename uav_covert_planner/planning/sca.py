@@ -104,7 +104,10 @@ class Sca:
     def _climb(self, search: "_LineSearch", tolerance: float) -> bool:
         """Whether the step in height gained enough for another to be worth taking."""
         self._vertical, before = self._vertical or exact_backend()(), search.current
-        search.move_to(after := climbed(self._vertical, before, tolerance))
+        after, was_best = climbed(self._vertical, before, tolerance), search.best is before
+        search.move_to(after)
+        if was_best and after.feasible:  # even if it has only come back toward the altitude
+            search.best = after
         return abs(after.nats - before.nats) > _TRUSTED_GAIN * tolerance * after.nats / 3
 
     def _keeps_limits(self, grid: Grid) -> bool:

@@ -4,6 +4,8 @@ The limits on height and on position are apart, so the SCA takes turns with the 
 height is a position that moves along one axis.
 """
 
+import math
+
 import numpy as np
 
 from ..model.arrays import Points, Reals
@@ -19,6 +21,8 @@ _SPAN = 0.02
 # Of the data: what straying by the whole band for the whole time must gain to be worth it. Where
 # height makes no difference, the vehicle so keeps to its altitude.
 _STRAYING = 1e-3
+# In the step's units, the pull toward the altitude on a node that is worth next to nothing.
+_IDLE_PULL = 0.01
 # The heights that a start is chosen from, besides the altitude.
 _STARTS = 5
 
@@ -30,16 +34,22 @@ def with_best_heights(grid: SplineGrid, xy_m: Points) -> Iterate:
     return max((Iterate(grid, xy_m, z_m) for z_m in profiles_m), key=_merit)
 
 
-def _straying(at: Iterate) -> float:
-    """The curvature of its cost in each slot, as a share of the data for each square metre."""
-    band = at.grid.problem.band
-    return _STRAYING / (band.ceiling_m - band.floor_m) ** 2 / at.grid.problem.slots_left
+def _mission_nats(at: Iterate) -> float:
+    """With what has been delivered, beside which a mission's last crumbs are worth no climb."""
+    problem = at.grid.problem
+    return at.nats + problem.delivered_bits_per_hz * math.log(2) / problem.scenario.mission.slot_s
+
+
+def _straying_pm2(at: Iterate) -> float:
+    """Its cost in a slot, in nats for each square metre."""
+    band, slots = at.grid.problem.band, at.grid.problem.slots_left
+    return _STRAYING * (_mission_nats(at) or 1.0) / (band.ceiling_m - band.floor_m) ** 2 / slots
 
 
 def _merit(at: Iterate) -> float:
     assert at.z_m is not None
     off_m = at.z_m - at.grid.problem.scenario.mission.altitude_m
-    return at.nats * (1 - _straying(at) * float(at.grid.weights @ off_m**2))
+    return at.nats - _straying_pm2(at) * float(at.grid.weights @ off_m**2)
 
 
 def climbed(backend: Backend, at: Iterate, tolerance: float) -> Iterate:
@@ -59,7 +69,7 @@ def climbed(backend: Backend, at: Iterate, tolerance: float) -> Iterate:
         return at
     for share in (1.0, 0.4, 0.1):
         trial = Iterate(grid, at.xy_m, z_m + share * unit_m * solution.moves.real)
-        if not is_legal or (trial.keeps_vertical_limits and _merit(trial) > _merit(at)):
+        if not is_legal or (trial.keeps_vertical_limits and _merit(trial) > _merit(at) - tolerance / 10 * at.nats):
             return trial
     return at
 
@@ -72,15 +82,17 @@ def _cost(at: Iterate, grid: SplineGrid, z_m: Reals, unit_m: float) -> tuple[Cos
     around_m = (waypoints_m + np.array([[-1], [0], [1]]) * span_m).ravel()
     field = RateField(problem, xy_m, ahead_s, around_m)
     below, here, above = field.utility(at.allocation.prices).reshape(3, -1)
-    stray_pm2 = 2 * _straying(at) * (at.nats or 1.0)
+    stray_pm2 = 2 * _straying_pm2(at)
     slope_pm = (below - above) / (2 * span_m)
     slope_pm += stray_pm2 * (waypoints_m - problem.scenario.mission.altitude_m)
     bend_pm2 = np.maximum(2 * here - below - above, 0.0) / span_m**2 + stray_pm2
     scale = len(z_m) / (unit_m * (grid.weights @ (np.abs(slope_pm) + bend_pm2 * unit_m)))
     weights = grid.weights * (scale * unit_m)
+    off = (z_m - problem.scenario.mission.altitude_m) / unit_m
+    pull = _IDLE_PULL * (here <= _STRAYING * here.max()) / (0.2 + np.abs(off))
     cost = Cost(
-        slope=grid.onto_nodes(weights * slope_pm) + 0j,
-        mean=grid.onto_nodes(weights * bend_pm2 * unit_m) + 1e-3,
+        slope=grid.onto_nodes(weights * slope_pm) + pull * off + 0j,
+        mean=grid.onto_nodes(weights * bend_pm2 * unit_m) + pull + 1e-3,
         skew=0j * z_m,
         stiffness=np.full(len(z_m) - 1, 1e-3),
     )

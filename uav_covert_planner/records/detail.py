@@ -38,6 +38,7 @@ class Setpoints(NamedTuple):
     xy_m: Points
     # For each step: how much of it need not be the planner's doing. Infinite if none of it is.
     slack_m: Reals
+    z_m: Reals | None = None
 
 
 class Detail(NamedTuple):
@@ -50,3 +51,4 @@ class Detail(NamedTuple):
     track: Track
     setpoints: Setpoints | None
     unrecorded: Flags  # the slots of which something is missing
+    tilt_deg: Reals | None = None  # in each slot, the most while the radio sent, if that matters

@@ -91,7 +91,7 @@ class Flight:
     def track(self) -> Track:
         if self.detail is not None:
             return self.detail.track
-        return Track(np.append(0.0, self.time_s), self.path_m, np.append(self.z_m[0], self.z_m))
+        return Track(np.append(0.0, self.time_s), self.path_m, self.heights_m)
 
     @property
     def stages(self) -> list[tuple[slice, Scenario]]:
@@ -120,6 +120,13 @@ class Flight:
     @property
     def path_m(self) -> Points:
         return np.concatenate(([self.start_m], self.xy_m))
+
+    @property
+    def heights_m(self) -> Reals:
+        """Of `path_m`."""
+        return np.append(
+            self.scenario.mission.altitude_m if self.scenario.band else self.z_m[0], self.z_m
+        )
 
     @property
     def speed_mps(self) -> Reals:

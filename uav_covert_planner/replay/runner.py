@@ -139,6 +139,7 @@ def _run(
         outputs.rate_bps_hz.append((now_s, command.radio.rate_bps_hz))
         if command.setpoint is not None:
             outputs.setpoints_m.append((now_s, command.setpoint.xy_m))
+            outputs.heights_m.append((now_s, command.setpoint.z_m))
         if answer is not None and answer.fallback:
             outputs.fallbacks.append((now_s, answer.fallback, 1))
         request = executive.next_request()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Points
+from ..model.arrays import Points, Reals
 from ..onboard.executive import Executive
 from ..planning.problem import Plan
 from ..wire.encode import Encoder
@@ -24,7 +24,9 @@ def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[s
     def colour(rgb: tuple[float, float, float]) -> Any:
         return TYPES["std_msgs/msg/ColorRGBA"](r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
 
-    def add(name: str, shape: int, xy_m: Points, z_m: float, size_m: float, **fields: Any) -> None:
+    def add(
+        name: str, shape: int, xy_m: Points, z_m: Reals | float, size_m: float, **fields: Any
+    ) -> None:
         found.append(
             kind(
                 header=encode.header(executive.mission.now_s),
@@ -32,7 +34,7 @@ def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[s
                 id=shape,
                 type=shape,
                 scale=encode.vector(size_m * (1 + 1j), size_m),
-                points=[encode.vector(point, z_m, "Point") for point in xy_m],
+                points=[encode.vector(*at_m, "Point") for at_m in np.broadcast(xy_m, z_m)],
                 **fields,
             )
         )
@@ -58,9 +60,20 @@ def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[s
         add(
             region.name, kind.LINE_STRIP, region.outline_m, altitude_m, 2.0, color=colour(_AIRSPACE)
         )
+    if (band := scenario.band) is not None:
+        for area in band.area.regions:
+            add(area.name, kind.LINE_STRIP, area.outline_m, band.floor_m, 2.0, color=colour(_BOB))
     for name in sorted(ever_drawn - {region.name for region in scenario.airspace.regions}):
         add(name, kind.LINE_STRIP, _CIRCLE[:0], altitude_m, 2.0, action=kind.DELETE)
     shares = (plan.power_w / max(plan.power_w.max(), 1e-300)).tolist()
     tints = [colour((share, 0.8 * share, 1 - share)) for share in shares]
-    add("plan.power", kind.SPHERE_LIST, plan.xy_m, altitude_m, 5.0, color=tints[0], colors=tints)
+    add(
+        "plan.power",
+        kind.SPHERE_LIST,
+        plan.xy_m,
+        plan.heights_m(altitude_m),
+        5.0,
+        color=tints[0],
+        colors=tints,
+    )
     return TYPES["visualization_msgs/msg/MarkerArray"](markers=found)

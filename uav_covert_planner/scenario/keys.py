@@ -338,7 +338,12 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
                 raise refusal(key, names, f"the name {name} is taken: choose another")
             groups.append((name, members))
     if area := known[AREA_KEY].parse(given.get(AREA_KEY)):
-        if not _NAME.fullmatch(area) or area in ROOTS or belongs_to_ros(area) or area in dict(groups):
+        if (
+            not _NAME.fullmatch(area)
+            or area in ROOTS
+            or belongs_to_ros(area)
+            or area in dict(groups)
+        ):
             raise refusal(AREA_KEY, area, "it must be a name of its own, such as yard")
         groups.append((area, [replace(spec, live=False) for spec in ZONE]))
     for name, group in groups:

@@ -258,7 +258,9 @@ def _antenna(values: Mapping[str, Any], side: int) -> dict[str, Antenna | None]:
     if (gains_db := values[key := "radio.antenna_pattern_db"]) is None:
         return {"antenna": None}
     if not 2 <= len(gains_db) <= keys.MAX_PATTERN_GAINS:
-        remedy = f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
+        remedy = (
+            f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
+        )
         raise _refuse(values, key, remedy)
     return {"antenna": Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)}
 

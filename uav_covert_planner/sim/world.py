@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.arrays import clip_length
 from ..model.estimate import Covariance
-from ..onboard.inputs import VEHICLE, Reading
+from ..model.links.antenna import GRAVITY_MPS2
+from ..onboard.inputs import VEHICLE, Quaternion, Reading
 from ..scenario.scenario import Scenario
 
 _TRACKER_PERIOD_S = 0.5
@@ -22,6 +23,8 @@ _TOLERATED_M = 0.3
 _CATCH_UP_SHARE = 0.2
 _PUSH_SPEED_MPS = 3.0
 _SUBSTEP_S = 0.0125
+# The vehicle leans into its acceleration and its drag, which is 4 degrees at 5 m/s, this fast.
+_DRAG_PS, _LEANING_S = 0.137, 0.15
 
 
 class World:
@@ -39,6 +42,7 @@ class World:
         self.xy_m, self.z_m = scenario.mission.start_m, scenario.mission.altitude_m
         self.velocity_mps, self._own_mps, self._climb_mps = 0j, 0j, 0.0
         self._gust_mps, self._push_m = 0j, 0j
+        self._lean = 0j  # the tangent of the tilt, and its direction
         self._known_wind_mps = complex(*scenario.values["sim.wind_mps"])
         self._wanted = self.xy_m, self.z_m
         self._jitter = {target.name: self._normal() for target in scenario.targets}
@@ -60,12 +64,28 @@ class World:
 
     def advance(self, now_s: float, step_s: float) -> None:
         """Flies the `step_s` that end at `now_s`."""
+        before_mps, climbed_mps = self.velocity_mps, self._climb_mps
+        self._fly(now_s, step_s)
+        air_mps = self.velocity_mps - complex(*self._values["sim.wind_mps"])
+        thrust_mps2 = (self.velocity_mps - before_mps) / step_s + _DRAG_PS * air_mps
+        lean = thrust_mps2 / max(
+            GRAVITY_MPS2 + (self._climb_mps - climbed_mps) / step_s, GRAVITY_MPS2 / 2
+        )
+        self._lean += (lean - self._lean) * min(step_s / _LEANING_S, 1.0)
+
+    def _fly(self, now_s: float, step_s: float) -> None:
         values, lag_s = self._values, self._values["sim.lag_s"]
         since_s = self._mission_s(now_s) - values["sim.push_start_s"]
         push_m = complex(*values["sim.push_m"]) * (0 < since_s <= values["sim.push_duration_s"])
         self._push_m += clip_length(push_m - self._push_m, _PUSH_SPEED_MPS * step_s)
         wanted_m, wanted_z_m = self._wanted[0] + self._push_m, self._wanted[1]
-        self._climb_mps = (wanted_z_m - self.z_m) / max(lag_s, step_s)
+        self._climb_mps = min(
+            max(
+                (wanted_z_m - self.z_m) / max(lag_s, step_s),
+                -(values["sim.max_descent_mps"] or math.inf),
+            ),
+            values["sim.max_climb_mps"] or math.inf,
+        )
         self.z_m += self._climb_mps * step_s
         if lag_s == 0:
             asked_mps = (wanted_m - self.xy_m) / step_s
@@ -99,6 +119,18 @@ class World:
             return ground_mps
         return wind_mps + clip_length(ground_mps - wind_mps, top_mps)
 
+    @property
+    def tilt_rad(self) -> float:
+        return math.atan(abs(self._lean))
+
+    @property
+    def _orientation(self) -> Quaternion:
+        """It is reported only where it matters, and then faces east."""
+        if not (self._scenario.has_pattern and self._lean):
+            return 0.0, 0.0, 0.0, 1.0
+        axis = 1j * self._lean / abs(self._lean) * math.sin(self.tilt_rad / 2)
+        return axis.real, axis.imag, 0.0, math.cos(self.tilt_rad / 2)
+
     def truth(self, now_s: float) -> Reading:
         return Reading(
             now_s,
@@ -108,6 +140,7 @@ class World:
             None,
             self.velocity_mps,
             self._climb_mps,
+            orientation=self._orientation,
         )
 
     def readings(self, now_s: float) -> Iterator[tuple[str, Reading]]:

@@ -81,6 +81,7 @@ def _odometry(message: Any) -> Reading:
         velocity_mps=complex(east, north),
         climb_mps=up,
         orientation=orientation,
+        has_attitude=frames.is_given(turn.x, turn.y, turn.z, turn.w),
         velocity_std_mps=std_mps,
         climb_std_mps=climb_std_mps,
     )

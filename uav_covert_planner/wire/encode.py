@@ -76,9 +76,14 @@ class Encoder:
         poses = [
             self._of(topics.SETPOINT)(
                 header=self.header(start_s + slot * mission.slot_s),
-                pose=self.pose(xy_m, mission.altitude_m, turn),
+                pose=self.pose(xy_m, z_m, turn),
             )
-            for slot, xy_m in zip(plan.slots.tolist(), plan.xy_m.tolist(), strict=True)
+            for slot, xy_m, z_m in zip(
+                plan.slots.tolist(),
+                plan.xy_m.tolist(),
+                plan.heights_m(mission.altitude_m).tolist(),
+                strict=True,
+            )
         ]
         return self._of(topics.PATH)(header=self.header(now_s), poses=poses)
 
@@ -91,20 +96,29 @@ class Encoder:
     def trajectory(self, plan: Plan, mission: Mission, start_s: float, yaw_rad: float) -> Any:
         turn = self._quaternion(frames.from_yaw(yaw_rad))
         header, times = self._timeline(plan, mission.slot_s, start_s)
-        onward_mps = np.append(np.diff(plan.xy_m) / (np.diff(plan.slots) * mission.slot_s), 0j)
+        heights_m, steps_s = (
+            plan.heights_m(mission.altitude_m),
+            np.diff(plan.slots) * mission.slot_s,
+        )
+        onward_mps, up_mps = (
+            np.append(np.diff(at_m) / steps_s, 0) for at_m in (plan.xy_m, heights_m)
+        )
         transform = self.types["geometry_msgs/msg/Transform"]
         point = self.types["trajectory_msgs/msg/MultiDOFJointTrajectoryPoint"]
         points = [
             point(
-                transforms=[
-                    transform(translation=self.vector(xy_m, mission.altitude_m), rotation=turn)
-                ],
-                velocities=[self.twist(velocity_mps, 0.0)],
+                transforms=[transform(translation=self.vector(xy_m, z_m), rotation=turn)],
+                velocities=[self.twist(velocity_mps, climb_mps)],
                 accelerations=[],
                 time_from_start=time,
             )
-            for xy_m, velocity_mps, time in zip(
-                plan.xy_m.tolist(), onward_mps.tolist(), times, strict=True
+            for xy_m, z_m, velocity_mps, climb_mps, time in zip(
+                plan.xy_m.tolist(),
+                heights_m.tolist(),
+                onward_mps.tolist(),
+                up_mps.tolist(),
+                times,
+                strict=True,
             )
         ]
         return self._of(topics.TRAJECTORY)(header=header, joint_names=["base_link"], points=points)
@@ -162,7 +176,8 @@ class Encoder:
             )
         matrix = np.zeros(36)
         matrix[[0, 1, 6, 7, 14]] = xx, xy, xy, yy, reading.z_variance_m2 or 0.0
-        pose = self.pose(reading.xy_m, reading.z_m, reading.orientation)
+        turn = reading.orientation if reading.has_attitude else (0.0, 0.0, 0.0, 0.0)
+        pose = self.pose(reading.xy_m, reading.z_m, turn)
         pose = self.types["geometry_msgs/msg/PoseWithCovariance"](pose=pose, covariance=matrix)
         if type_name == topics.SOURCE_TYPES["pose"]:
             return build(header=header, pose=pose)

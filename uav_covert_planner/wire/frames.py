@@ -13,7 +13,11 @@ def normalised(x: float, y: float, z: float, w: float) -> Quaternion:
     norm = math.hypot(x, y, z, w)
     if not math.isfinite(norm):
         raise ValueError("orientation is not finite")
-    return (x / norm, y / norm, z / norm, w / norm) if norm > 1e-9 else (0.0, 0.0, 0.0, 1.0)
+    return (x / norm, y / norm, z / norm, w / norm) if is_given(norm) else (0.0, 0.0, 0.0, 1.0)
+
+
+def is_given(*quaternion: float) -> bool:
+    return math.hypot(*quaternion) > 1e-9
 
 
 def from_yaw(yaw_rad: float) -> Quaternion:

@@ -56,4 +56,5 @@ def reading(odometry: Any, stamp_s: float) -> Reading:
         orientation,
         odometry.reset_counter,
         math.sqrt(max(float(v) if v > 0 else 0.0 for v in odometry.velocity_variance[:2])),
+        has_attitude=frames.is_given(w, x, y, z),
     )

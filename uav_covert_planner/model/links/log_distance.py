@@ -216,7 +216,7 @@ class _Gain:
             due += [(part, self._geometry.rows(part[0]).positions(part[1])) for part in parts]
 
     def _in_rings(self, geometry: Geometry) -> Mixture:
-        """With a pattern the gain may turn anywhere, so each thin ring gets that of its worse edge."""
+        """With a pattern the gain may turn anywhere, so each thin ring gets its worse edge's."""
         assert self._link.antenna is not None
         edges = self._link.mixture(geometry, quantile_rule(geometry, _RING_STEP))
         worse = np.maximum if self._link.antenna.side > 0 else np.minimum

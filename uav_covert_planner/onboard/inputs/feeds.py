@@ -75,7 +75,11 @@ class Inputs:
     def _new_feed(self, name: str) -> Feed:
         if name == VEHICLE:
             mission, limits = self.scenario.mission, self.scenario.vehicle
-            mobility = Mobility(1.5 * limits.max_speed_mps + _OVERSPEED_MPS, _TOP_CLIMB_MPS)
+            band = self.scenario.band
+            climb_mps = 1.5 * max(band.max_climb_mps, band.max_descent_mps) if band else 0.0
+            mobility = Mobility(
+                1.5 * limits.max_speed_mps + _OVERSPEED_MPS, max(_TOP_CLIMB_MPS, climb_mps)
+            )
             start = Estimate(mission.start_m, Covariance(0.0, 0.0), mission.altitude_m)
             return Feed(Tracker(Rules(mobility, _VEHICLE_PROOF_S, _VEHICLE_PROOF_S), start))
         target = self.scenario.targets[self._rows[name]]

@@ -53,11 +53,17 @@ class Reading:
     z_covariance_m2: complex = 0j  # of z with x and with y
     climb_std_mps: float = 0.0
     transform: Transform | None = None  # that brought it here from the message's own frame
+    has_attitude: bool = True  # or else `orientation` only stands in for one
 
     @property
     def yaw_rad(self) -> float:
         x, y, z, w = self.orientation
         return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+    @property
+    def tilt_rad(self) -> float:
+        x, y, z, w = self.orientation
+        return 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))
 
     @property
     def has_height(self) -> bool:

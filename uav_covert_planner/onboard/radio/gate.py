@@ -14,6 +14,8 @@ from ...model.wardens import Detection
 from ...scenario.scenario import Scenario
 from ..inputs import Outlook, Reading
 from ..inputs.reading import SIGMAS, SURPRISE_MPS2
+from ..steering.setpoints import Setpoint
+from .silence import Silence
 
 # A radio that hears nothing for this long must key off.
 LAPSE_S = 0.25
@@ -38,9 +40,12 @@ def gate(
     outlook: Outlook,
     planned_w: float,
     headroom: Headroom,
+    setpoint: Setpoint | None = None,
 ) -> RadioValue:
     radio, receiver = scenario.radio, scenario.bob
-    bob, wardens = _worst_geometries(scenario, vehicle, age_s, outlook)
+    bob, wardens = _worst_geometries(
+        scenario, vehicle, gate_margins_m(scenario, vehicle, age_s, setpoint), outlook
+    )
     detection = Detection(scenario.wardens, wardens)
     cap_w = float(detection.cap_w(scenario.covertness).min())
     power_w = min(cap_w, planned_w, radio.peak_w)
@@ -59,27 +64,53 @@ def gate(
     return RadioValue(cap_w=cap_w)
 
 
-def gate_margins_m(scenario: Scenario, vehicle: Reading, age_s: float) -> tuple[float, float]:
+def tilt_silence(scenario: Scenario, vehicle: Reading | None) -> Silence | None:
+    if scenario.max_tilt_rad is None or vehicle is None:
+        return None
+    if not vehicle.has_attitude:
+        return Silence.NO_ATTITUDE
+    return Silence.TILTED if vehicle.tilt_rad > scenario.max_tilt_rad else None
+
+
+def gate_margins_m(
+    scenario: Scenario, vehicle: Reading, age_s: float, setpoint: Setpoint | None = None
+) -> tuple[float, float]:
     """How far from its reading the vehicle can be while a value is in force: horizontally, and
     in height."""
     span_s = age_s + LAPSE_S
     surprise_m = SURPRISE_MPS2 * span_s**2 / 2
     unsure_mps = SIGMAS * vehicle.velocity_std_mps
-    speed_mps = max(abs(vehicle.velocity_mps) + unsure_mps, scenario.vehicle.max_speed_mps)
+    least_mps, climb_mps, band = (
+        scenario.vehicle.max_speed_mps,
+        abs(vehicle.climb_mps),
+        scenario.band,
+    )
+    # Low over Bob each metre costs much, so a velocity that is reported counts in place of the
+    # limit. Odometry that has none gives zeros.
+    if setpoint is not None and band is not None and vehicle.velocity_mps:
+        least_mps = abs(setpoint.velocity_mps)
+    if band is not None:
+        asked_mps = (
+            abs(setpoint.climb_mps)
+            if setpoint and vehicle.climb_mps
+            else max(band.max_climb_mps, band.max_descent_mps)
+        )
+        climb_mps = max(climb_mps + SIGMAS * vehicle.climb_std_mps, asked_mps)
+    speed_mps = max(abs(vehicle.velocity_mps) + unsure_mps, least_mps)
     unknown_m2 = scenario.vehicle.position_std_m**2
     std_m = math.sqrt(vehicle.covariance.major_m2 if vehicle.covariance else unknown_m2)
     z_std_m = math.sqrt(vehicle.z_variance_m2 or unknown_m2)
     return (
         speed_mps * span_s + surprise_m + SIGMAS * std_m + vehicle.doubt_m[0],
-        abs(vehicle.climb_mps) * span_s + surprise_m + SIGMAS * z_std_m + vehicle.doubt_m[1],
+        climb_mps * span_s + surprise_m + SIGMAS * z_std_m + vehicle.doubt_m[1],
     )
 
 
 def _worst_geometries(
-    scenario: Scenario, vehicle: Reading, age_s: float, outlook: Outlook
+    scenario: Scenario, vehicle: Reading, margins_m: tuple[float, float], outlook: Outlook
 ) -> tuple[Geometry, Geometry]:
-    """Bob at his farthest, and each warden at his nearest, with a column for each of his places."""
-    travel_m, climb_m = gate_margins_m(scenario, vehicle, age_s)
+    """The worst views of Bob and of the wardens, with a column for each one's places."""
+    travel_m, climb_m = margins_m
     z_margins_m = _height_margins_m(scenario, outlook.z_std_m)
 
     def seen(rows: slice, outward: float) -> Geometry:
@@ -87,7 +118,7 @@ def _worst_geometries(
         views = [[places[i % len(places)] for places in each] for i in range(max(map(len, each)))]
         speeds_mps = np.array([[abs(known.velocity_mps) for known in view] for view in views]).T
         geometry = Targets.of(*views).seen_from(vehicle.xy_m, vehicle.z_m)
-        return geometry.displaced(
+        return (geometry.within_reach if scenario.has_pattern else geometry.displaced)(
             outward * (travel_m + speeds_mps * LAPSE_S), outward * (climb_m + z_margins_m[rows])
         )
 

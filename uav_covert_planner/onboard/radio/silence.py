@@ -11,6 +11,8 @@ class Silence(Enum):
     PILOT_HAS_CONTROL = auto()
     NOT_AT_ALTITUDE = auto()
     NOT_STARTED = auto()
+    TILTED = auto()
+    NO_ATTITUDE = auto()
     NO_PLAN = auto()
     DELIVERED = auto()
     OVER = auto()

@@ -2,8 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from itertools import pairwise
-
-from ...scenario.scenario import Scenario
+from typing import NamedTuple
 
 # Of the acceleration limit; the rest is left for the setpoint to catch up with.
 TURN_SHARE = 0.7
@@ -11,13 +10,21 @@ TURN_SHARE = 0.7
 _SAME_S = 1e-6
 
 
+class Turning(NamedTuple):
+    accel_mps2: float | None
+    slot_s: float
+
+
 class Course:
-    """Straight lines between timed corners. It is entered at a velocity, and ends at rest."""
+    """Straight lines between timed corners. It is entered at a velocity, and ends at rest.
+
+    Heights are a course too, along the real axis.
+    """
 
     def __init__(
-        self, scenario: Scenario, times_s: list[float], xy_m: list[complex], entry_mps: complex
+        self, turning: Turning, times_s: list[float], xy_m: list[complex], entry_mps: complex
     ) -> None:
-        self._scenario, self._times_s, self._xy_m = scenario, times_s, xy_m
+        self._turning, self._times_s, self._xy_m = turning, times_s, xy_m
         legs = zip(pairwise(times_s), pairwise(xy_m), strict=True)
         # The velocity on the way to each corner, and then after the last.
         self._velocities_mps = [entry_mps, *((b - a) / (t - s) for (s, t), (a, b) in legs), 0j]
@@ -30,7 +37,7 @@ class Course:
         first = max(first - 1, 0)
         last = max(bisect_left(self._times_s, times_s[0] - delay_s - _SAME_S), first)
         return Course(
-            self._scenario,
+            self._turning,
             [time_s + delay_s for time_s in self._times_s[first:last]] + times_s,
             self._xy_m[first:last] + xy_m,
             self._velocities_mps[first],
@@ -54,7 +61,7 @@ class Course:
 
     def reference(self, time_s: float) -> tuple[complex, complex]:
         """Position and velocity. Under an acceleration limit, corners become parabolas."""
-        accel_mps2, slot_s = self._scenario.vehicle.max_accel_mps2, self._scenario.mission.slot_s
+        accel_mps2, slot_s = self._turning
         xy_m, velocity_mps = self.position_m(time_s), self.velocity_mps(time_s)
         if accel_mps2 is None:
             return xy_m, velocity_mps

@@ -50,7 +50,7 @@ class Governor:
 
     def reset_clock(self) -> None:
         self.delay_s = 0.0  # of the setpoint on the course; negative when it is ahead
-        self._pace = 1.0
+        self.pace = 1.0
 
     @property
     def is_slow(self) -> bool:
@@ -96,8 +96,8 @@ class Governor:
         if limits.max_accel_mps2 is not None and planned_mps > 1e-3:
             # The course's own turns need some of the acceleration, but braking comes first.
             change = limits.max_accel_mps2 * step_s / planned_mps
-            pace = min(max(pace, self._pace - change), self._pace + change / 2)
-        self._pace = pace
+            pace = min(max(pace, self.pace - change), self.pace + change / 2)
+        self.pace = pace
         self.delay_s += (1 - pace) * step_s
         xy_m, velocity_mps = course.reference(mission_s - self.delay_s)
         return xy_m, clip_length(pace * velocity_mps, limits.max_speed_mps)

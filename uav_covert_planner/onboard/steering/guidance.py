@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.airspace import Airspace
 from ...model.arrays import clip_length, distances_along
 from ...model.routes import shortest_route
-from ...scenario.scenario import Scenario
+from ...scenario.scenario import Scenario, Vehicle
 from ..inputs.reading import SAME_M, Reading
 from .clearance import Clearance
 from .escape import unbroken, way_out_m
 from .governor import Governor
 from .setpoints import CLIMB_MPS, CLOSING_S, Setpoint
 from .trajectory import Trajectory
+from .vertical import Vertical
 
 
 class Guidance:
@@ -22,12 +24,14 @@ class Guidance:
         self.setpoint: Setpoint | None = None
         self.trajectory: Trajectory | None = None
         self.clearance, self.governor = Clearance(scenario), Governor(scenario)
+        self.vertical = None if scenario.band is None else Vertical(scenario)
+        self.is_held_low = False  # the setpoint waits in the descent area for the vehicle to climb
         self.engaged = False  # the vehicle is ours to steer
         self.is_following = False  # the trajectory's course, and not only its powers
         self.is_legal = True  # that course, by the zones and fences in force
         self.is_outdated = False  # it was planned for another route
         self.return_reason = ""  # why the setpoint is going back to the vehicle
-        self.hold_m, self._gap_m = 0j, 0.0
+        self.hold_m, self._gap_m, self._gap_z_m = 0j, 0.0, 0.0
         self._exit_m: complex | None = None
 
     @property
@@ -52,7 +56,10 @@ class Guidance:
         """Whether it is still making for the altitude, from within its tolerance."""
         left_m = self.scenario.mission.altitude_m - vehicle.z_m
         closing_mps = vehicle.climb_mps * math.copysign(1.0, left_m)
-        is_led = self.setpoint is not None and self.setpoint.z_m != self.scenario.mission.altitude_m
+        is_led = (
+            self.setpoint is not None
+            and abs(self.setpoint.z_m - self.scenario.mission.altitude_m) > 1e-3
+        )
         return abs(left_m) > CLIMB_MPS * CLOSING_S and (is_led or closing_mps > CLIMB_MPS / 5)
 
     def release(self) -> None:
@@ -60,10 +67,14 @@ class Guidance:
         self.engaged, self.setpoint = False, None
         self.drop_plan()
 
-    def release_if_descended(self, vehicle: Reading | None) -> None:
-        """Outside a mission, someone is landing it: a setpoint left at altitude would take off."""
+    def release_if_descended(self, vehicle: Reading | None, homing: bool) -> None:
+        """Outside a mission, someone is landing it: a setpoint left at altitude would take off. But
+        a vehicle that is late may still be climbing out of its band."""
         mission = self.scenario.mission
-        if vehicle and vehicle.z_m < mission.altitude_m - 1.5 * mission.altitude_tolerance_m:
+        least_m = mission.altitude_m - 1.5 * mission.altitude_tolerance_m
+        if vehicle and vehicle.z_m < (
+            self.vertical.lowest_m if self.vertical and homing else least_m
+        ):
             self.release()
 
     def drop_plan(self, at_goal: bool = False) -> None:
@@ -116,16 +127,25 @@ class Guidance:
         self.governor.tracking.interrupt()
 
     def step(
-        self, vehicle: Reading | None, in_control: bool, mission_s: float, step_s: float
+        self,
+        vehicle: Reading | None,
+        in_control: bool,
+        is_flying: bool,
+        mission_s: float,
+        step_s: float,
     ) -> None:
         """`vehicle` is None while odometry is stale."""
-        scenario, limits = self.scenario, self.scenario.vehicle
+        scenario, limits, vertical = self.scenario, self.scenario.vehicle, self.vertical
         if not (self.engaged and in_control):
             self.release()
             # No setpoint below the altitude: it would abort a take-off, or command one.
-            if vehicle is not None and self.at_altitude(vehicle):
+            if vehicle and (
+                self.at_altitude(vehicle) or (is_flying and vertical and vertical.may_be(vehicle))
+            ):
                 self.setpoint, self.engaged = Setpoint.at(vehicle, limits), in_control
                 self.hold_m = vehicle.xy_m
+                if vertical is not None:
+                    self.setpoint = vertical.taken_over(self.setpoint, vehicle)
             return
         setpoint = self.setpoint
         assert setpoint is not None
@@ -147,9 +167,45 @@ class Guidance:
             # A legal course may head for a boundary, because it will turn in time.
             is_safe = self.is_legal and self._gap_m < max(self.clearance.margin_m / 2, SAME_M)
         airspace = unbroken(scenario.airspace, setpoint.xy_m)
-        altitude_m = scenario.mission.altitude_m
-        self.setpoint = setpoint.chase(reference, altitude_m, step_s, limits, airspace, is_safe)
+        moved = setpoint.chase(reference, step_s, limits, airspace, is_safe)
+        if vertical is None:
+            self.setpoint = moved.levelled(scenario.mission.altitude_m, step_s)
+        else:
+            vertical.observe(vehicle, setpoint)
+            moved = self._fenced(vertical.fence(setpoint), moved, reference, limits, step_s)
+            height = None if self.is_held_low else self._height_reference(mission_s)
+            self.setpoint = vertical.stepped(moved, height, step_s)
+            self._gap_z_m = abs(self.setpoint.z_m - height[0]) if height else math.inf
         self._gap_m = abs(self.setpoint.xy_m - reference[0])
+
+    def _height_reference(self, mission_s: float) -> tuple[float, float] | None:
+        if not (self.is_following and self.trajectory and self.trajectory.heights):
+            return None
+        z_m, climb_mps = self.trajectory.heights.reference(mission_s - self.governor.delay_s)
+        return z_m.real, self.governor.pace * climb_mps.real
+
+    def _fenced(
+        self,
+        fence: Airspace | None,
+        moved: Setpoint,
+        reference: tuple[complex, complex],
+        limits: Vehicle,
+        step_s: float,
+    ) -> Setpoint:
+        """The step again, if it would take a vehicle that is low out of the descent area."""
+        setpoint, self.is_held_low = self.setpoint, False
+        assert setpoint is not None
+        if fence is None or not (
+            fence.breached_at(moved.xy_m) or fence.breached_by(moved.xy_m, moved.stop_m(limits))
+        ):
+            return moved
+        binding = unbroken(self.scenario.airspace, setpoint.xy_m)
+        if fence.breached_at(setpoint.xy_m):
+            self.is_held_low, reference = True, (setpoint.xy_m, 0j)
+        else:
+            self.is_held_low = bool(fence.breached_at(reference[0]))
+            binding = Airspace(binding.regions + fence.regions)
+        return setpoint.chase(reference, step_s, limits, binding, False)
 
     def _recover(self, vehicle: Reading | None, setpoint: Setpoint) -> None:
         """Leaves the course if the vehicle is in breach or not following, until that is over."""
@@ -211,4 +267,5 @@ class Guidance:
             # Starting from rest, a setpoint is behind the straight line to its first waypoint.
             ramp_s = min(self.scenario.mission.slot_s, limits.max_speed_mps / limits.max_accel_mps2)
             tolerated_m += limits.max_speed_mps * ramp_s / 4
-        return self.is_following and self._gap_m < tolerated_m
+        is_at_height = self._gap_z_m < self.scenario.mission.altitude_tolerance_m / 2
+        return self.is_following and self._gap_m < tolerated_m and is_at_height

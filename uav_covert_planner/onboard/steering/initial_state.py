@@ -24,9 +24,24 @@ class InitialState(NamedTuple):
     xy_m: complex
     velocity_mps: complex
     on_track: bool
+    rise_m: float = 0.0  # above the altitude
+    climb_mps: float = 0.0
 
 
 def initial_state(guidance: Guidance, vehicle: Reading | None, state: MissionState) -> InitialState:
+    start, setpoint = _level_state(guidance, vehicle, state), guidance.setpoint
+    if guidance.vertical is None or setpoint is None or state.phase is Phase.WAITING:
+        return start
+    if start.on_track and guidance.trajectory and (heights := guidance.trajectory.heights):
+        time_s = start.time_s - guidance.governor.delay_s
+        z_m, climb_mps = heights.position_m(time_s).real, heights.velocity_mps(time_s).real
+    else:
+        z_m = setpoint.z_m + setpoint.climb_mps * (start.time_s - state.elapsed_s)
+        z_m, climb_mps = guidance.vertical.start(start.xy_m, z_m, setpoint.climb_mps)
+    return start._replace(rise_m=z_m - guidance.scenario.mission.altitude_m, climb_mps=climb_mps)
+
+
+def _level_state(guidance: Guidance, vehicle: Reading | None, state: MissionState) -> InitialState:
     setpoint, scenario, airspace = guidance.setpoint, guidance.scenario, guidance.clearance.airspace
     assert setpoint is not None
     mission, limits, now_s = scenario.mission, scenario.vehicle, state.elapsed_s

@@ -46,7 +46,11 @@ class PositionLoop:
         """East, north and up."""
         gap_m, feed = setpoint.xy_m - vehicle.xy_m, self._led_mps(setpoint.feed_forward_mps, step_s)
         error_m = np.array([gap_m.real, gap_m.imag, setpoint.z_m - vehicle.z_m])
-        command: Reals = np.array([feed.real, feed.imag, 0.0]) + _GAIN_PS * error_m + self._bias_mps
+        command: Reals = (
+            np.array([feed.real, feed.imag, setpoint.climb_mps])
+            + _GAIN_PS * error_m
+            + self._bias_mps
+        )
         limited = command.copy()
         braking_mps = 0j
         if self._is_bound_for_goal(setpoint):
@@ -54,7 +58,8 @@ class PositionLoop:
             limited[:2] += braking_mps.real, braking_mps.imag
             self._shed_drag(braking_mps, step_s)
         limited[:2] /= max(np.hypot(*limited[:2]) / self._command_limit_mps(vehicle), 1.0)
-        limited[2] = np.clip(command[2], -2 * CLIMB_MPS, 2 * CLIMB_MPS)  # to catch up with
+        most_mps = max(2 * CLIMB_MPS, _SPEED_HEADROOM * abs(setpoint.climb_mps))  # to catch up with
+        limited[2] = np.clip(command[2], -most_mps, most_mps)
         integrating = (limited == command) | (error_m * self._bias_mps < 0)
         # The gap that braking opens is no wind, and neither is what is left of it while it closes.
         integrating[:2] &= not (braking_mps or self._is_settling(setpoint, vehicle))

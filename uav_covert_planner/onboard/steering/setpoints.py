@@ -10,7 +10,7 @@ from ...model.arrays import clip_length
 from ...scenario.scenario import Vehicle
 from ..inputs import Reading
 
-# The setpoint makes for the altitude at this rate.
+# In a level mission the setpoint makes for the altitude at this rate.
 CLIMB_MPS = 1.5
 # Slower than this, it as good as hovers.
 _HOVER_MPS = 1.0
@@ -25,6 +25,7 @@ class Setpoint(NamedTuple):
     z_m: float
     velocity_mps: complex
     yaw_rad: float  # the heading at hand-over: the planner never turns the vehicle
+    climb_mps: float = 0.0  # only in a band of heights
 
     @staticmethod
     def at(vehicle: Reading, limits: Vehicle) -> "Setpoint":
@@ -42,10 +43,13 @@ class Setpoint(NamedTuple):
         accel_mps2 = limits.max_accel_mps2 or math.inf
         return self.xy_m + self.velocity_mps * abs(self.velocity_mps) / (2 * accel_mps2)
 
+    def levelled(self, altitude_m: float, step_s: float) -> "Setpoint":
+        climb_m = CLIMB_MPS * step_s
+        return self._replace(z_m=min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m))
+
     def chase(
         self,
         reference: tuple[complex, complex],
-        altitude_m: float,
         step_s: float,
         limits: Vehicle,
         airspace: Airspace,
@@ -55,8 +59,6 @@ class Setpoint(NamedTuple):
         reference `is_safe` to follow, the setpoint stays able to stop short of every boundary."""
         if step_s <= 0:
             return self
-        climb_m = CLIMB_MPS * step_s
-        level = self._replace(z_m=min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m))
         wanted_m, wanted_mps = reference
         speed_mps, accel_mps2 = limits.max_speed_mps, limits.max_accel_mps2
         if accel_mps2 is None:
@@ -65,13 +67,13 @@ class Setpoint(NamedTuple):
                 # A short cut to the reference slides along the boundary instead.
                 step_m = airspace.nearest_legal(self.xy_m + step_m) - self.xy_m
                 step_m *= abs(step_m) <= speed_mps * step_s
-            return level._replace(xy_m=self.xy_m + step_m, velocity_mps=step_m / step_s)
+            return self._replace(xy_m=self.xy_m + step_m, velocity_mps=step_m / step_s)
 
         def aiming_at(velocity_mps: complex) -> Setpoint:
             change_mps = clip_length(velocity_mps, speed_mps) - self.velocity_mps
             velocity_mps = self.velocity_mps + clip_length(change_mps, accel_mps2 * step_s)
             xy_m = self.xy_m + (self.velocity_mps + velocity_mps) / 2 * step_s
-            return level._replace(xy_m=xy_m, velocity_mps=velocity_mps)
+            return self._replace(xy_m=xy_m, velocity_mps=velocity_mps)
 
         gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
         closing_mps = clip_length(

@@ -41,12 +41,12 @@ class RecordedTransforms:
             return held[after - 1][1]
         return "the node had no fresh transform for it"
 
-    def setpoint_m(self, message: Any) -> complex:
+    def setpoint_m(self, message: Any) -> tuple[complex, float]:
         """Where a recorded setpoint lies in the scenario's frame."""
         point, frame_id = message.pose.position, message.header.frame_id.lstrip("/")
         # Another planner's bag has no transforms, and may label its setpoints in any way.
         if frame_id in ("", self._frame_id) or not self._held:
-            return complex(point.x, point.y)
+            return complex(point.x, point.y), point.z
         if not (held := self._held.get((frame_id, self._frame_id))):
             raise InputError(
                 f"{topics.SETPOINT} is in the frame '{frame_id[:80]}', not frame_id "
@@ -54,4 +54,4 @@ class RecordedTransforms:
             )
         stamp_s = seconds(message.header.stamp) - _SAME_S
         back = held[min(bisect_left(held, stamp_s, key=lambda pair: pair[0]), len(held) - 1)][1]
-        return frames.moved(frames.inverse(back), complex(point.x, point.y), point.z)[0]
+        return frames.moved(frames.inverse(back), complex(point.x, point.y), point.z)

@@ -50,6 +50,7 @@ class Outputs:
     rate_bps_hz: Series = field(default_factory=list)
     enabled: Series = field(default_factory=list)
     setpoints_m: list[tuple[float, complex]] = field(default_factory=list)
+    heights_m: Series = field(default_factory=list)  # of the same setpoints
     solves_s: Series = field(default_factory=list)
     fallbacks: list[tuple[float, Fallback, int]] = field(default_factory=list)
     is_ours: bool = True  # or else the planner may be another
@@ -139,9 +140,12 @@ def recorded_outputs(recording: Recording) -> Outputs:
     )
     outputs = Outputs(power_w, rate, enabled, is_ours=bool(recording.account.starts_s))
     for _, message in recording.messages(topics.SETPOINT):
-        if not math.isfinite(abs(xy_m := recording.transforms.setpoint_m(message))):
+        xy_m, z_m = recording.transforms.setpoint_m(message)
+        if not math.isfinite(abs(xy_m) + z_m):
             raise InputError(f"{recording.path} has a setpoint that is not finite")
         outputs.setpoints_m.append((seconds(message.header.stamp), xy_m))
-    outputs.setpoints_m.sort(key=lambda pair: pair[0])
+        outputs.heights_m.append((seconds(message.header.stamp), z_m))
+    for series in (outputs.setpoints_m, outputs.heights_m):
+        series.sort(key=lambda pair: pair[0])
     outputs.solves_s, outputs.fallbacks = recording.account.solves_s, recording.account.fallbacks
     return outputs

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.arrays import Indices, Reals
 from ...onboard.executive import TICK_S
+from ...onboard.inputs import VEHICLE, Reading
 from ...onboard.radio.gate import LAPSE_S
 from ...onboard.radio.ledger import TIME_TOLERANCE_S
 from ..detail import Sent, Track
@@ -100,3 +101,20 @@ class Pieces:
         # Two values may be recorded at the same time, and the first must still count.
         held_s = np.maximum(self._held_s, TIME_TOLERANCE_S) * in_doubt
         return np.bincount(self._slot_at(radio.time_s), held_s, len(self._times_s) - 1)
+
+    def tilt_deg(self, recording: Recording) -> Reals | None:
+        """In each slot, the most at which a value was sent. No attitude counts as upside down."""
+        if recording.scenario.max_tilt_rad is None:
+            return None
+        known = [
+            (time_s, reading.tilt_rad if reading.has_attitude else math.pi)
+            for time_s, name, reading in recording.well_formed
+            if name == VEHICLE and isinstance(reading, Reading)
+        ]
+        time_s, tilt_rad = np.array([(-math.inf, math.pi), *known]).T
+        moments_s = np.vstack((self._moments_s, self._radio.time_s - TOGETHER_S))
+        kindest_rad = tilt_rad[np.searchsorted(time_s, moments_s + TIME_TOLERANCE_S) - 1].min(0)
+        worst_deg = np.zeros(len(self._times_s) - 1)
+        sent_deg = np.degrees(kindest_rad) * (self._radio.power_w > 0)
+        np.maximum.at(worst_deg, self._slot_at(self._radio.time_s), sent_deg)
+        return worst_deg

@@ -95,6 +95,7 @@ class RecordedMission:
             path._replace(time_s=path.time_s - start_s),
             self._setpoints,
             unrecorded_slots(recording, outputs, track, times_s),
+            pieces.tilt_deg(recording),
         )
         return replace(self.slots(), detail=detail)
 

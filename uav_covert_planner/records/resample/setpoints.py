@@ -31,7 +31,7 @@ def recorded_setpoints(recording: Recording, outputs: Outputs, start_s: float) -
     for time_s in _breaks_s(recording, stamp_s, xy_m):
         first, last = np.searchsorted(stamp_s, [time_s - TOGETHER_S, time_s + 2 * TOGETHER_S])
         slack_m[max(first - 1, 0) : last] = math.inf
-    return Setpoints(stamp_s - start_s, xy_m, slack_m)
+    return Setpoints(stamp_s - start_s, xy_m, slack_m, np.array(outputs.heights_m)[:, 1])
 
 
 def _breaks_s(recording: Recording, stamp_s: Reals, xy_m: Points) -> list[float]:
@@ -40,6 +40,7 @@ def _breaks_s(recording: Recording, stamp_s: Reals, xy_m: Points) -> list[float]
     track = odometry(recording)
     reach_m = 3 * recording.scenario.vehicle.max_speed_mps * np.diff(track.time_s) + LEAP_M
     found = track.time_s[1:][np.abs(np.diff(track.xy_m)) > reach_m].tolist()
+    found += track.time_s[1:][np.abs(np.diff(track.z_m)) > reach_m].tolist()
     found += [time_s for time_s, in_control in control_series(recording) if not in_control]
     places_m = np.round(track.xy_m, _DECIMALS)[::-1].tolist()
     reported_s = dict(zip(places_m, track.time_s[::-1].tolist(), strict=True))
@@ -49,7 +50,7 @@ def _breaks_s(recording: Recording, stamp_s: Reals, xy_m: Points) -> list[float]
 
 def at_slot_ends(setpoints: Setpoints, times_s: Reals) -> Points:
     """NaN where the planner was not steering, or not all the way since the time before."""
-    stamp_s, xy_m, slack_m = setpoints
+    stamp_s, xy_m, slack_m, _ = setpoints
     after = np.clip(np.searchsorted(stamp_s, times_s), 1, len(stamp_s) - 1)
     apart_s = np.abs(stamp_s[after] - times_s) + np.abs(times_s - stamp_s[after - 1])
     steering = apart_s <= 4 * LAPSE_S

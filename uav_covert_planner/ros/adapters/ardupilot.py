@@ -131,6 +131,7 @@ class Ardupilot(VelocityAdapter):
             velocity_mps=complex(velocity.x, velocity.y),
             climb_mps=velocity.z,
             orientation=frames.normalised(turn.x, turn.y, turn.z, turn.w),
+            has_attitude=frames.is_given(turn.x, turn.y, turn.z, turn.w),
         )
 
     def _status(self, message: Any) -> None:

@@ -69,7 +69,10 @@ class Mavros(CommandAdapter):
             self._halt()
             return
         header, yaw_rad = self._encode.header(now_s), setpoint.yaw_rad
-        position_m, velocity_mps = (setpoint.xy_m, setpoint.z_m), (setpoint.feed_forward_mps, 0.0)
+        position_m, velocity_mps = (
+            (setpoint.xy_m, setpoint.z_m),
+            (setpoint.feed_forward_mps, setpoint.climb_mps),
+        )
         if (back := self.way_back) is not None:
             header.frame_id, yaw_rad = back.target, frames.turned_yaw(back, yaw_rad)
             position_m = frames.moved(back, *position_m)

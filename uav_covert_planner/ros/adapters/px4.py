@@ -83,7 +83,7 @@ class Px4(CommandAdapter):
                 TYPES[_SETPOINT](
                     timestamp=timestamp_us,
                     position=px4.to_ned(setpoint.xy_m, setpoint.z_m),
-                    velocity=px4.to_ned(setpoint.feed_forward_mps, 0.0),
+                    velocity=px4.to_ned(setpoint.feed_forward_mps, setpoint.climb_mps),
                     acceleration=_FREE,
                     jerk=_FREE,
                     # On NaN, PX4 takes the present heading as its target, and so drifts.
