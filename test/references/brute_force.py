@@ -59,8 +59,11 @@ def chance_of_gain_below(offset_m, height_m, matrix, level_db, values, name):
     if values["radio.antenna_pattern_db"] is not None and shadowing_db < 2:
         spread_m = _axes(matrix)[0][1] * np.linspace(-7, 7, 701)
         edges_m = np.unique(np.maximum(abs(offset_m) + spread_m, 0))
-        weight = -np.diff([1, *(beyond(offset_m, matrix, r, 1001) for r in edges_m[1:]), 0])
-        ground_m = np.append((edges_m[1:] + edges_m[:-1]) / 2, edges_m[-1])
+        chance = [1, *(beyond(offset_m, matrix, r, 1001) for r in edges_m[1:])]
+        # A pattern may cross the level anywhere, so the rings are cut much thinner.
+        thin_m = np.linspace(edges_m[0], edges_m[-1], 30001)
+        weight = -np.diff(np.interp(thin_m, edges_m, chance), append=0)
+        ground_m = np.append((thin_m[1:] + thin_m[:-1]) / 2, thin_m[-1])
     elif shadowing_db:
         error_m, weight = warden_grid(matrix, height_m * min(shadowing_db / exponent, 1) / 3, 6)
         ground_m = np.abs(offset_m - error_m)

@@ -1,9 +1,12 @@
 """A path's limits as a step's rows and discs. Moves are measured in units of `unit_m`."""
 
+import math
+
 import numpy as np
 
 from ..model.arrays import Points, Reals, dot
 from ..model.boundaries import Clearances
+from ..model.links.antenna import GRAVITY_MPS2
 from . import heights
 from .backends.base import Discs, Rows
 from .grid import Grid
@@ -18,6 +21,8 @@ _SPEED_MARGIN = 2e-5
 _ROUNDING_M, _ROUNDING = 1e-7, 1e-7
 # In the step's units, above any multiplier of a path that can be flown.
 TRESPASS_PRICE = 300.0
+# Of the acceleration that the limit on the tilt allows: the rest is for climbing and for drag.
+_UPRIGHT_SHARE = 0.8
 STEP_TAPS = np.array([-1.0, 1.0])
 
 
@@ -34,6 +39,10 @@ def acceleration_discs(grid: SplineGrid, xy_m: Points, unit_m: float) -> Discs:
     limit_mps2 = problem.scenario.vehicle.max_accel_mps2 or 0.0
     now = grid.accelerations_mps2(xy_m) / limit_mps2
     radius = with_margin(1.0, np.abs(now), problem.accel_share)
+    if (tilt_rad := problem.scenario.max_tilt_rad) is not None:
+        # A slot that tilts too far must be silent, so no step brings one to that.
+        upright = _UPRIGHT_SHARE * GRAVITY_MPS2 * math.tan(tilt_rad) / limit_mps2
+        radius = np.minimum(radius, np.maximum(np.abs(now), upright) + 0.02)
     return Discs(acceleration_taps(grid) * (unit_m / limit_mps2), -1, now, radius)
 
 

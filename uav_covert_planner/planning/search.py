@@ -1,6 +1,7 @@
 """The search for the best route: a local optimum from each promising seed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,8 +52,15 @@ def seed_paths(
     if (shortest_m := route_with_slack(grid.problem)) is None:
         return []
     routes = promising_routes(grid, shortest_m, known)
-    grid = _waiting_grid(grid.problem, routes) or grid
-    return [(route, sca.start(grid, route.on(grid))) for route in routes]
+    problem, level = grid.problem, []
+    if problem.scenario.band is not None and known is None and not problem.start_rise_m:
+        # The best height may be the altitude, at a spot that no other height leads to.
+        flat = replace(problem, scenario=replace(problem.scenario, band=None))
+        level = promising_routes(type(grid)(flat, grid.slots), shortest_m)[:1]
+    grid = _waiting_grid(problem, routes + level) or grid
+    altitude_m = np.full(len(grid.slots), problem.scenario.mission.altitude_m)
+    starts = [(route, sca.start(grid, route.on(grid))) for route in routes]
+    return starts + [(route, sca.start(grid, route.on(grid), altitude_m)) for route in level]
 
 
 def _waiting_grid(problem: Problem, routes: list[Route]) -> Grid | None:
@@ -82,6 +90,8 @@ def is_hopeless(seed: Iterate, found: Iterate) -> bool:
     """A seed flies as if it could turn at once, so under an acceleration limit it flatters its
     route, and one that is still far behind cannot catch up."""
     if not (isinstance(seed.grid, SplineGrid) and found.feasible):
+        return False
+    if seed.z_m is not None and not np.ptp(seed.z_m):  # it does not flatter its heights
         return False
     is_detour = abs(seed.peak_m - found.peak_m) < 2 * found.unit_m
     return seed.nats < (_HOPELESS_DETOUR_SHARE if is_detour else _HOPELESS_SHARE) * found.nats

@@ -90,10 +90,8 @@ class LogDistance:
         ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]
         log_gain: Reals | float = math.log(self.reference_gain)
         if self.antenna is not None:
-            reach_m = geometry.reach_m[..., None, None]
-            angles_rad = _angles_rad(ground_m, geometry.drop_m[..., None, None], reach_m)
-            log_gain = log_gain + self.antenna.log_gain(*angles_rad)
-            ground_m = np.maximum(ground_m + reach_m.real, 0.0)
+            log_gain = log_gain + self.antenna.log_gain(*_angles_rad(geometry, rule))
+            ground_m = np.maximum(ground_m + geometry.reach_m.real[..., None, None], 0.0)
         log_gain = log_gain - self.path_loss_exponent / 2 * np.log(
             ground_m**2 + geometry.height_m[..., None, None] ** 2
         )
@@ -107,8 +105,10 @@ class LogDistance:
         return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
 
 
-def _angles_rad(ground_m: Reals, drop_m: Reals, reach_m: Points) -> tuple[Reals, Reals]:
-    """The least and the greatest angle from straight down at which the vehicle may see a place."""
+def _angles_rad(geometry: Geometry, rule: Rule) -> tuple[Reals, Reals]:
+    """The least and the greatest angle from straight down at which the vehicle may see a node."""
+    ground_m = rule.ground_m[:, :, None]
+    drop_m, reach_m = geometry.drop_m[..., None, None], geometry.reach_m[..., None, None]
     if not reach_m.any():
         return (np.arctan2(ground_m, drop_m),) * 2
     travel_m, climb_m = np.abs(reach_m.real), np.abs(reach_m.imag)
@@ -216,12 +216,17 @@ class _Gain:
             due += [(part, self._geometry.rows(part[0]).positions(part[1])) for part in parts]
 
     def _in_rings(self, geometry: Geometry) -> Mixture:
-        """With a pattern the gain may turn anywhere, so each thin ring gets its worse edge's."""
-        assert self._link.antenna is not None
-        edges = self._link.mixture(geometry, quantile_rule(geometry, _RING_STEP))
-        worse = np.maximum if self._link.antenna.side > 0 else np.minimum
-        weights = (edges.weights[..., 1:] + edges.weights[..., :-1]) / 2
-        return Mixture(weights, worse(edges.log_gain[..., 1:], edges.log_gain[..., :-1]), edges.std)
+        """With a pattern the gain may turn anywhere, so each thin ring gets the worst within it."""
+        antenna, rule = self._link.antenna, quantile_rule(geometry, _RING_STEP)
+        assert antenna is not None
+        edges, (low_rad, high_rad) = self._link.mixture(geometry, rule), _angles_rad(geometry, rule)
+        path = edges.log_gain - antenna.log_gain(low_rad, high_rad)
+        inner, outer = np.s_[..., :-1], np.s_[..., 1:]
+        pattern = antenna.log_gain(
+            np.minimum(low_rad[inner], low_rad[outer]), np.maximum(high_rad[inner], high_rad[outer])
+        )
+        weights = (edges.weights[inner] + edges.weights[outer]) / 2
+        return Mixture(weights, pattern + path[inner if antenna.side > 0 else outer], edges.std)
 
     def _blurred(self, geometry: Geometry) -> Mixture:
         """Where shadowing is too slight to join the nodes up, each is widened until it does."""
