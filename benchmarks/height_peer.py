@@ -83,8 +83,13 @@ class HeightPeer:
     def arguments(self, height_m):
         """A start that waits by Bob at this height."""
         mission, band = self.scenario.mission, self.scenario.band
-        time_s, cruise_mps = self.step_s * np.arange(self.steps + 1), 0.9 * self.scenario.vehicle.max_speed_mps
-        corners_m = np.array([mission.start_m, self.scenario.estimates[0].position_m + 5, mission.goal_m])
+        time_s, cruise_mps = (
+            self.step_s * np.arange(self.steps + 1),
+            0.9 * self.scenario.vehicle.max_speed_mps,
+        )
+        corners_m = np.array(
+            [mission.start_m, self.scenario.estimates[0].position_m + 5, mission.goal_m]
+        )
         out_s, back_s = np.abs(np.diff(corners_m)) / cruise_mps
         scale = min(mission.duration_s / (out_s + back_s + 1), 1)
         knots_s = [0, scale * out_s, mission.duration_s - scale * back_s, mission.duration_s]
@@ -101,9 +106,16 @@ class HeightPeer:
         most = np.log(self.scenario.radio.peak_w) + 10
 
         def flat(table, slack):
-            return np.concatenate((table[:3].T.ravel(), table[3:].T.ravel(), [slack] * self._slacks))
+            return np.concatenate(
+                (table[:3].T.ravel(), table[3:].T.ravel(), [slack] * self._slacks)
+            )
 
-        bounds = {"lbx": flat(low, -np.inf), "ubx": flat(high, most), "lbg": self._low, "ubg": self._high}
+        bounds = {
+            "lbx": flat(low, -np.inf),
+            "ubx": flat(high, most),
+            "lbg": self._low,
+            "ubg": self._high,
+        }
         return {"x0": flat(start, -2.0), **bounds}
 
     def mean_rate(self, answer):

@@ -184,7 +184,9 @@ def airspace_faults(values, path_m, step=0.02):
 
 def band_m(values):
     altitude_m = values["mission.altitude_m"]
-    return values["mission.min_altitude_m"] or altitude_m, values["mission.max_altitude_m"] or altitude_m
+    return values["mission.min_altitude_m"] or altitude_m, values[
+        "mission.max_altitude_m"
+    ] or altitude_m
 
 
 def is_low_outside(values, xy_m, z_m, slack_m):
@@ -206,7 +208,8 @@ def height_faults(values, path_m, z_m):
         "last height": z_m[-1] != z_m[0],
         "climb": climb_mps.max() > values["vehicle.max_climb_mps"] * (1 + 1e-4),
         "descent": -climb_mps.min() > values["vehicle.max_descent_mps"] * (1 + 1e-4),
-        "vertical acceleration": accel_mps2.max() > values["vehicle.max_vertical_accel_mps2"] * (1 + 1e-4),
+        "vertical acceleration": accel_mps2.max()
+        > values["vehicle.max_vertical_accel_mps2"] * (1 + 1e-4),
         "descent area": is_low_outside(values, *dense, 1e-3).any(),
     }
     return {name for name, is_broken in broken.items() if is_broken}

@@ -23,7 +23,11 @@ def channel(values, name):
 def is_papers(values, name):
     usual = [values["channel.reference_gain_db"], 2, 0, "open"]
     is_plain = values["radio.antenna_pattern_db"] is None
-    return is_plain and channel(values, name) == usual and values.get(f"{name}.detector") != "calibrated"
+    return (
+        is_plain
+        and channel(values, name) == usual
+        and values.get(f"{name}.detector") != "calibrated"
+    )
 
 
 @cache

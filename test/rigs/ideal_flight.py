@@ -11,7 +11,11 @@ from uav_covert_planner.planning.receding import RecedingPlanner
 
 def faults(scenario, plan):
     return brute_force.plan_faults(
-        scenario, plan.position_m @ [1, 1j, 0], plan.power_w, plan.rate_bps_hz, plan.position_m[:, 2]
+        scenario,
+        plan.position_m @ [1, 1j, 0],
+        plan.power_w,
+        plan.rate_bps_hz,
+        plan.position_m[:, 2],
     )
 
 

@@ -79,7 +79,11 @@ def _height_faults(samples):
         if before.setpoint and after.setpoint and not after.first:
             step_s = after.mission_s + after.late_s - before.mission_s - before.late_s
             climb_mps = (after.setpoint.z_m - before.setpoint.z_m) / step_s / _ROUNDING
-            if not -values["vehicle.max_descent_mps"] <= climb_mps <= values["vehicle.max_climb_mps"]:
+            if (
+                not -values["vehicle.max_descent_mps"]
+                <= climb_mps
+                <= values["vehicle.max_climb_mps"]
+            ):
                 yield "leap in height"
 
 

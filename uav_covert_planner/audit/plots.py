@@ -1,4 +1,4 @@
-"""The pictures of a report: the map, and the slots over time."""
+"""The pictures of a report: the map, the heights, the antenna, and the slots over time."""
 
 import io
 from collections.abc import Iterator
@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from ..model.arrays import Points
 from ..model.estimate import Covariance
+from ..model.links.antenna import Antenna
 from ..model.wardens import Detection
 from ..records.flight import BOB, WARDENS, Flight, cap_w
 from .checks import Audit
 
-BLUE, RED, GREY, AMBER = "#1565c0", "#c62828", "#616161", "#ef6c00"
+BLUE, RED, GREY, AMBER, PURPLE = "#1565c0", "#c62828", "#616161", "#ef6c00", "#6a1b9a"
 _CIRCLE = np.exp(2j * np.pi * np.arange(73) / 72)
 # The ellipse that holds a target with probability 0.95.
 _SIGMAS = 2.448
@@ -67,6 +68,7 @@ def map_figure(flight: Flight) -> Figure:
         )
     ]
     zones_m = [zone.outline_m for zone in scenario.airspace.regions if not zone.keep_in]
+    areas = scenario.band.area.regions if scenario.band else ()
     shown_m = np.concatenate(
         (flight.path_m, [scenario.mission.goal_m], targets.position_m.ravel(), *zones_m)
     )
@@ -82,10 +84,8 @@ def map_figure(flight: Flight) -> Figure:
     north_m = (low + high).imag / 2 + half_m * np.linspace(-1, 1, 41)
 
     grid_m, moment = (east_m + 1j * north_m[:, None]).ravel(), slice(middle, middle + 1)
-    bob, wardens = (
-        targets.select(who, moment).seen_from(grid_m, scenario.mission.altitude_m)
-        for who in (BOB, WARDENS)
-    )
+    z_m = flight.z_m[flight.rate_bps_hz.argmax()] if scenario.band else scenario.mission.altitude_m
+    bob, wardens = (targets.select(who, moment).seen_from(grid_m, z_m) for who in (BOB, WARDENS))
     rate = scenario.bob.rate_bps_hz(
         scenario.bob.assured_snr_per_w(bob), cap_w(scenario, Detection(scenario.wardens, wardens))
     )
@@ -93,7 +93,8 @@ def map_figure(flight: Flight) -> Figure:
         east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.65
     )
     bar = figure.colorbar(field, cax=figure.add_axes((0.895, 0.1, 0.02, 0.87)), format="%.3g")
-    bar.set_label("rate that the slot limit allows (bit/s/Hz)")
+    where = f" at {z_m:.0f} m" if scenario.band else ""
+    bar.set_label(f"rate that the slot limit allows{where} (bit/s/Hz)")
 
     def label(text: str, at_m: complex, colour: str) -> None:
         axes.annotate(
@@ -114,6 +115,9 @@ def map_figure(flight: Flight) -> Figure:
                 outline_m.real, outline_m.imag, facecolor="#ffffff99", edgecolor=AMBER, hatch="//"
             )
             label(region.name, outline_m[(outline_m.real + outline_m.imag).argmax()], AMBER)
+    for area in areas:
+        trace(axes, area.outline_m, "-.", color=PURPLE, linewidth=1)
+        label(area.name, area.outline_m[area.outline_m.imag.argmax()], PURPLE)
     for target, track_m, outline_m in zip(
         scenario.targets, targets.position_m, outlines_m, strict=True
     ):
@@ -134,6 +138,50 @@ def map_figure(flight: Flight) -> Figure:
         label(text, at_m - 0.14j * half_m * drop, "black")
     axes.set(xlim=east_m[[0, -1]], ylim=north_m[[0, -1]], xlabel="east (m)", ylabel="north (m)")
     axes.ticklabel_format(style="plain")
+    return figure
+
+
+def side_figure(flight: Flight) -> Figure:
+    """Height over time, within the heights that are allowed where the vehicle then is."""
+    mission, band = flight.scenario.mission, flight.scenario.band
+    assert band is not None
+    figure = Figure(figsize=(9, 2.8))
+    axes = figure.add_axes((0.09, 0.17, 0.79, 0.78))
+    time_s, may_be_low = np.append(0.0, flight.time_s), band.area.allows(*[flight.path_m] * 2)
+    floor_m = np.where(may_be_low, band.floor_m, mission.altitude_m)
+    axes.fill_between(time_s, floor_m, band.ceiling_m, step="mid", color=PURPLE, alpha=0.12, lw=0)
+    axes.plot(time_s, flight.heights_m, color="black", linewidth=1.8)
+    edges_m = {band.floor_m: "floor", band.ceiling_m: "ceiling", mission.altitude_m: "altitude"}
+    for z_m, name in edges_m.items():
+        axes.axhline(z_m, color=GREY, linestyle=":", linewidth=1)
+        axes.annotate(name, (time_s[-1], z_m), (5, -3), textcoords="offset points", color=GREY)
+    axes.set(xlabel="mission time (s)", ylabel="height (m)", xlim=(0, time_s[-1]))
+    axes.set_ylim(min(flight.z_m.min(), 0), 1.08 * max(flight.z_m.max(), band.ceiling_m))
+    return figure
+
+
+def pattern_figure(flight: Flight) -> Figure:
+    """The antenna seen from the side, and what tilt may make of it."""
+    values, from_down_rad = flight.scenario.values, np.linspace(0, np.pi, 721)
+    gains_db, tilt_deg = values["radio.antenna_pattern_db"], values["vehicle.max_tilt_deg"]
+    figure = Figure(figsize=(9, 3.6))
+    axes: Any = figure.add_axes((0.1, 0.09, 0.45, 0.82), projection="polar")
+    axes.set_theta_zero_location("S")
+    for tilt_rad, side, colour, style, name in (
+        (0.0, 1, "black", "-", "as given"),
+        (np.radians(tilt_deg), 1, RED, "--", f"toward a warden, tilted by up to {tilt_deg:g}°"),
+        (np.radians(tilt_deg), -1, BLUE, "--", "toward Bob, likewise"),
+    ):
+        log_gain = Antenna(gains_db, tilt_rad, side).log_gain(from_down_rad, from_down_rad)
+        gain_db = 10 / np.log(10) * np.append(log_gain, log_gain[::-1])
+        around_rad = np.append(from_down_rad, np.pi + from_down_rad)
+        axes.plot(around_rad, gain_db, style, color=colour, linewidth=1.3, label=name)
+    axes.set_thetagrids((0, 90, 180, 270), ("down", "level", "up", "level"))
+    axes.set_ylim(min(gains_db) - 5, max(gains_db) + 1)
+    axes.locator_params(axis="y", nbins=4)
+    axes.yaxis.set_major_formatter("{x:g} dB")
+    axes.set_rlabel_position(150)
+    figure.legend(loc="center left", bbox_to_anchor=(0.56, 0.5))
     return figure
 
 

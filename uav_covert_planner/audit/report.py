@@ -172,18 +172,25 @@ def write_page(path: Path, template: str, **content: Any) -> None:
 def write_report(
     path: Path, verdict: Audit, title: str, extra: Mapping[str, str] | None = None
 ) -> None:
+    flight, scenario = verdict.flight, verdict.flight.scenario
+    names = ["map", *["side"] * bool(scenario.band), *["pattern"] * scenario.has_pattern]
+
     def draw() -> list["Figure"]:
         from . import plots
 
-        return [plots.map_figure(verdict.flight), plots.time_figure(verdict)]
+        drawn = {
+            "map": plots.map_figure,
+            "side": plots.side_figure,
+            "pattern": plots.pattern_figure,
+        }
+        return [*(drawn[name](flight) for name in names), plots.time_figure(verdict)]
 
-    scenario = verdict.flight.scenario
     found = conclusion(verdict)
     write_page(
         path,
         "report.html",
         title=title,
-        **pictures(("map", "slots"), draw),
+        **pictures((*names, "slots"), draw),
         tone=found.tone,
         sentences=found.sentences,
         targets=_targets(scenario.values),

@@ -16,7 +16,7 @@ from .gaps import require_origin
 from .json_file import write_json
 
 Json = dict[str, Any]
-Position = tuple[float, float]  # longitude and latitude
+Position = tuple[float, ...]  # longitude, latitude, and perhaps the height above the ellipsoid
 
 _DECIMALS = 8  # a millimetre
 # A target that ends nearer than this to where he began has only jittered.
@@ -24,7 +24,6 @@ _MOVED_M = 10.0
 
 
 def write_geojson(path: Path, flight: Flight) -> None:
-    """Positions have no third number, which would have to be a height above the ellipsoid."""
     features = _features(flight, require_origin("GeoJSON", flight.scenario))
     write_json(path, {"type": "FeatureCollection", "features": list(features)})
 
@@ -39,13 +38,20 @@ def _features(flight: Flight, origin: Origin) -> Iterator[Json]:
         return {"type": "Point", "coordinates": _wrapped(position, _turns(position))}
 
     scenario = flight.scenario
+    track, heights = _positions(origin, flight.path_m), {}
+    if scenario.band is not None:
+        heights["heights_m"] = flight.heights_m.round(3).tolist()
+        # A position's third number must count from the ellipsoid, which takes the origin's.
+        if (zero_m := scenario.values["origin.altitude_m"]) is not None:
+            track = [(*at, zero_m + z_m) for at, z_m in zip(track, flight.heights_m, strict=True)]
     yield feature(
-        _line(_positions(origin, flight.path_m)),
+        _line(track),
         "track",
         "track",
         altitude_m=scenario.mission.altitude_m,
         slot_s=scenario.mission.slot_s,
         mean_rate_bps_hz=flight.mean_rate_bps_hz,
+        **heights,
     )
     for role, xy_m in (("start", flight.start_m), ("goal", scenario.mission.goal_m)):
         yield feature(point(xy_m), role, role)
@@ -55,10 +61,12 @@ def _features(flight: Flight, origin: Origin) -> Iterator[Json]:
             yield feature(point(track_m[0]), role, target.name)
             if abs(track_m[-1] - track_m[0]) > _MOVED_M:
                 yield feature(_line(_positions(origin, track_m)), f"{role}_track", target.name)
-    for region in scenario.airspace.regions:
+    regions = [(r, "keep_in" if r.keep_in else "keep_out") for r in scenario.airspace.regions]
+    if scenario.band is not None:
+        regions += [(region, "descent_area") for region in scenario.band.area.regions]
+    for region, role in regions:
         size = {"radius_m": region.radius_m} if isinstance(region, Disc) else {}
-        area = _area(_positions(origin, region.outline_m[:-1]))
-        yield feature(area, "keep_in" if region.keep_in else "keep_out", region.name, **size)
+        yield feature(_area(_positions(origin, region.outline_m[:-1])), role, region.name, **size)
 
 
 def _positions(origin: Origin, xy_m: Points) -> list[Position]:
@@ -76,7 +84,7 @@ def _turns(position: Position) -> int:
 
 
 def _wrapped(position: Position, turns: int) -> list[float]:
-    return [round(position[0] - 360 * turns, _DECIMALS), round(position[1], _DECIMALS)]
+    return [round(part, _DECIMALS) for part in (position[0] - 360 * turns, *position[1:])]
 
 
 def _geometry(kind: str, parts: list[Any]) -> Json:
@@ -91,7 +99,8 @@ def _line(positions: list[Position]) -> Json:
     for a, b in pairwise(positions):
         if _turns(a) != _turns(b):
             edge_deg = 180.0 * (_turns(a) + _turns(b))
-            cut = edge_deg, a[1] + (b[1] - a[1]) * (edge_deg - a[0]) / (b[0] - a[0])
+            share = (edge_deg - a[0]) / (b[0] - a[0])
+            cut = edge_deg, *(x + share * (y - x) for x, y in zip(a[1:], b[1:], strict=True))
             parts[-1].append(_wrapped(cut, _turns(a)))
             parts.append([_wrapped(cut, _turns(b))])
         parts[-1].append(_wrapped(b, _turns(b)))

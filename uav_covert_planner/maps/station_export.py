@@ -20,15 +20,15 @@ def write_station_plan(path: Path, flight: Flight) -> None:
     """Home is the start. The last waypoint is the goal, and nothing lands there."""
     scenario = flight.scenario
     origin = require_origin("a ground station's plan", scenario)
-    altitude_m, speed_mps = scenario.mission.altitude_m, scenario.vehicle.max_speed_mps
+    speed_mps = scenario.vehicle.max_speed_mps
 
     def degrees(xy_m: complex) -> list[float]:
         return [round(part, _DECIMALS) for part in origin.to_geodetic(xy_m)]
 
-    (start_m, wait_s), *onward = waypoints(flight)
-    onward[-1] = scenario.mission.goal_m, onward[-1][1]
-    steps = [(mavlink.TAKEOFF, start_m, 0.0)]
-    steps += [(mavlink.WAYPOINT, *stop) for stop in [(start_m, wait_s)] * bool(wait_s) + onward]
+    start, *onward = waypoints(flight)
+    onward[-1] = onward[-1]._replace(xy_m=scenario.mission.goal_m)
+    steps = [(mavlink.TAKEOFF, start._replace(hold_s=0.0))]
+    steps += [(mavlink.WAYPOINT, stop) for stop in [start] * bool(start.hold_s) + onward]
     items = [
         {
             "type": "SimpleItem",
@@ -36,9 +36,9 @@ def write_station_plan(path: Path, flight: Flight) -> None:
             "doJumpId": number,
             "autoContinue": True,
             "frame": mavlink.ABOVE_HOME,
-            "params": [hold_s, 0, 0, None, *degrees(xy_m), altitude_m],
+            "params": [hold_s, 0, 0, None, *degrees(xy_m), round(z_m, 3)],
         }
-        for number, (command, xy_m, hold_s) in enumerate(steps, 1)
+        for number, (command, (xy_m, z_m, hold_s)) in enumerate(steps, 1)
     ]
     polygons, circles = [], []
     for region in scenario.airspace.regions:
@@ -61,7 +61,7 @@ def write_station_plan(path: Path, flight: Flight) -> None:
             "cruiseSpeed": speed_mps,
             "hoverSpeed": speed_mps,
             # The scenario does not know how high above the sea home is.
-            "plannedHomePosition": [*degrees(start_m), 0],
+            "plannedHomePosition": [*degrees(start.xy_m), 0],
             "items": items,
         },
         "geoFence": {"version": 2, "polygons": polygons, "circles": circles},

@@ -3,25 +3,34 @@
 import heapq
 import math
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.airspace import Airspace
-from ..model.arrays import Points
+from ..model.arrays import Points, Reals
 from ..records.flight import Flight
+from ..scenario.scenario import Scenario
 
 TOLERANCE_M = 1.0
 # Small autopilots hold a few hundred items. Only legality adds waypoints past this.
 MAX_WAYPOINTS = 200
 _HOVER_MPS, _LEAST_HOVER_S = 0.1, 2.0
+_LEVEL_M = 0.01
 
 
-def waypoints(flight: Flight) -> list[tuple[complex, float]]:
-    """Positions from the start to the end, each with the seconds for which it is held."""
-    path_m, airspace, holds_s = flight.path_m, flight.scenario.airspace, _hovers(flight)
+class Waypoint(NamedTuple):
+    xy_m: complex
+    z_m: float
+    hold_s: float
+
+
+def waypoints(flight: Flight) -> list[Waypoint]:
+    """From the start to the end."""
+    scenario, path_m, z_m = flight.scenario, flight.path_m, flight.heights_m
+    holds_s = _hovers(flight)
     kept = {0, len(path_m) - 1, *holds_s}
     # Douglas and Peucker's method, worst leg first. A library's would cut the zones' corners.
-    legs = [_leg(path_m, airspace, *ends) for ends in pairwise(sorted(kept))]
+    legs = [_leg(scenario, path_m, z_m, *ends) for ends in pairwise(sorted(kept))]
     heapq.heapify(legs)
     while legs:
         priority, first, middle, last = heapq.heappop(legs)
@@ -29,14 +38,15 @@ def waypoints(flight: Flight) -> list[tuple[complex, float]]:
             break
         kept.add(middle)
         for ends in ((first, middle), (middle, last)):
-            heapq.heappush(legs, _leg(path_m, airspace, *ends))
-    return [(complex(path_m[index]), holds_s.get(index, 0.0)) for index in sorted(kept)]
+            heapq.heappush(legs, _leg(scenario, path_m, z_m, *ends))
+    return [Waypoint(complex(path_m[i]), float(z_m[i]), holds_s.get(i, 0.0)) for i in sorted(kept)]
 
 
 def _hovers(flight: Flight) -> dict[int, float]:
     """The longest ones' seconds, by the index at which each begins."""
     holds_s, index = {}, 0
-    for is_still, run in groupby(flight.speed_mps < _HOVER_MPS):
+    climb_mps = np.diff(flight.heights_m) / flight.scenario.mission.slot_s
+    for is_still, run in groupby(np.hypot(flight.speed_mps, climb_mps) < _HOVER_MPS):
         slots = len(list(run))
         if is_still and (hold_s := slots * flight.scenario.mission.slot_s) >= _LEAST_HOVER_S:
             holds_s[index] = hold_s
@@ -44,13 +54,20 @@ def _hovers(flight: Flight) -> dict[int, float]:
     return dict(heapq.nlargest(MAX_WAYPOINTS // 4, holds_s.items(), key=lambda pair: pair[1]))
 
 
-def _leg(path_m: Points, airspace: Airspace, first: int, last: int) -> tuple[float, int, int, int]:
+def _leg(
+    scenario: Scenario, path_m: Points, z_m: Reals, first: int, last: int
+) -> tuple[float, int, int, int]:
     """Minus how far the path strays from this straight leg, and where; infinite if illegal."""
     if last - first < 2:
         return 0.0, first, first, last
-    between_m, leg_m = path_m[first + 1 : last] - path_m[first], path_m[last] - path_m[first]
-    share = np.clip((between_m / leg_m).real, 0, 1) if leg_m else 0.0
-    strays_m = np.abs(between_m - share * leg_m)
-    is_legal = airspace.breached_by(path_m[first], path_m[last]) is None
+    span = slice(first, last + 1)
+    places_m = np.column_stack((path_m[span].real, path_m[span].imag, z_m[span]))
+    between_m, leg_m = places_m[1:-1] - places_m[0], places_m[-1] - places_m[0]
+    share = np.clip(between_m @ leg_m / (leg_m @ leg_m or 1.0), 0, 1)
+    strays_m = np.linalg.norm(between_m - share[:, None] * leg_m, axis=1)
+    bounds = [scenario.airspace]
+    if scenario.band and min(z_m[first], z_m[last]) < scenario.mission.altitude_m - _LEVEL_M:
+        bounds.append(scenario.band.area)
+    is_legal = not any(each.breached_by(path_m[first], path_m[last]) for each in bounds)
     stray_m = float(strays_m.max()) if is_legal else math.inf
     return -stray_m, first, first + 1 + int(strays_m.argmax()), last

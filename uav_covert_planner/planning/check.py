@@ -4,8 +4,8 @@ import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
 from .grid import Grid
-from .heights import SAME_HEIGHT_M
 from .problem import Problem
+from .vertical.heights import SAME_HEIGHT_M
 
 _RELATIVE_TOLERANCE = 1e-7
 

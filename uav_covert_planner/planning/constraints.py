@@ -7,11 +7,11 @@ import numpy as np
 from ..model.arrays import Points, Reals, dot
 from ..model.boundaries import Clearances
 from ..model.links.antenna import GRAVITY_MPS2
-from . import heights
 from .backends.base import Discs, Rows
 from .grid import Grid
 from .rate_field import LocalModel
 from .spline import SplineGrid
+from .vertical import heights
 
 _NEAREST_OBSTACLES, _NEAREST_EDGES = 3, 6
 # Of a step's length: takes up the solver's tolerance and the linearisation's error.

@@ -10,9 +10,9 @@ from ..model.arrays import Indices, Points, Reals, distances_along
 from ..model.regions import Disc, Region
 from ..model.routes import shortest_route
 from .grid import FINE_SLOTS, TAIL_STEPS
-from .heights import SAME_HEIGHT_M, levelling_m
 from .power.allocation import powered_plan
 from .problem import Fallback, Plan, Problem
+from .vertical.heights import SAME_HEIGHT_M, levelling_m
 
 # A vehicle farther away than this many slots gets the first part of the way.
 _FARTHEST_SLOTS = 100_000

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Points, Reals
-from . import constraints, heights
+from . import constraints
 from .backends import exact_backend
 from .backends.base import Backend
 from .check import within_speed
 from .grid import Grid
 from .spline import SplineGrid
 from .step import Iterate, Multipliers, Step, solve_step
-from .vertical_step import climbed, with_best_heights
+from .vertical import heights
+from .vertical.step import climbed, with_best_heights
 
 # Damping counts in the field's mean pull. It grows by these after a shortened and a failed step.
 _DAMPING_SHORTENED, _DAMPING_FAILED = 0.02, 0.3

@@ -21,6 +21,7 @@ MIN_SLACK = 1e-5
 # Of the best so far: a seed that is worth less is not tried. The second is for one that makes for
 # the same spot, which has less to gain.
 _HOPELESS_SHARE, _HOPELESS_DETOUR_SHARE = 0.95, 0.99
+_SPLINE_TOLERANCE = 3e-3
 # A way may take this many times as long as its seed, which turns at full speed.
 _DAWDLING = 1.3
 # A mission that waits for less than this share of its time has even steps.
@@ -54,13 +55,24 @@ def seed_paths(
     routes = promising_routes(grid, shortest_m, known)
     problem, level = grid.problem, []
     if problem.scenario.band is not None and known is None and not problem.start_rise_m:
-        # The best height may be the altitude, at a spot that no other height leads to.
-        flat = replace(problem, scenario=replace(problem.scenario, band=None))
-        level = promising_routes(type(grid)(flat, grid.slots), shortest_m)[:1]
+        level = promising_routes(_levelled(grid), shortest_m)[:1]
     grid = _waiting_grid(problem, routes + level) or grid
-    altitude_m = np.full(len(grid.slots), problem.scenario.mission.altitude_m)
     starts = [(route, sca.start(grid, route.on(grid))) for route in routes]
-    return starts + [(route, sca.start(grid, route.on(grid), altitude_m)) for route in level]
+    return starts + [(route, _level_start(sca, grid, route)) for route in level]
+
+
+def _levelled(grid: Grid) -> Grid:
+    problem = grid.problem
+    return type(grid)(replace(problem, scenario=replace(problem.scenario, band=None)), grid.slots)
+
+
+def _level_start(sca: Sca, grid: Grid, route: Route) -> Iterate:
+    """The best path at the altitude. Its spot may be one that no other height leads to, such as
+    one just outside the descent area."""
+    flat = _levelled(grid)
+    best = sca.improve(sca.start(flat, route.on(flat)), None, 25, _SPLINE_TOLERANCE).iterate
+    altitude_m = np.full(len(grid.slots), grid.problem.scenario.mission.altitude_m)
+    return sca.start(grid, best.xy_m, altitude_m)
 
 
 def _waiting_grid(problem: Problem, routes: list[Route]) -> Grid | None:
@@ -91,8 +103,6 @@ def is_hopeless(seed: Iterate, found: Iterate) -> bool:
     route, and one that is still far behind cannot catch up."""
     if not (isinstance(seed.grid, SplineGrid) and found.feasible):
         return False
-    if seed.z_m is not None and not np.ptp(seed.z_m):  # it does not flatter its heights
-        return False
     is_detour = abs(seed.peak_m - found.peak_m) < 2 * found.unit_m
     return seed.nats < (_HOPELESS_DETOUR_SHARE if is_detour else _HOPELESS_SHARE) * found.nats
 
@@ -105,7 +115,7 @@ def local_optima(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list
             return sca.improve(start, None, 25, 3e-4)
         # Its steps are dear, and a finer grid will finish the best of them.
         rival_nats = max((o.iterate.nats for o in outcomes if o.iterate.feasible), default=0.0)
-        return sca.improve(start, None, 25, 3e-3, rival_nats)
+        return sca.improve(start, None, 25, _SPLINE_TOLERANCE, rival_nats)
 
     for route, start in seed_paths(sca, grid, incumbent):
         if sca.out_of_time and any(outcome.iterate.feasible for outcome in outcomes):

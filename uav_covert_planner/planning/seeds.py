@@ -16,11 +16,11 @@ from scipy.sparse.csgraph import dijkstra
 from ..model.arrays import Indices, Points, Reals, distances_along, unit
 from ..model.regions import Polygon
 from ..model.routes import shortest_route
-from . import heights
 from .grid import Grid
 from .power.water_filling import Prices
 from .problem import Problem
 from .rate_field import RateField
+from .vertical import heights
 
 
 @dataclass(frozen=True)

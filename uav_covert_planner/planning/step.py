@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
-from . import constraints, heights
+from . import constraints
 from .backends.base import Backend, Cost, Subproblem
 from .grid import Grid
 from .power.water_filling import Allocation
 from .rate_field import LocalModel, RateField
 from .spline import SplineGrid
+from .vertical import heights
 
 # In units of the whole field's pull; a path with the least slack that is planned needs 300.
 _MAX_SPEED_PRICE = 1e3

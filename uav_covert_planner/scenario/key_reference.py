@@ -73,7 +73,7 @@ def parameter_page() -> str:
             _table("Each target", "<target>.", keys.TARGET, note),
             _table("Bob", "bob.", keys.BOB),
             _table("Each warden", "<warden>.", keys.WARDEN),
-            _table("Each zone and fence", "<zone>.", keys.ZONE),
+            _table("Each zone and fence, and the descent area", "<zone>.", keys.ZONE),
             _table("Simulator", "", (spec for spec in keys.GENERAL if spec not in flight)),
         )
     )

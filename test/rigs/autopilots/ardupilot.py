@@ -7,7 +7,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 
 from .airframe import STEP_S
 from .messages import array, header, pose, qos, twist
-from .stand_in import GUIDED_ACCEL_MPS2, GUIDED_TIMEOUT_S, StandIn, limited
+from .stand_in import GUIDED_TIMEOUT_S, GUIDED_VERTICAL_MPS, StandIn
 
 # Stamps count from boot, and from this far into the test they are UTC.
 _BOOTED_S, _UTC_KNOWN_S, _UTC_S = -77.0, 14.0, 1.79e9
@@ -16,6 +16,7 @@ _BOOTED_S, _UTC_KNOWN_S, _UTC_S = -77.0, 14.0, 1.79e9
 class ArdupilotWithoutStatus(StandIn):
     frame_id = "field"  # the scenario's name for the frame, which ArduPilot does not know
     reports_mode = False
+    vertical_mps = GUIDED_VERTICAL_MPS
 
     def _connect(self):
         self._pose = self._publisher(PoseStamped, "ap/pose/filtered", qos(5))
@@ -53,7 +54,7 @@ class ArdupilotWithoutStatus(StandIn):
         live = self.now_s - self._command_s <= GUIDED_TIMEOUT_S
         self.heading_rad += live * self._command.angular.z * STEP_S
         wanted_mps = array(self._command.linear) if live else np.zeros(3)
-        change_mps = limited(wanted_mps - self._shaped_mps, GUIDED_ACCEL_MPS2 * STEP_S)
+        change_mps = self._eased(self._shaped_mps, wanted_mps)
         self._shaped_mps += change_mps
         return self._track_velocity(self._shaped_mps) + change_mps / STEP_S
 

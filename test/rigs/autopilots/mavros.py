@@ -8,7 +8,14 @@ from nav_msgs.msg import Odometry
 
 from .airframe import STEP_S
 from .messages import array, header, odometry, qos
-from .stand_in import GUIDED_ACCEL_MPS2, GUIDED_TIMEOUT_S, OFFBOARD_LOSS_S, StandIn, limited
+from .stand_in import (
+    GUIDED_ACCEL_MPS2,
+    GUIDED_TIMEOUT_S,
+    GUIDED_VERTICAL_MPS,
+    OFFBOARD_LOSS_S,
+    StandIn,
+    limited,
+)
 
 _POSITION, _VELOCITY, _ACCELERATION, _FORCE, _YAW, _YAW_RATE = 7, 56, 448, 512, 1024, 2048
 # MAVROS stamps in wall time, also beside a simulated clock.
@@ -89,7 +96,7 @@ class MavrosPx4(_Mavros):
 class MavrosArdupilot(_Mavros):
     """GUIDED needs no stream, and is the mode of a take-off, which any setpoint cuts short."""
 
-    modes = ("LOITER", "GUIDED")
+    modes, vertical_mps = ("LOITER", "GUIDED"), GUIDED_VERTICAL_MPS
 
     def _set_mode(self, handed_over):
         super()._set_mode(handed_over)
@@ -106,7 +113,7 @@ class MavrosArdupilot(_Mavros):
         gap_m = target_m - self._shaped_m
         closing_mps = limited(gap_m, math.sqrt(GUIDED_ACCEL_MPS2 * np.linalg.norm(gap_m)) or 1.0)
         wanted_mps = command.velocity_mps * (age_s <= GUIDED_TIMEOUT_S) + closing_mps
-        change_mps = limited(wanted_mps - self._shaped_mps, GUIDED_ACCEL_MPS2 * STEP_S)
+        change_mps = self._eased(self._shaped_mps, wanted_mps)
         self._shaped_mps = self._shaped_mps + change_mps
         self._shaped_m = self._shaped_m + self._shaped_mps * STEP_S
         return self._track(self._shaped_m, self._shaped_mps) + change_mps / STEP_S

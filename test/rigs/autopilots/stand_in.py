@@ -17,6 +17,9 @@ _TURN_RATE_RADPS, _HEADING_DRIFT_RADPS = 1.0, 0.01
 OFFBOARD_LOSS_S = 1.0  # PX4's COM_OF_LOSS_T
 GUIDED_TIMEOUT_S = 3.0  # ArduCopter's GUID_TIMEOUT
 GUIDED_ACCEL_MPS2 = 2.5  # its WPNAV_ACCEL, within which GUIDED eases into each new target
+# Climb and descent: PX4's MPC_Z_VEL_MAX_UP and _DN, and ArduCopter's WPNAV_SPEED_UP and _DN.
+PX4_VERTICAL_MPS, GUIDED_VERTICAL_MPS = (3.0, 1.5), (2.5, 1.5)
+_GUIDED_VERTICAL_ACCEL_MPS2 = 1.0  # WPNAV_ACCEL_Z
 
 
 class Command(NamedTuple):
@@ -33,6 +36,7 @@ class StandIn:
 
     frame_id = "map"
     reports_mode = True
+    vertical_mps = PX4_VERTICAL_MPS
     mode_period_s = math.inf  # besides any message on a change
 
     def __init__(self, node, airframe):
@@ -128,8 +132,18 @@ class StandIn:
         closing_mps = np.nan_to_num(_POSITION_GAIN_PS * (position_m - self.estimate_m))
         return self._track_velocity(closing_mps + np.nan_to_num(velocity_mps))
 
+    def _allowed(self, velocity_mps):
+        climb_mps, descent_mps = self.vertical_mps
+        return np.append(velocity_mps[:2], np.clip(velocity_mps[2], -descent_mps, climb_mps))
+
+    def _eased(self, velocity_mps, wanted_mps):
+        """The change in one step of GUIDED's own target velocity."""
+        change_mps = self._allowed(wanted_mps) - velocity_mps
+        level_mps = limited(change_mps[:2], GUIDED_ACCEL_MPS2 * STEP_S)
+        return np.append(level_mps, limited(change_mps[2:], _GUIDED_VERTICAL_ACCEL_MPS2 * STEP_S))
+
     def _track_velocity(self, velocity_mps):
-        error_mps = velocity_mps - self.airframe.velocity_mps
+        error_mps = self._allowed(velocity_mps) - self.airframe.velocity_mps
         accel_mps2 = _VELOCITY_GAIN_PS * error_mps + self._integral_mps2
         if np.linalg.norm(accel_mps2) < _MAX_ACCEL_MPS2:
             self._integral_mps2 += _INTEGRAL_GAIN_PS2 * error_mps * STEP_S

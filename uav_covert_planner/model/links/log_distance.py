@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Points, Reals
+from ..arrays import Reals
 from ..estimate import Geometry
 from ..quantile import farthest_m, nearest_m
 from .antenna import Antenna

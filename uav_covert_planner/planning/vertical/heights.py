@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Flags, Indices, Points, Reals
-from ..model.boundaries import Clearances
-from .problem import Problem
-from .spline import SplineGrid
+from ...model.arrays import Flags, Indices, Points, Reals
+from ...model.boundaries import Clearances
+from ..problem import Problem
+from ..spline import SplineGrid
 
 # Heights that differ by less than this are the same to a solver.
 SAME_HEIGHT_M = 1e-4

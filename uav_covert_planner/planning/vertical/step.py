@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Points, Reals
+from ...model.arrays import Points, Reals
+from ..backends.base import Backend, Cost, Discs, Rows, Subproblem
+from ..constraints import STEP_TAPS, TRESPASS_PRICE, acceleration_taps, with_margin
+from ..rate_field import RateField
+from ..spline import SplineGrid
+from ..step import Iterate
 from . import heights
-from .backends.base import Backend, Cost, Discs, Rows, Subproblem
-from .constraints import STEP_TAPS, TRESPASS_PRICE, acceleration_taps, with_margin
-from .rate_field import RateField
-from .spline import SplineGrid
-from .step import Iterate
 
 # Slopes are taken over this share of the height each way, which rounds a pattern's corners off.
 _SPAN = 0.02
@@ -69,7 +69,9 @@ def climbed(backend: Backend, at: Iterate, tolerance: float) -> Iterate:
         return at
     for share in (1.0, 0.4, 0.1):
         trial = Iterate(grid, at.xy_m, z_m + share * unit_m * solution.moves.real)
-        if not is_legal or (trial.keeps_vertical_limits and _merit(trial) > _merit(at) - tolerance / 10 * at.nats):
+        if not is_legal or (
+            trial.keeps_vertical_limits and _merit(trial) > _merit(at) - tolerance / 10 * at.nats
+        ):
             return trial
     return at
 
