@@ -8,6 +8,7 @@ import pytest
 import shapely
 from conftest import ROOT
 from references import brute_force
+from rigs.deep_missions import LOW
 from rigs.maps import U_AND_L, random_map
 from rigs.station_plans import HOME, load_strictly, settings
 from shapely.geometry import shape
@@ -129,7 +130,7 @@ def test_the_strict_loader_takes_what_qgroundcontrol_wrote_and_the_shipped_plan(
 def test_waypoints_stay_legal_and_near_the_plan(seed):
     scenario = random_map(seed, **{"mission.slot_s": 2})
     flight = Flight.of_plan(scenario, plan_mission(scenario))
-    route_m = np.array([xy_m for xy_m, _ in waypoints(flight)])
+    route_m = np.array([stop.xy_m for stop in waypoints(flight)])
     assert not list(brute_force.airspace_faults(scenario.values, route_m))
     line = shapely.LineString(route_m.view(float).reshape(-1, 2))
     assert shapely.distance(shapely.points(flight.xy_m.real, flight.xy_m.imag), line).max() <= 1
@@ -139,3 +140,37 @@ def test_a_winding_path_gets_no_more_waypoints_than_the_limit():
     scenario, turns = load_scenario(overrides={"mission.duration_s": 3000}), np.arange(3000) / 5
     position_m = np.column_stack((20 * np.cos(turns), 20 * np.sin(turns), turns))
     assert len(waypoints(Flight.of_rows(scenario, position_m, turns, turns))) == MAX_WAYPOINTS
+
+
+def test_geojson_carries_the_heights_and_the_descent_area(cli, tmp_path):
+    given, path = settings(LOW | ORIGIN), tmp_path / "plan.geojson"
+    z_m = np.append(40, plan_mission(load_scenario(overrides=LOW)).position_m[:, 2])
+    assert cli("plan", *given, "--geojson", path)[0] == 0
+    track = json.loads(path.read_text("utf-8"))["features"][0]
+    assert track["properties"]["heights_m"] == pytest.approx(z_m, abs=1e-3) and z_m.min() < 13
+    assert np.shape(track["geometry"]["coordinates"]) == (61, 2)
+    path = tmp_path / "placed.geojson"
+    assert cli("plan", *given, "--set", "origin.altitude_m=500", "--geojson", path)[0] == 0
+    found = geometries(path)
+    assert np.array(found["track", "track"]["coordinates"])[:, 2] == pytest.approx(500 + z_m)
+    ring_m = metres(found["descent_area", "yard"]["coordinates"][0])
+    assert np.abs(ring_m - 20j) == pytest.approx(35, abs=0.1)
+
+
+def test_a_ground_stations_plan_comes_down_where_the_plan_does(cli, tmp_path):
+    assert cli("plan", *settings(LOW | ORIGIN), "--qgc", path := tmp_path / "low.plan")[0] == 0
+    items = np.array(
+        [item["params"][4:] for item in json.loads(path.read_text())["mission"]["items"]]
+    )
+    xy_m, places = metres(items[:, 1::-1]), np.arange(0, len(items) - 1, 0.002)
+    legs_m = np.transpose(
+        [
+            np.interp(places, np.arange(len(items)), part)
+            for part in (xy_m.real, xy_m.imag, items[:, 2])
+        ]
+    )
+    scenario = load_scenario(overrides=LOW)
+    for at_m in plan_mission(scenario).position_m:
+        assert np.linalg.norm(legs_m - at_m, axis=1).min() < 1.05
+    is_low = brute_force.is_low_outside(scenario.values, legs_m @ [1, 1j, 0], legs_m[:, 2], 0.02)
+    assert not is_low.any() and len(items) < 25

@@ -7,13 +7,16 @@ from functools import cache
 import numpy as np
 import pytest
 from references import brute_force
+from rigs.deep_missions import pattern_values
 from rigs.missions import random_covariance
 from scipy.special import ndtri
 
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.onboard.inputs import Outlook, Reading
-from uav_covert_planner.onboard.radio.gate import gate, gate_margins_m
+from uav_covert_planner.onboard.radio.gate import gate, gate_margins_m, tilt_silence
+from uav_covert_planner.onboard.radio.silence import Silence
+from uav_covert_planner.onboard.steering.setpoints import Setpoint
 
 EXACT = Covariance(0.0, 0.0)
 BOB, WILLIE = Estimate(30 + 0j, EXACT), Estimate(-200j, EXACT)
@@ -31,7 +34,8 @@ def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, z_std_
     outlook = Outlook([list(bob), *map(list, wardens)], z_std_m or [0.0] * (1 + len(wardens)))
     vehicle, age_s = more.pop("vehicle", HOVERING), more.pop("age_s", 0.0)
     headroom = headroom or (lambda power_w, exposure: 1.0)
-    return gate(scenario_of(**more), vehicle, age_s, outlook, planned_w, headroom)
+    setpoint = more.pop("setpoint", None)
+    return gate(scenario_of(**more), vehicle, age_s, outlook, planned_w, headroom, setpoint)
 
 
 def cap_w(ground_m, height_m, limit=0.05):
@@ -161,3 +165,71 @@ def test_no_place_within_reach_breaks_a_promise(seed):
         xy_m, z_m = ACROSS_M * np.exp(2j * np.pi * rng.random()), 100 + UP_M * rng.choice([-1, 1])
         targets = {"bob": bob_at, "willie": willie_at}
         assert not list(brute_force.slot_faults(values, xy_m, z_m, *value[:2], targets))
+
+
+BAND = {"mission__min_altitude_m": 20, "vehicle__max_accel_mps2": 2}
+
+
+def setpoint_at(velocity_mps, climb_mps):
+    still = Setpoint.at(HOVERING, scenario_of().vehicle)
+    return still._replace(velocity_mps=velocity_mps, climb_mps=climb_mps)
+
+
+@pytest.mark.parametrize(
+    ("reported", "asked", "speeds_mps"),
+    [
+        ((0j, 0.0), (1j, 1.0), (5, 2.5)),  # zeros may only mean that it has no velocity to give
+        ((1j, -0.5), None, (5, 2.5)),
+        ((1j, -0.5), (0j, 0.0), (1, 0.9)),
+        ((1j, -0.5), (3 + 0j, -1.2), (3, 1.2)),
+        ((7j, 3.0), (3 + 0j, -1.2), (7, 3.4)),
+    ],
+)
+def test_in_a_band_it_moves_as_fast_as_it_does_or_is_asked_to(reported, asked, speeds_mps):
+    vehicle = replace(HOVERING, velocity_mps=reported[0], climb_mps=reported[1], climb_std_mps=0.1)
+    setpoint = asked and setpoint_at(*asked)
+    expected_m = 0.25 * np.array(speeds_mps) + 0.1875 + [0.8, 0.4]
+    assert gate_margins_m(scenario_of(**BAND), vehicle, 0.0, setpoint) == pytest.approx(expected_m)
+    value = gated(vehicle=vehicle, setpoint=setpoint, **BAND)
+    assert value.power_w == pytest.approx(cap_w(200 - expected_m[0], 100 - expected_m[1]), 1e-4)
+    assert gate_margins_m(scenario_of(), vehicle, 0.0, setpoint)[0] >= ACROSS_M - 1e-9
+
+
+def test_without_a_setpoint_the_faster_of_the_two_vertical_limits_counts():
+    scenario = scenario_of(**BAND, vehicle__max_descent_mps=4)
+    assert gate_margins_m(scenario, HOVERING, 0.0)[1] == pytest.approx(UP_M + 1)
+
+
+def tilted(degrees):
+    half_rad = math.radians(degrees) / 2
+    return replace(HOVERING, orientation=(0.0, math.sin(half_rad), 0.0, math.cos(half_rad)))
+
+
+def test_with_a_pattern_it_is_silent_past_the_tilt_limit_or_without_an_attitude():
+    beam, blind = {"radio__antenna_pattern_db": (9, -16)}, replace(HOVERING, has_attitude=False)
+    vehicles = HOVERING, tilted(14.9), tilted(-15.1), blind, None
+    found = [tilt_silence(scenario_of(**beam), vehicle) for vehicle in vehicles]
+    assert found == [None, None, Silence.TILTED, Silence.NO_ATTITUDE, None]
+    assert tilt_silence(scenario_of(**beam, vehicle__max_tilt_deg=0), HOVERING) is None
+    for scenario in (scenario_of(), scenario_of(**beam, radio__antenna_on_gimbal=True)):
+        assert not any(tilt_silence(scenario, vehicle) for vehicle in vehicles)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_a_pattern_no_place_within_reach_breaks_a_promise(seed):
+    rng = np.random.default_rng(seed)
+    pattern = pattern_values(rng)
+    values = BAND | {"radio__antenna_pattern_db": tuple(pattern["radio.antenna_pattern_db"])}
+    vehicle = replace(HOVERING, z_m=(z_m := rng.uniform(8, 30)), covariance=Covariance(1.0, 1.0))
+    bob, willie = (Estimate(complex(*rng.normal(0, z_m / 2, 2)), EXACT) for _ in "bw")
+    value = gated([bob], [[willie]], vehicle=vehicle, **values)
+    assert value.rate_bps_hz > 0
+    scenario = scenario_of(**values)
+    across_m, up_m = gate_margins_m(scenario, vehicle, 0.0)
+    targets = {"bob": (bob.position_m, (0,) * 4), "willie": (willie.position_m, (0,) * 4)}
+    toward = [each.position_m / abs(each.position_m) for each in (bob, willie)]
+    for xy_m in np.outer(toward, across_m * np.linspace(-1, 1, 5)).ravel():
+        for at_m in z_m + up_m * np.array([-1, 1]):
+            assert not list(
+                brute_force.slot_faults(scenario.values, xy_m, at_m, *value[:2], targets)
+            )

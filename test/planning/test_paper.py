@@ -58,7 +58,10 @@ BEYOND = {
     "geofence_m": [-900, 0, 900, 0, 0, 900],
     "geofence_deg": [0, -0.01, 0, 0.01, 0.01, 0],
     "mission.payload_bits": 1e6,
+    "mission.min_altitude_m": 50,
+    "mission.max_altitude_m": 150,
     "vehicle.max_accel_mps2": 2,
+    "radio.antenna_pattern_db": [3, -3],
     "radio.min_power_dbm": -10,
     "radio.power_step_db": 1,
     "covertness.max_mission_detectability": 0.5,
@@ -76,6 +79,8 @@ MODELLED = (
 NO_PART_OF_A_PLAN = (
     r"frame_id|autostart|autopilot|state_file|(sim|planner)\..*|radio\.bandwidth_hz"
     r"|mission\..*_tolerance_m|vehicle\.(position_std_m|clearance_m|max_tracking_error_m)"
+    # These matter only with a band or a pattern, which are refused.
+    r"|mission\.descent_area|radio\.antenna_on_gimbal|vehicle\.max_(climb|descent|vertical|tilt)_.*"
     r"|.*\.timeout_s|(bob|willie)\.(source|max_speed_mps|optional)"
 )
 
@@ -85,6 +90,7 @@ NO_PART_OF_A_PLAN = (
 def test_a_key_beyond_the_paper_is_refused_by_name(key, method):
     disc = {"disc.center_m": [0, -900], "disc.radius_m": 2000 if key == "keep_in" else 10}
     values = SITE | {key: BEYOND[key]} | (disc if key.startswith("keep_") else {})
+    values |= {"vehicle.max_accel_mps2": 2} if key.endswith("_altitude_m") else {}
     with pytest.raises(InputError, match=f"^{key} is .* do not model it"):
         plan_mission(load_scenario(overrides=values), method)
 

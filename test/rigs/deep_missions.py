@@ -17,6 +17,27 @@ def beam_db(width_deg):
     return (9 - np.minimum(12 * (_DEGREES / width_deg) ** 2, 25)).tolist()
 
 
+# A minute's mission that comes down over Bob, with a beam.
+LOW = {
+    "mission.start_m": (-70, 0),
+    "mission.goal_m": (70, 0),
+    "mission.duration_s": 60,
+    "mission.altitude_m": 40,
+    "mission.min_altitude_m": 12,
+    "mission.max_altitude_m": 50,
+    "mission.descent_area": "yard",
+    "yard.center_m": (0, 20),
+    "yard.radius_m": 35,
+    "vehicle.max_speed_mps": 8,
+    "vehicle.max_accel_mps2": 2,
+    "radio.antenna_pattern_db": tuple(beam_db(60)),
+    "bob.position_m": (0, 20),
+    "bob.covariance_m2": (1, 0, 0, 1),
+    "bob.noise_dbm": -80,
+    "willie.position_m": (60, 150),
+}
+
+
 def pattern_values(rng):
     lobes_db = rng.uniform(-15, 5, rng.integers(2, 14)).tolist()
     gains_db = [DIPOLE_DB, beam_db(rng.uniform(30, 90)), lobes_db][rng.integers(3)]

@@ -59,7 +59,7 @@ def judge(loop, every):
 def _is_too_tilted(sample):
     values = sample.values
     matters = values["radio.antenna_pattern_db"] and not values["radio.antenna_on_gimbal"]
-    return bool(matters) and sample.tilt_deg > values["vehicle.max_tilt_deg"] + 1e-6
+    return bool(matters and sample.tilt_deg > values["vehicle.max_tilt_deg"] + 1e-6)
 
 
 def _height_faults(samples):

@@ -44,7 +44,8 @@ def plan(*items, polygons=(), circles=(), **mission):
 
 
 def settings(values):
-    pairs = (f"{key}={str(value).replace(chr(39), '')}" for key, value in values.items())
+    as_yaml = str.maketrans("()", "[]", "'")
+    pairs = (f"{key}={str(value).translate(as_yaml)}" for key, value in values.items())
     return [word for pair in pairs for word in ("--set", pair)]
 
 

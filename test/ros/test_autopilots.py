@@ -320,3 +320,22 @@ def test_gazebos_vehicle_is_turned_back_to_its_heading(tmp_path):
         sortie.autopilot.heading_rad += 0.6  # as hard tilts do, and across the seam at 180 degrees
         sortie.run(4.0)
         assert np.degrees(sortie.airframe.heading_rad) == pytest.approx(170, abs=3)
+
+
+@pytest.mark.parametrize(
+    "name", ["MavrosPx4", "MavrosArdupilot", "Px4", "ArdupilotWithoutStatus", "Gazebo"]
+)
+def test_comes_down_over_bob_within_the_firmwares_limits(name, tmp_path, cli):
+    band = {"mission.min_altitude_m": 8.0, "mission.descent_area": "yard"}
+    band |= {"yard.center_m": (10.0, 25.0), "yard.radius_m": 22.0, "bob.position_m": (10.0, 25.0)}
+    band |= {"bob.covariance_m2": (1.0, 0.0, 0.0, 1.0), "mission.duration_s": 34.0}
+    band |= {"radio.antenna_pattern_db": (9.0, 0.0, -16.0, -16.0, -16.0)}
+    with prepare(name, tmp_path, GENTLE | band) as sortie:
+        sortie.connect()
+        start(sortie)
+        sortie.finish()
+    audited(cli, sortie)
+    assert_rules_kept(sortie)
+    assert sortie.samples().position_m[:, 2].min() == pytest.approx(8, abs=0.7)
+    climb_mps = [command.velocity_mps[2] for command in sortie.autopilot.commands]
+    assert min(climb_mps) < -1 and max(climb_mps) > 1.5

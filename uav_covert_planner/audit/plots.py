@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..model.arrays import Points
 from ..model.estimate import Covariance
@@ -178,7 +179,7 @@ def pattern_figure(flight: Flight) -> Figure:
         axes.plot(around_rad, gain_db, style, color=colour, linewidth=1.3, label=name)
     axes.set_thetagrids((0, 90, 180, 270), ("down", "level", "up", "level"))
     axes.set_ylim(min(gains_db) - 5, max(gains_db) + 1)
-    axes.locator_params(axis="y", nbins=4)
+    axes.set_yticks(MaxNLocator(4, steps=(1, 2, 5, 10)).tick_values(*axes.get_ylim())[1:-1])
     axes.yaxis.set_major_formatter("{x:g} dB")
     axes.set_rlabel_position(150)
     figure.legend(loc="center left", bbox_to_anchor=(0.56, 0.5))

@@ -40,7 +40,9 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
         plan = _best_plan(problem)
         iterations += plan.iterations
         best = plan if needed_surprisal(problem, plan) < needed else best
-    warning = "; ".join(filter(None, (best.warning, scenario.band and scenario.band.warning)))
+    warning = "; ".join(
+        filter(None, (best.warning, scenario.band.warning if scenario.band else None))
+    )
     return with_shortfall_named(problem, replace(best, iterations=iterations, warning=warning))
 
 

@@ -34,7 +34,7 @@ def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[s
                 id=shape,
                 type=shape,
                 scale=encode.vector(size_m * (1 + 1j), size_m),
-                points=[encode.vector(*at_m, "Point") for at_m in np.broadcast(xy_m, z_m)],
+                points=[encode.vector(at, z, "Point") for at, z in np.broadcast(xy_m, z_m)],
                 **fields,
             )
         )

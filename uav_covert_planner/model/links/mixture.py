@@ -52,7 +52,8 @@ class Mixture(NamedTuple):
         order = log_gain.argsort(-1)
         under = (np.take_along_axis(weights, order, -1).cumsum(-1) <= probability).sum(-1)
         chosen = np.take_along_axis(order, under[..., None], -1)
-        return np.exp(np.take_along_axis(log_gain, chosen, -1)[..., 0] - 6 * _MIN_STD)
+        gain: Reals = np.exp(np.take_along_axis(log_gain, chosen, -1)[..., 0] - 6 * _MIN_STD)
+        return gain
 
     def upper_quantile(self, probability: float) -> Reals:
         """The gain passes it with at most this probability."""

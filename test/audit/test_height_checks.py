@@ -1,0 +1,102 @@
+"""The audit of a band of heights, an antenna pattern and the tilt."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import MISSIONS
+from rigs.bags import between, edited, fly, moved
+from rigs.deep_missions import LOW
+
+from uav_covert_planner.api import load_scenario, plan_mission
+from uav_covert_planner.audit.checks import audit
+from uav_covert_planner.records.flight import Flight
+from uav_covert_planner.wire import topics
+
+IN_THE_YARD = {"mission.start_m": (0, 20), "mission.goal_m": (0, 20), "mission.duration_s": 12}
+IN_THE_YARD |= {"mission.slot_s": 2, "mission.min_altitude_m": 36, "mission.max_altitude_m": 46}
+
+
+def broken_by(z_m, east_m=(0,) * 6, **changes):
+    values = LOW | IN_THE_YARD | {key.replace("__", "."): v for key, v in changes.items()}
+    position_m = np.column_stack((east_m, np.full(6, 20.0), z_m))
+    flight = Flight.of_rows(load_scenario(overrides=values), position_m, *np.zeros((2, 6)))
+    return {check.name: check.slots for check in audit(flight).checks if check.broken}
+
+
+@pytest.mark.parametrize(
+    ("z_m", "found"),
+    [
+        ((37, 36, 38, 43, 45, 44), {"end_altitude_error_m": ()}),
+        ((37, 36, 38, 41, 42, 40), {}),
+        ((37, 35.9, 38, 41, 42, 40), {"under_floor_m": (2,)}),
+        ((43, 46.1, 46.0, 44, 42, 40), {"over_ceiling_m": (2,)}),
+        ((36.9, 36, 38, 41, 42, 40), {"descent_mps": (1,)}),
+        ((37, 36, 38.3, 41, 42, 40), {"vertical_accel_mps2": (3,)}),
+        ((37, 36, 38, 43.1, 45.1, 44), {"climb_mps": (4,), "end_altitude_error_m": ()}),
+    ],
+)
+def test_each_limit_on_a_plans_heights(z_m, found):
+    assert broken_by(z_m, vehicle__max_vertical_accel_mps2=0.8) == found
+
+
+def test_a_plan_may_be_low_only_in_the_area():
+    east_m, small = (4, 8, 12, 8, 4, 0), {"yard__radius_m": 10}
+    assert broken_by((38, 40, 40, 40, 38, 40), east_m, **small) == {}
+    assert broken_by((38, 40, 39.9, 40, 38, 40), east_m, **small) == {"low_outside_area_m": (3,)}
+
+
+def test_a_plan_that_ignores_its_dipole_breaks_the_promise_to_bob():
+    scenario = load_scenario(MISSIONS / "deep_dipole.yaml")
+    plan = plan_mission(scenario.replaced({"radio.antenna_pattern_db": None}))
+    (outage,) = (c for c in audit(Flight.of_plan(scenario, plan)).checks if c.name == "outage")
+    assert outage.broken and outage.worst > 0.4
+
+
+def test_the_report_has_a_side_view_and_the_pattern(cli, tmp_path, config):
+    csv, page = tmp_path / "plan.csv", tmp_path / "plan.html"
+    assert cli("plan", config / "low_beam.yaml", "--csv", csv)[0] == 0
+    assert np.genfromtxt(csv, delimiter=",", names=True)["z_m"].min() == pytest.approx(15, abs=0.01)
+    assert cli("audit", csv, config / "low_beam.yaml", "--report", page)[0] == 0
+    text = page.read_text("utf-8")
+    assert text.count("<svg") == 4 and all(w in text for w in ("ceiling", "toward Bob", ">yard<"))
+
+
+BAND = {"mission.min_altitude_m": 92, "mission.descent_area": "yard", "vehicle.max_accel_mps2": 2}
+BAND |= {"yard.center_m": (-165, 250), "yard.radius_m": 25, "radio.antenna_pattern_db": (6, -9)}
+SETTINGS = [f"{key}={json.dumps(value)}".replace('"', "") for key, value in BAND.items()]
+
+
+def flown():
+    return fly(**{key.replace(".", "__"): value for key, value in BAND.items()})[1]
+
+
+def turned(*quaternion):
+    def change(message):
+        pose = message.pose.pose
+        turn = replace(pose.orientation, **dict(zip("xyzw", quaternion, strict=True)))
+        return replace(message, pose=replace(message.pose, pose=replace(pose, orientation=turn)))
+
+    return change
+
+
+def test_a_bag_is_judged_by_its_recorded_tilt(broken):
+    assert not broken(flown(), *SETTINGS)
+    for quaternion in ((0.0, 0.14, 0.0, 0.99), (0.0,) * 4):
+        messages = edited(topics.ODOM, between(9.2, 9.6), turned(*quaternion), flown())
+        assert broken(messages, *SETTINGS) == {"tilt_deg": [10]}
+        assert not broken(messages, *SETTINGS, "radio.antenna_on_gimbal=true")
+
+
+def test_a_bag_is_judged_by_its_setpoints_heights(broken):
+    found = broken(edited(topics.SETPOINT, between(9.2, 9.6), moved(up_m=-9), flown()), *SETTINGS)
+    limits = "under_floor_m", "climb_mps", "descent_mps", "vertical_accel_mps2"
+    assert set(found) == {f"commanded_{name}" for name in limits}
+
+
+def test_a_bag_is_judged_by_where_the_vehicle_was_low(broken):
+    elsewhere = "yard.center_m=[0, 0]"
+    assert "low_outside_area_m" in broken(
+        flown(), *SETTINGS, elsewhere, "mission.altitude_tolerance_m=2"
+    )
