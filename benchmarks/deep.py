@@ -37,6 +37,9 @@ def random_mission(seed):
         "vehicle.max_descent_mps": rng.uniform(1, 3),
         "radio.antenna_pattern_db": [None, beam_db(rng.uniform(40, 90)), DIPOLE_DB][seed % 3],
     }
+    if seed % 4 == 3:  # a narrow beam must be high up to cover a Bob who is known only roughly
+        values["radio.antenna_pattern_db"] = beam_db(rng.uniform(30, 50))
+        values["bob.covariance_m2"] = (rng.uniform(35, 60) ** 2 * np.array([1, 0, 0, 1])).tolist()
     return base.replaced(values)
 
 

@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/inputs.md and docs/steering.md from flights of the onboard logic."""
+"""Draws the pictures of docs/inputs.md, docs/steering.md and docs/height.md."""
 
 import math
 from pathlib import Path
@@ -10,8 +10,10 @@ from rigs.closed_loop import Loop
 from rigs.events import only
 from rigs.slow_flights import Airframe, slow_loop
 
-from uav_covert_planner.api import load_scenario
+from uav_covert_planner.api import load_scenario, plan_mission
+from uav_covert_planner.audit import plots
 from uav_covert_planner.onboard.executive import TICK_S
+from uav_covert_planner.records.flight import Flight
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -66,6 +68,16 @@ def governor():
     figure.savefig(IMAGES / "governor.png", dpi=100)
 
 
+def low_beam():
+    scenario = load_scenario(IMAGES.parents[1] / "config" / "low_beam.yaml")
+    flight = Flight.of_plan(scenario, plan_mission(scenario))
+    drawn = {"map": plots.map_figure, "side": plots.side_figure, "pattern": plots.pattern_figure}
+    with plots.styled():
+        for name, draw in drawn.items():
+            draw(flight).savefig(IMAGES / f"low_beam_{name}.png", dpi=100)
+
+
 if __name__ == "__main__":
     tracker()
     governor()
+    low_beam()

@@ -158,7 +158,8 @@ def test_geojson_carries_the_heights_and_the_descent_area(cli, tmp_path):
 
 
 def test_a_ground_stations_plan_comes_down_where_the_plan_does(cli, tmp_path):
-    assert cli("plan", *settings(LOW | ORIGIN), "--qgc", path := tmp_path / "low.plan")[0] == 0
+    path = tmp_path / "low.plan"
+    assert cli("plan", *settings(LOW | ORIGIN), "--qgc", path)[0] == 0
     items = np.array(
         [item["params"][4:] for item in json.loads(path.read_text())["mission"]["items"]]
     )

@@ -63,7 +63,8 @@ def assert_quantiles_hold(values, xy_m, z_m, chance):
         )
         for name, level in (("bob", bob.assured(chance)), ("willie", willie.bounded(1 - chance)))
     ]
-    assert max(used := (below[0] / chance, (1 - below[1]) / chance)) <= 1.002
+    used = below[0] / chance, (1 - below[1]) / chance
+    assert max(used) <= 1.002
     return used
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from references import brute_force
 from rigs.closed_loop import Loop
 from rigs.courtyard import courtyard
 from rigs.long_flights import LEAST_SHARE, flown_share
@@ -12,6 +13,7 @@ from rigs.maps import random_map
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.planning import search
 from uav_covert_planner.planning.check import broken_limit
+from uav_covert_planner.planning.direct import direct_plan
 from uav_covert_planner.planning.power.allocation import powered_plan
 from uav_covert_planner.planning.problem import Problem
 from uav_covert_planner.planning.receding import RecedingPlanner
@@ -102,3 +104,13 @@ def test_no_solver_fails_on_a_floor_that_no_slot_can_reach(config, accel, payloa
         assert plan.warning == (
             "the limits allow only 0 of mission.payload_bits = 100" if payload_bits else ""
         )
+
+
+def test_the_shortest_way_in_long_slots_does_not_cut_a_zone_beside_the_goal():
+    values = {"mission.start_m": (-47, 110), "mission.goal_m": (22, -16), "mission.slot_s": 10}
+    values |= {"keep_out": ["mast"], "mast.center_m": (0, 0), "mast.radius_m": 19}
+    scenario = load_scenario(overrides=values | {"mission.duration_s": 40})
+    planned = scenario.airspace.inflated(7)
+    plan = direct_plan(replace(Problem.whole_mission(scenario), airspace=planned), every_slot=True)
+    roomy = scenario.replaced({"mast.radius_m": 20.4}).values
+    assert not list(brute_force.airspace_faults(roomy, plan.xy_m)) and plan.xy_m[-1] == 22 - 16j

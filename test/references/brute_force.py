@@ -142,7 +142,7 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
 def mission_detectability(values, rows):
     """`rows` are (xy, z, power, targets), one for each slot; or a dict of each warden's own. His
     standardised error is the same in all."""
-    error = 1.0
+    error, calibrated = 1.0, []
     for name in values["wardens"]:
         u = np.linspace(-5, 5, 41 if real_link.is_papers(values, name) else 13)
         weight = np.outer(*[np.exp(-u * u / 2)] * 2).ravel()
@@ -153,8 +153,14 @@ def mission_detectability(values, rows):
             stds, vectors = _axes(matrix)
             places_m = mean_m + np.array([1, 1j]) @ (vectors * stds @ vectors.T) @ standard
             slots.append((np.abs(xy_m - places_m), height_over_m(values, name, z_m), power_w))
-        error *= real_link.pooled_error(values, name, slots, weight / weight.sum()) if slots else 1
-    return 1 - error
+        if not slots:
+            continue
+        total, chance = real_link.evidence(values, name, slots, weight / weight.sum())
+        if values[f"{name}.detector"] == "calibrated":
+            calibrated.append((total, chance))
+        else:
+            error *= chance @ np.exp(-total)
+    return 1 - error * real_link.calibrated_error(calibrated)
 
 
 def is_inside(values, name, xy_m, slack_m):

@@ -120,9 +120,10 @@ def loudest_w(values, name):
     return 10**low
 
 
-def pooled_error(values, name, slots, weight):
-    """`slots` are (ground distances, height, power), with `weight` for each distance. The
-    warden's shadowing and his luck with the line of sight last the whole mission."""
+def evidence(values, name, slots, weight):
+    """What a warden may gather in all, and the chance of each. `slots` are (ground distances,
+    height, power), with `weight` for each distance. His shadowing and his luck with the line of
+    sight last the whole mission."""
     offsets_db, shares = shadows(values, name, 41)
     strata = 1 if channel(values, name)[3] == "open" else 5
     calibrated, total = values[f"{name}.detector"] == "calibrated", 0.0
@@ -136,5 +137,20 @@ def pooled_error(values, name, slots, weight):
         else:
             each = -np.log1p(-np.minimum(advantage(values, name, received_w), 1 - 1e-16))
         total = total + clear * each[0] + (1 - clear) * each[-1]
-    error = 1 - erf(np.sqrt(total)) if calibrated else np.exp(-total)
-    return weight @ error.mean(1) @ shares
+    return total.ravel(), (weight[:, None, None] * np.ones((strata, 1)) / strata * shares).ravel()
+
+
+def calibrated_error(each):
+    """Of wardens who pool their samples, so that their independent distances add up."""
+    total, chance = np.zeros(1), np.ones(1)
+    for own in each:
+        (total, chance), (more, odds) = _binned(total, chance), _binned(*own)
+        total, chance = np.add.outer(total, more).ravel(), np.outer(chance, odds).ravel()
+    return chance @ (1 - erf(np.sqrt(total)))
+
+
+def _binned(total, chance):
+    """Totals within 3% of each other become their mean."""
+    bins = np.unique(np.floor(33 * np.log(np.maximum(total, 1e-30))), return_inverse=True)[1]
+    mass = np.bincount(bins, chance) + 1e-300
+    return np.maximum(np.bincount(bins, chance * total) / mass, 0), mass

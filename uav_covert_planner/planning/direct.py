@@ -39,6 +39,19 @@ def direct_route(problem: Problem) -> Points | None:
     return tight_m if wide_m is None else wide_m
 
 
+def _uncut(problem: Problem) -> Airspace:
+    """What no slot's chord may cut. Any chord cuts into a round zone's clearance a little, so it
+    may take half. A mission that has given its clearance up has no time to wait."""
+    clearance_m = problem.scenario.vehicle.clearance_m
+    pairs = zip(problem.scenario.airspace.zones, problem.airspace.zones, strict=True)
+    zones = (
+        replace(zone, radius_m=zone.radius_m + clearance_m / 2)
+        for zone, planned in pairs
+        if planned.radius_m - zone.radius_m > 0.9 * clearance_m > 0
+    )
+    return Airspace((*problem.airspace.walled, *zones))
+
+
 def _waiting_at_corners(walls: Airspace, route_m: Points, reach_m: Reals) -> Reals:
     """How far along the route each slot ends, if one whose chord would cut a wall ends at a corner
     instead. Near an end, or between walls, the route cannot be wide enough to prevent that."""
@@ -76,8 +89,8 @@ def direct_plan(problem: Problem, every_slot: bool) -> Plan:
         reach_m = problem.cumulative_m(scenario.slot_reach_m(needed := needed + 1, speed_mps))
     if needed <= left or scenario.vehicle.max_accel_mps2:
         reach_m *= min(along_m[-1] / reach_m[-1], 1.0) if needed < _FARTHEST_SLOTS else 1.0
-    if problem.airspace.walled and needed < _FARTHEST_SLOTS:
-        reach_m = _waiting_at_corners(Airspace(problem.airspace.walled), route_m, reach_m)
+    if not (uncut := _uncut(problem)).is_open and needed < _FARTHEST_SLOTS:
+        reach_m = _waiting_at_corners(uncut, route_m, reach_m)
         needed = len(reach_m) - 1
     if z_m is not None and _leaves_low(problem, z_m, reach_m, route_m):
         reach_m, needed = np.append(np.zeros(len(z_m) - 1), reach_m), needed + len(z_m) - 1
