@@ -1,6 +1,6 @@
-# The paper's mission as it should be set up for a real flight: a link that was fitted to a survey,
+# The paper's level mission against real wardens: a link that was fitted to a survey,
 # wardens who know their noise, and a limit on the whole mission. The survey is synthetic, so fit
-# your own. paper.yaml explains the other keys.
+# your own. paper.yaml explains the other keys, and low_beam.yaml gets far more data through.
 /**:
   ros__parameters:
     mission:

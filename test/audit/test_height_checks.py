@@ -1,4 +1,4 @@
-"""The audit of a band of heights, an antenna pattern and the tilt."""
+"""The audit of real plans and bags that have a band of heights and an antenna pattern."""
 
 import json
 from dataclasses import replace
@@ -7,44 +7,11 @@ import numpy as np
 import pytest
 from conftest import MISSIONS
 from rigs.bags import between, edited, fly, moved
-from rigs.deep_missions import LOW
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.audit.checks import audit
 from uav_covert_planner.records.flight import Flight
 from uav_covert_planner.wire import topics
-
-IN_THE_YARD = {"mission.start_m": (0, 20), "mission.goal_m": (0, 20), "mission.duration_s": 12}
-IN_THE_YARD |= {"mission.slot_s": 2, "mission.min_altitude_m": 36, "mission.max_altitude_m": 46}
-
-
-def broken_by(z_m, east_m=(0,) * 6, **changes):
-    values = LOW | IN_THE_YARD | {key.replace("__", "."): v for key, v in changes.items()}
-    position_m = np.column_stack((east_m, np.full(6, 20.0), z_m))
-    flight = Flight.of_rows(load_scenario(overrides=values), position_m, *np.zeros((2, 6)))
-    return {check.name: check.slots for check in audit(flight).checks if check.broken}
-
-
-@pytest.mark.parametrize(
-    ("z_m", "found"),
-    [
-        ((37, 36, 38, 43, 45, 44), {"end_altitude_error_m": ()}),
-        ((37, 36, 38, 41, 42, 40), {}),
-        ((37, 35.9, 38, 41, 42, 40), {"under_floor_m": (2,)}),
-        ((43, 46.1, 46.0, 44, 42, 40), {"over_ceiling_m": (2,)}),
-        ((36.9, 36, 38, 41, 42, 40), {"descent_mps": (1,)}),
-        ((37, 36, 38.3, 41, 42, 40), {"vertical_accel_mps2": (3,)}),
-        ((37, 36, 38, 43.1, 45.1, 44), {"climb_mps": (4,), "end_altitude_error_m": ()}),
-    ],
-)
-def test_each_limit_on_a_plans_heights(z_m, found):
-    assert broken_by(z_m, vehicle__max_vertical_accel_mps2=0.8) == found
-
-
-def test_a_plan_may_be_low_only_in_the_area():
-    east_m, small = (4, 8, 12, 8, 4, 0), {"yard__radius_m": 10}
-    assert broken_by((38, 40, 40, 40, 38, 40), east_m, **small) == {}
-    assert broken_by((38, 40, 39.9, 40, 38, 40), east_m, **small) == {"low_outside_area_m": (3,)}
 
 
 def test_a_plan_that_ignores_its_dipole_breaks_the_promise_to_bob():

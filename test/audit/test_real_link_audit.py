@@ -164,10 +164,7 @@ def test_a_link_that_stays_as_drawn_is_not_the_worst():
     slots = [(row_m, 100, w) for row_m, w in zip(distance_m, flight.power_w, strict=True)]
     trials = Trials(flight, 0, 1e-4)
     steady, worst = trials.mission_on_steady_links(), trials.mission(None)
-    total, chance = real_link.evidence(values, "willie", slots, weight)
-    error = chance @ np.exp(-total)
-    if values["willie.detector"] == "calibrated":
-        error = real_link.calibrated_error([(total, chance)])
+    error = real_link.calibrated_error([real_link.evidence(values, "willie", slots, weight)])
     assert steady.low < 1 - error < steady.high
     # Shadowing drawn anew in each slot already gives him far more.
     gain_db = real_link.states(values, "willie", distance_m @ weight, 100)[1]

@@ -417,3 +417,100 @@ def test_a_zone_that_is_put_on_the_vehicle_is_only_reported_at_first():
     found = motion(changed(hovering(xy_m=(3, 3, 3, 0)), zone, row=1))
     assert found["caught_by_mast_m"] == Check("caught_by_mast_m", pytest.approx(2), None, False)
     assert found["inside_mast_m"].worst == 0
+
+
+BAND = {"mission.min_altitude_m": 90, "mission.max_altitude_m": 110, "vehicle.max_accel_mps2": 9}
+NIMBLE = BAND | {"vehicle.max_climb_mps": 9, "vehicle.max_descent_mps": 9}
+NIMBLE |= {"vehicle.max_vertical_accel_mps2": 8}
+YARD = NIMBLE | {"mission.descent_area": "yard", "yard.center_m": (0, 0), "yard.radius_m": 5}
+
+
+def height_faults(flight):
+    return {name: (c.slots, round(c.worst, 6)) for name, c in motion(flight).items() if c.broken}
+
+
+@pytest.mark.parametrize(
+    ("z_m", "found"),
+    [
+        ((89.991, 100, 110.009, 100.009), {}),
+        ((100, 89.98, 100, 100), {"under_floor_m": ((2,), 0.02)}),
+        ((100, 100, 110.02, 100), {"over_ceiling_m": ((3,), 0.02)}),
+        ((100, 100, 100, 99.98), {"end_altitude_error_m": ((), 0.02)}),
+    ],
+)
+def test_a_plan_keeps_to_its_band_and_ends_at_the_altitude(z_m, found):
+    assert height_faults(hovering(NIMBLE, z_m=z_m)) == found
+
+
+@pytest.mark.parametrize(
+    ("z_m", "found"),
+    [
+        ((96.998, 97, 102.004, 100), {}),
+        ((96.996, 97, 100, 100), {"descent_mps": ((1,), 1.502)}),
+        ((97, 97, 102.006, 100), {"climb_mps": ((3,), 2.503)}),
+        ((97, 101.6, 102, 100), {"vertical_accel_mps2": ((2,), 1.9)}),
+    ],
+)
+def test_a_plan_keeps_its_vertical_limits_from_rest(z_m, found):
+    flight = hovering(BAND | {"vehicle.max_vertical_accel_mps2": 1.8}, z_m=z_m)
+    assert height_faults(flight) == found
+    leap = hovering(BAND | {"vehicle.max_vertical_accel_mps2": 0.9}, z_m=(104, 105, 103, 100))
+    assert height_faults(leap) == {"vertical_accel_mps2": ((1,), 1.0)}
+
+
+def test_a_plan_is_low_only_in_the_area_and_cuts_no_corner_of_it():
+    z_m = (95, 97, 100, 100)
+    assert not height_faults(hovering(YARD, xy_m=(0, 5.009, 9, 0), z_m=z_m))
+    found = height_faults(hovering(YARD, xy_m=(0, 5.02, 9, 0), z_m=z_m))
+    assert found == {"low_outside_area_m": ((2,), 3)}
+    ell = YARD | {"yard.center_m": None, "yard.radius_m": None}
+    ell |= {"yard.polygon_m": (-1, -1, 7, -1, 7, 1, 1, 1, 1, 7, -1, 7)}
+    found = height_faults(hovering(ell, xy_m=(6, 6j, 0, 0), z_m=(95, 97, 96, 100)))
+    assert found == {"low_outside_area_m": ((2,), 3)}
+
+
+def flown_at(z_m, values=BAND, **parts):
+    return recorded(hovering(values), track=Track(TICKS_S, 0j * TICKS_S, z_m), **parts)
+
+
+def commanded(z_m, slack_m=0 * TICKS_S[1:], time_s=TICKS_S):
+    return Setpoints(time_s, 0j * time_s, slack_m, z_m)
+
+
+def test_a_vehicle_has_the_altitudes_tolerance_but_never_more_than_half_the_floor():
+    level = commanded(100 + 0 * TICKS_S)
+    dip = np.abs(TICKS_S - 3) < 0.1
+    assert not height_faults(flown_at(100 - 14.9 * dip, setpoints=level))
+    found = height_faults(flown_at(100 - 15.1 * dip, setpoints=level))
+    assert found == {"under_floor_m": ((2,), 5.1)}
+    low = BAND | {"mission.min_altitude_m": 4}
+    assert not height_faults(flown_at(100 - 97.9 * dip, low, setpoints=level))
+    assert height_faults(flown_at(100 - 98.1 * dip, low, setpoints=level))
+
+
+def test_setpoints_answer_for_the_vertical_limits_while_they_are_the_planners():
+    def found(z_m, **more):
+        return height_faults(flown_at(100 + 0 * TICKS_S, setpoints=commanded(z_m, **more)))
+
+    assert not found(100 + 2.57 * TICKS_S) and not found(103 - 1.54 * TICKS_S)
+    assert found(100 + 2.58 * TICKS_S) == {"commanded_climb_mps": ((2, 3, 4), 2.58)}
+    assert found(103 - 1.55 * TICKS_S) == {"commanded_descent_mps": ((2, 3, 4), 1.55)}
+    assert not found(89.991 + 0 * TICKS_S)
+    assert found(89.98 + 0 * TICKS_S) == {"commanded_under_floor_m": ((2, 3, 4), 0.02)}
+    bend_m = 100 + np.maximum(TICKS_S - 4.5, 0) - np.minimum(TICKS_S - 4.5, 0) / 10
+    assert found(bend_m) == {"commanded_vertical_accel_mps2": ((3,), 1.1)}
+    leap_m, handed_over = 100 + 5.0 * (TICKS_S > 3.01), np.where(TICKS_S[1:] == 3.05, np.inf, 0)
+    assert found(leap_m) and not found(leap_m, slack_m=handed_over)
+    later_m = 100 + 5.0 * (TICKS_S > 5.11)
+    assert found(later_m, slack_m=handed_over)["commanded_climb_mps"] == ((3, 4), 5)
+    assert not found(100 + 5.0 * (TICKS_S > 6.01), time_s=TICKS_S + 2)
+
+
+def test_without_setpoints_the_vehicle_answers_for_them():
+    rise_m = 100 + np.clip(2.6 * TICKS_S, 0, 2.6 * 2.5) - np.clip(TICKS_S - 3.5, 0, 9)
+    assert height_faults(flown_at(rise_m))["climb_mps"] == ((1, 2), 2.6)
+
+
+def test_the_recorded_tilt_may_reach_the_limit():
+    flight = recorded(hovering(), tilt_deg=np.array([0, 15.0009, 15.002, 3]))
+    assert broken(flight) == {"tilt_deg": (3,)}
