@@ -84,7 +84,8 @@ class TabulatedGain:
     def _smooth(
         self, method: tuple[Any, ...], square_of: Square, argument: float, by_height: float
     ) -> Smooth:
-        if self._is_round:  # then a table is exact by any stand-in
+        # Any stand-in is exact for a round covariance, and a quantile's own is slow to work out.
+        if self._is_round and square_of is not distance.mean_square:
             square_of, argument = distance.to_the_mean, 0.0
         square, height_m = square_of(self._geometry, argument), self._geometry.height_m
         overhead, table = _stacked(_Question(self._link, method, square_of, argument), self._spans)
