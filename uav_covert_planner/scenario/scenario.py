@@ -16,6 +16,7 @@ from ..model.estimate import Covariance, Estimate
 from ..model.geodesy import Origin
 from ..model.links import link_for
 from ..model.links.antenna import Antenna
+from ..model.links.base import Link
 from ..model.radio import Radio, Receiver, watts
 from ..model.rates import RATE_MODELS
 from ..model.routes import shortest_route
@@ -173,6 +174,7 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
     wardens = values["wardens"]
     _require_bandwidth(values)
     speed_mps = values["vehicle.max_speed_mps"]
+    band = band_of(values)
     scenario = Scenario(
         mission=_mission(values),
         vehicle=Vehicle(
@@ -192,20 +194,20 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
         airspace=places.airspace_of(values),
         targets=tuple(_target(values, name) for name in ("bob", *wardens)),
         bob=Receiver(
-            link_for(channel_keys(values, "bob") | _antenna(values, -1)),
+            _link(values, "bob", band),
             watts(values["bob.noise_dbm"]),
             values["bob.max_outage"],
             RATE_MODELS[values["radio.rate_model"]](_section(values, "radio")),
         ),
         wardens=group_wardens(
             [_section(values, name) for name in wardens],
-            [link_for(channel_keys(values, name) | _antenna(values, 1)) for name in wardens],
+            [_link(values, name, band) for name in wardens],
             values["mission.slot_s"],
             values["radio.bandwidth_hz"],
         ),
         frame_id=values["frame_id"],
         origin=origin,
-        band=band_of(values),
+        band=band,
         _values=values,
     )
     if in_flight:
@@ -254,15 +256,20 @@ def _radio(values: Mapping[str, Any]) -> Radio:
     )
 
 
-def _antenna(values: Mapping[str, Any], side: int) -> dict[str, Antenna | None]:
+def _link(values: Mapping[str, Any], name: str, band: Band | None) -> Link:
+    antenna = _antenna(values, -1 if name == "bob" else 1)
+    return link_for(channel_keys(values, name) | {"antenna": antenna, "in_band": bool(band)})
+
+
+def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:
     if (gains_db := values[key := "radio.antenna_pattern_db"]) is None:
-        return {"antenna": None}
+        return None
     if not 2 <= len(gains_db) <= keys.MAX_PATTERN_GAINS:
         remedy = (
             f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
         )
         raise _refuse(values, key, remedy)
-    return {"antenna": Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)}
+    return Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)
 
 
 def _require_bandwidth(values: Mapping[str, Any]) -> None:

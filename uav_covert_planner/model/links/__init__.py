@@ -6,8 +6,8 @@ from typing import Any
 from .base import Link
 from .free_space import FreeSpace
 
-# By the value of `channel.link`: what makes the link from a target's channel keys, and from
-# `antenna`, which is the vehicle's or None.
+# By the value of `channel.link`: what makes the link from a target's channel keys, from
+# `antenna`, which is the vehicle's or None, and from `in_band`: whether plans choose their heights.
 LINKS: dict[str, Callable[[Mapping[str, Any]], Link]] = {"log_distance": FreeSpace.or_log_distance}
 
 

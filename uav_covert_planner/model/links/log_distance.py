@@ -15,7 +15,7 @@ from .antenna import Antenna
 from .base import Curve, Response
 from .ground_distance import Axis, Rule, product_rule, quantile_rule
 from .mixture import Mixture
-from .tabulated import TabulatedGain
+from .tabulated import FINE_SPREAD_RATIO, SPREAD_RATIO, TabulatedGain
 
 _LOG_PER_DB = math.log(10) / 10
 # Shares that cover the quadratures' error: of a mean by each kind of nodes, and of a probability.
@@ -68,6 +68,7 @@ class LogDistance:
     shadowing: float = 0.0  # the standard deviation of ln(gain)
     terrain: Terrain | None = None
     antenna: Antenna | None = None
+    in_band: bool = False  # plans choose their heights
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "LogDistance":
@@ -77,6 +78,7 @@ class LogDistance:
             keys["shadowing_db"] * _LOG_PER_DB,
             TERRAINS[keys["terrain"]],
             keys["antenna"],
+            keys["in_band"],
         )
 
     def gain(self, geometry: Geometry) -> "_Gain":
@@ -84,7 +86,8 @@ class LogDistance:
 
     def smooth_gain(self, geometry: Geometry) -> TabulatedGain:
         # A blocked line of sight is a cliff in distance, which shadowing does not blur.
-        return TabulatedGain(self, geometry, 0.0 if self.terrain else self.shadowing)
+        ratio = FINE_SPREAD_RATIO if self.terrain and self.in_band else SPREAD_RATIO
+        return TabulatedGain(self, geometry, 0.0 if self.terrain else self.shadowing, ratio)
 
     def mixture(self, geometry: Geometry, rule: Rule) -> Mixture:
         ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]

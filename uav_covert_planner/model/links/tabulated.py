@@ -28,7 +28,9 @@ _EXACT_ROOTS = np.concatenate((np.arange(0.0, 2.4, 0.02), np.arange(2.4, 4.3, 0.
 # Rounds off the cliff where a quantile passes from the clear state to the blocked one.
 _BLUR = 0.015
 # Its rows are for spreads in this ratio, from the least one up, in heights.
-_SPREAD_RATIO, _LEAST_SPREAD = 1.5, 0.04
+SPREAD_RATIO, _LEAST_SPREAD = 1.5, 0.04
+# Between two rows a cliff is smeared, so a plan that chooses its height would settle on a row.
+FINE_SPREAD_RATIO = 1.12
 
 Square = Callable[[Geometry, float], Smooth]
 
@@ -38,14 +40,18 @@ class _Question(NamedTuple):
     method: tuple[Any, ...]  # of `Gain`, by its name and arguments
     square_of: Square
     argument: float  # for `square_of`
+    spread_ratio: float
 
 
 class TabulatedGain:
-    def __init__(self, link: Link, geometry: Geometry, shadowing: float) -> None:
+    def __init__(
+        self, link: Link, geometry: Geometry, shadowing: float, spread_ratio: float
+    ) -> None:
         """`shadowing` is the standard deviation of ln(gain) that hides a position's error."""
         self._link, self._geometry, self._shadowing = link, geometry, shadowing
+        self._ratio = spread_ratio
         variance = (geometry.major_m2 + geometry.minor_m2) / (2 * geometry.height_m**2)
-        place = np.log1p(variance / _LEAST_SPREAD**2) / (2 * math.log(_SPREAD_RATIO))
+        place = np.log1p(variance / _LEAST_SPREAD**2) / (2 * math.log(spread_ratio))
         row = place.astype(int)
         # Each target's rows are stacked, up to the one after the last that he needs.
         first, last = row.min(1), row.max(1) + 1
@@ -76,7 +82,7 @@ class TabulatedGain:
     def _felt(self, probability: float) -> float:
         """The quantile of the distance that moves the gain as far as the position's error moves
         the gain's own quantile: shadowing takes up most of a small error."""
-        variance = _variance(max(last for _, last, _ in self._spans) - 0.5)
+        variance = _variance(max(last for _, last, _ in self._spans) - 0.5, self._ratio)
         spread = self._link.path_loss_exponent * math.sqrt(variance) / 3
         share = spread / (math.hypot(spread, self._shadowing) + self._shadowing)
         return float(ndtr(share * ndtri(probability)))
@@ -88,7 +94,8 @@ class TabulatedGain:
         if self._is_round and square_of is not distance.mean_square:
             square_of, argument = distance.to_the_mean, 0.0
         square, height_m = square_of(self._geometry, argument), self._geometry.height_m
-        overhead, table = _stacked(_Question(self._link, method, square_of, argument), self._spans)
+        question = _Question(self._link, method, square_of, argument, self._ratio)
+        overhead, table = _stacked(question, self._spans)
         row, share = self._row, self._share
         below = overhead[row]
         at = np.log(square.value / height_m**2) - (below + share * (overhead[row + 1] - below))
@@ -105,8 +112,8 @@ class TabulatedGain:
         )
 
 
-def _variance(row: float) -> float:
-    return _LEAST_SPREAD**2 * (math.pow(_SPREAD_RATIO, 2 * row) - 1)
+def _variance(row: float, spread_ratio: float) -> float:
+    return _LEAST_SPREAD**2 * (math.pow(spread_ratio, 2 * row) - 1)
 
 
 @lru_cache(maxsize=32)
@@ -125,11 +132,12 @@ def _stacked(question: _Question, spans: tuple[tuple[int, int, bool], ...]) -> t
 def _row(question: _Question, row: int, is_above: bool) -> tuple[float, Reals]:
     """ln(the stand-in overhead); and ln(answer) with its two derivatives by ln(the stand-in),
     shaped (3, rows of the answer, columns)."""
-    link, (name, *arguments), square_of, argument = question
-    ground_m = np.sqrt(np.expm1(_EXACT_ROOTS**2)) * (1 + math.sqrt(_variance(row)))
-    geometry = Geometry.of_round(ground_m, _variance(row))
+    link, (name, *arguments), square_of, argument, spread_ratio = question
+    variance = _variance(row, spread_ratio)
+    ground_m = np.sqrt(np.expm1(_EXACT_ROOTS**2)) * (1 + math.sqrt(variance))
+    geometry = Geometry.of_round(ground_m, variance)
     targets = len(arguments[0].max_snr(arguments[1])) if name == "max_scale" else 1
-    each = Geometry.of_round(np.tile(ground_m, (targets, 1)), _variance(row))
+    each = Geometry.of_round(np.tile(ground_m, (targets, 1)), variance)
     each = each._replace(drop_m=-each.drop_m) if is_above else each
     answers = getattr(link.gain(each), name)(*arguments)
     known = np.maximum.accumulate(np.log(square_of(geometry, argument).value[0]))
