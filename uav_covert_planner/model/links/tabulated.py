@@ -57,7 +57,6 @@ class TabulatedGain:
         first, last = row.min(1), row.max(1) + 1
         is_above = np.broadcast_to(geometry.drop_m[:, 0] < 0, first.shape)
         self._spans = tuple(zip(first.tolist(), last.tolist(), is_above.tolist(), strict=True))
-        self._is_round = bool((geometry.major_m2 == geometry.minor_m2).all())
         self._row = row + (np.cumsum(last + 1 - first) - last - 1)[:, None]
         self._share = place - row
 
@@ -90,9 +89,6 @@ class TabulatedGain:
     def _smooth(
         self, method: tuple[Any, ...], square_of: Square, argument: float, by_height: float
     ) -> Smooth:
-        # Any stand-in is exact for a round covariance, and a quantile's own is slow to work out.
-        if self._is_round and square_of is not distance.mean_square:
-            square_of, argument = distance.to_the_mean, 0.0
         square, height_m = square_of(self._geometry, argument), self._geometry.height_m
         question = _Question(self._link, method, square_of, argument, self._ratio)
         overhead, table = _stacked(question, self._spans)
