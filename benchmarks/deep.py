@@ -38,8 +38,9 @@ def random_mission(seed):
         "radio.antenna_pattern_db": [None, beam_db(rng.uniform(40, 90)), DIPOLE_DB][seed % 3],
     }
     if seed % 4 == 3:  # a narrow beam must be high up to cover a Bob who is known only roughly
-        values["radio.antenna_pattern_db"] = beam_db(rng.uniform(30, 50))
-        values["bob.covariance_m2"] = (rng.uniform(35, 60) ** 2 * np.array([1, 0, 0, 1])).tolist()
+        values["radio.antenna_pattern_db"] = beam_db(rng.uniform(40, 60))
+        values["bob.covariance_m2"] = (rng.uniform(12, 20) ** 2 * np.array([1, 0, 0, 1])).tolist()
+        values |= {"mission.min_altitude_m": 15, "mission.altitude_m": rng.uniform(20, 35)}
     return base.replaced(values)
 
 

@@ -68,7 +68,7 @@ class LogDistance:
     shadowing: float = 0.0  # the standard deviation of ln(gain)
     terrain: Terrain | None = None
     antenna: Antenna | None = None
-    in_band: bool = False  # plans choose their heights
+    spread_ratio: float = SPREAD_RATIO  # between its tables' rows
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "LogDistance":
@@ -78,7 +78,7 @@ class LogDistance:
             keys["shadowing_db"] * _LOG_PER_DB,
             TERRAINS[keys["terrain"]],
             keys["antenna"],
-            keys["in_band"],
+            FINE_SPREAD_RATIO if keys["in_band"] and TERRAINS[keys["terrain"]] else SPREAD_RATIO,
         )
 
     def gain(self, geometry: Geometry) -> "_Gain":
@@ -86,8 +86,8 @@ class LogDistance:
 
     def smooth_gain(self, geometry: Geometry) -> TabulatedGain:
         # A blocked line of sight is a cliff in distance, which shadowing does not blur.
-        ratio = FINE_SPREAD_RATIO if self.terrain and self.in_band else SPREAD_RATIO
-        return TabulatedGain(self, geometry, 0.0 if self.terrain else self.shadowing, ratio)
+        shadowing = 0.0 if self.terrain else self.shadowing
+        return TabulatedGain(self, geometry, shadowing, self.spread_ratio)
 
     def mixture(self, geometry: Geometry, rule: Rule) -> Mixture:
         ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]
