@@ -496,14 +496,24 @@ def test_setpoints_answer_for_the_vertical_limits_while_they_are_the_planners():
     assert found(100 + 2.58 * TICKS_S) == {"commanded_climb_mps": ((2, 3, 4), 2.58)}
     assert found(103 - 1.55 * TICKS_S) == {"commanded_descent_mps": ((2, 3, 4), 1.55)}
     assert not found(89.991 + 0 * TICKS_S)
-    assert found(89.98 + 0 * TICKS_S) == {"commanded_under_floor_m": ((2, 3, 4), 0.02)}
+    assert found(89.98 + 0 * TICKS_S) == {"commanded_under_floor_m": ((1, 2, 3, 4), 0.02)}
+    edges_m = 90 - 0.02 * np.isin(TICKS_S, (0, 8))
+    assert found(edges_m) == {"commanded_under_floor_m": ((1, 4), 0.02)}
+    assert not found(edges_m, time_s=1.01 * TICKS_S - 0.01)
+    checked = motion(flown_at(100 + 0 * TICKS_S, setpoints=commanded(edges_m)))
+    assert checked["commanded_under_floor_m"].limit == 0
     bend_m = 100 + np.maximum(TICKS_S - 4.5, 0) - np.minimum(TICKS_S - 4.5, 0) / 10
     assert found(bend_m) == {"commanded_vertical_accel_mps2": ((3,), 1.1)}
     leap_m, handed_over = 100 + 5.0 * (TICKS_S > 3.01), np.where(TICKS_S[1:] == 3.05, np.inf, 0)
     assert found(leap_m) and not found(leap_m, slack_m=handed_over)
     later_m = 100 + 5.0 * (TICKS_S > 5.11)
     assert found(later_m, slack_m=handed_over)["commanded_climb_mps"] == ((3, 4), 5)
+    assert found(100 + 5.0 * (TICKS_S > 2.51), slack_m=handed_over)["commanded_climb_mps"][0] == (
+        2,
+    )
     assert not found(100 + 5.0 * (TICKS_S > 6.01), time_s=TICKS_S + 2)
+    assert found(100 + 5.0 * (TICKS_S == 8))["commanded_climb_mps"] == ((4,), 5)
+    assert found(100 + 5.0 * (TICKS_S > 0.06))["commanded_vertical_accel_mps2"] == ((2,), 5)
 
 
 def test_without_setpoints_the_vehicle_answers_for_them():

@@ -28,6 +28,7 @@ NO_YARD = {key: value for key, value in LOW.items() if not key.startswith("yard.
         (LOW | {"radio.antenna_pattern_db": [3, math.nan]}, "radio.antenna_pattern_db"),
         (LOW | {"vehicle.max_climb_mps": 0}, "vehicle.max_climb_mps"),
         (LOW | {"vehicle.max_tilt_deg": 91}, "vehicle.max_tilt_deg"),
+        (LOW | {"mission.descent_area": ""}, "yard.center_m.*name it in `mission.descent_area`"),
         (NO_YARD, "mission.descent_area.*yard"),
         (NO_YARD | {"mission.descent_area": "willie"}, "mission.descent_area.*name of its own"),
         (LOW | {"keep_out": ["yard"]}, "mission.descent_area.*name of its own"),

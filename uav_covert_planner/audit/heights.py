@@ -54,7 +54,7 @@ def _vertical_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Ch
         tolerance = _SETPOINT_TOLERANCE
         if flight.detail.setpoints is not None:
             prefix = "commanded_"
-            under_m = np.where(is_ours, band.floor_m - z_m, 0.0)
+            under_m = np.where((time_s >= 0) & (time_s <= flight.time_s[-1]), band.floor_m - z_m, 0)
             yield exact("commanded_under_floor_m", by_slot(under_m, time_s), 0.0, _TOLERANCE_M)
     for name, values, limit in (
         ("climb_mps", climb_mps, band.max_climb_mps),

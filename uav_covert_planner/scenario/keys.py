@@ -344,7 +344,7 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
             or belongs_to_ros(area)
             or area in dict(groups)
         ):
-            raise refusal(AREA_KEY, area, "it must be a name of its own, such as yard")
+            raise refusal(AREA_KEY, area, "it must be a name of its own, in a to z, digits and _")
         groups.append((area, [replace(spec, live=False) for spec in ZONE]))
     for name, group in groups:
         for member in group:
@@ -408,5 +408,6 @@ def _hint(key: str, known: Mapping[str, Parameter]) -> str:
     if not any(other.startswith(f"{name}.") for other in known):
         for listing, group in LISTINGS.items():
             if member in (parameter.key for parameter in group):
-                return f"Add {name} to `{listing}`, or did you mean {nearest}?"
+                area = f", or name it in `{AREA_KEY}`" * (group is ZONE)
+                return f"Add {name} to `{listing}`{area}, or did you mean {nearest}?"
     return f"Did you mean {nearest}?"
