@@ -145,11 +145,18 @@ class Loop:
                 self._honest[name] = reading
                 if (message := self.lie(name, reading)) is reading:
                     self._good[name] = reading
+            elif self._is_latched(name, message):
+                self._honest[name] = self._good[name] = message
             elif message != NO_FIX:
                 self._garbled.add(name)
             if name in self.unstamped and message is reading:
                 message = replace(message, stamp_s=0.0)
             self.executive.offer(name, message, self.now_s)
+
+    def _is_latched(self, name, message):
+        """An optional warden's first estimate counts however old it is."""
+        is_first = self.scenario.values.get(f"{name}.optional") and name not in self._honest
+        return is_first and getattr(message, "stamp_s", np.inf) < self.now_s - 10
 
     def _tick(self, now_s):
         answer = None
