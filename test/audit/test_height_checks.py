@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import MISSIONS
-from rigs.bags import between, edited, fly, moved
+from rigs.bags import START_S, between, edited, fly, in_order, moved, times
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.audit.checks import audit
@@ -54,6 +54,25 @@ def test_a_bag_is_judged_by_its_recorded_tilt(broken):
         messages = edited(topics.ODOM, between(9.2, 9.6), turned(*quaternion), flown())
         assert broken(messages, *SETTINGS) == {"tilt_deg": [10]}
         assert not broken(messages, *SETTINGS, "radio.antenna_on_gimbal=true")
+
+
+@pytest.mark.parametrize(("late_s", "passes"), [(0.0, True), (0.15, True), (0.4, False)])
+def test_the_attitude_that_let_a_value_out_may_be_recorded_after_it(broken, late_s, passes):
+    """The vehicle is level for one reading, and the radio sends for that one tick."""
+    around = between(8.97, 9.63)
+
+    def others(time_s):
+        return around(time_s) and abs(time_s - 9.3) > 0.01
+
+    messages = edited(topics.ODOM, others, turned(0.0, 0.14, 0.0, 0.99), flown())
+    for topic in (topics.POWER, topics.RATE):
+        messages = edited(topic, others, times(0.0), messages)
+    messages = in_order(
+        (topic, kind, at_s + late_s * (topic == topics.ODOM and 9.27 < at_s - START_S < 10), m)
+        for topic, kind, at_s, m in messages
+        if not (topic == topics.ODOM and 10 <= at_s - START_S < 10 + late_s)
+    )
+    assert ("tilt_deg" not in broken(messages, *SETTINGS)) == passes
 
 
 def test_a_bag_is_judged_by_its_setpoints_heights(broken):

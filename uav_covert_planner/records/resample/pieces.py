@@ -107,13 +107,25 @@ class Pieces:
         if recording.scenario.max_tilt_rad is None:
             return None
         known = [
-            (time_s, reading.tilt_rad if reading.has_attitude else math.pi)
+            (time_s, reading.stamp_s, reading.tilt_rad if reading.has_attitude else math.pi)
             for time_s, name, reading in recording.well_formed
             if name == VEHICLE and isinstance(reading, Reading)
         ]
-        time_s, tilt_rad = np.array([(-math.inf, math.pi), *known]).T
-        moments_s = np.vstack((self._moments_s, self._radio.time_s - TOGETHER_S))
-        kindest_rad = tilt_rad[np.searchsorted(time_s, moments_s + TIME_TOLERANCE_S) - 1].min(0)
+        recorded_s, stamp_s, tilt_rad = np.array([(-math.inf, -math.inf, math.pi), *known]).T
+        # The planner may have had any reading from the last that was recorded well before a value,
+        # to the last that was recorded with it, or was stamped before it and recorded late.
+        radio, taken_s = self._radio, np.maximum.accumulate(stamp_s)
+        first, with_it, late, stamped = (
+            np.searchsorted(of_readings_s, at_s + TIME_TOLERANCE_S)
+            for of_readings_s, at_s in (
+                (recorded_s, radio.time_s - JITTER_S),
+                (recorded_s, radio.recorded_s + TICK_S),
+                (recorded_s, radio.recorded_s + LAPSE_S),
+                (taken_s, radio.time_s),
+            )
+        )
+        ends = np.maximum(with_it, np.minimum(late, stamped))
+        kindest_rad = [tilt_rad[a - 1 : b].min() for a, b in zip(first, ends, strict=True)]
         worst_deg = np.zeros(len(self._times_s) - 1)
         sent_deg = np.degrees(kindest_rad) * (self._radio.power_w > 0)
         np.maximum.at(worst_deg, self._slot_at(self._radio.time_s), sent_deg)
