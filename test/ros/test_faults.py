@@ -289,14 +289,18 @@ def test_the_clock_jumps_back(tmp_path):
 
 
 def test_500_hz_odometry_and_a_1_khz_clock(tmp_path):
+    """Each tick's messages come in a burst, and the clock waits for the node's answer to them."""
     with NodeFlight(tmp_path, {}) as flight:
         flight.until_sending().run(0.5).forget()
-        for step in range(1, 4001):
-            flight.ticks += 0.02
-            if step % 2 == 0:
-                flight.publish(flight.now_s)
-            flight.publish_clock(flight.now_s)
-            flight.spin(0.0008)
+
+        def flood(now_s):
+            for ms in range(-49, 1):
+                if ms % 2 == 0:
+                    flight.publish(now_s + ms / 1000)
+                flight.publish_clock(now_s + ms / 1000)
+
+        for _ in range(80):
+            flight.tick(flood)
         stamp_s, _ = flight.setpoints()
         assert np.diff([*stamp_s, flight.now_s]).max() <= 0.25 and flight.power_w > 0
 
