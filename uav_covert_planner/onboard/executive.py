@@ -219,11 +219,12 @@ class Executive:
         guidance, phase = self.guidance, self.mission.phase
         if phase is not Phase.FLYING:
             guidance.release_if_descended(self.vehicle, self.replanning.homing)
-        guidance.step(
-            self.vehicle, self.in_control, phase is Phase.FLYING, self.mission.elapsed_s, step_s
-        )
+        # Setpoints begin at the vehicle, so they wait while it may be in either of two places.
+        is_unsure = guidance.setpoint is None and self.inputs.feeds[VEHICLE].tracker.tracks[1:]
+        vehicle, is_flying = None if is_unsure else self.vehicle, phase is Phase.FLYING
+        guidance.step(vehicle, self.in_control, is_flying, self.mission.elapsed_s, step_s)
         # Only a vehicle that this node was flying when the time ran out goes on to the goal.
-        if phase is Phase.FLYING:
+        if is_flying:
             self.replanning.homing = True
         elif self.replanning.homing and (self._is_home or not guidance.engaged):
             self.replanning.homing = False

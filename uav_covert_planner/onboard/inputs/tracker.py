@@ -170,10 +170,7 @@ class Tracker:
 
         tracks = tuple(
             Track(
-                [later(t.points[0]), later(t.points[-1])],
-                t.since_s + shift_s,
-                t.was_believed,
-                t.retired_s + shift_s,
+                [*map(later, t.points)], t.since_s + shift_s, t.was_believed, t.retired_s + shift_s
             )
             for t in self.tracks
         )
