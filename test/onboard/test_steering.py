@@ -69,7 +69,9 @@ def test_the_straight_way_to_the_setpoint_stays_out_of_a_zone(feed_forward, zone
     assert verdict.outcome == "on time" and verdict.sight_m > 0.5 and 0.5 < verdict.clearance_m < 4
 
 
-@pytest.mark.parametrize("seed", [20, 49])
+# Besides two plain ones: one whose way home bends round a zone, one that is slow only while its
+# setpoint waits beside a zone, and one that finds a tail wind on its way home.
+@pytest.mark.parametrize("seed", [20, 49, 12, 2088, 2091])
 def test_random_slow_vehicles_arrive_and_keep_out(seed):
     verdict = judge(slow_loop(*random_flight(seed)[:2]).finish())
     assert verdict.outcome == "on time" and verdict.sight_m > 0

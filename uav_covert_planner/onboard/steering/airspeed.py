@@ -29,11 +29,12 @@ class AirspeedFilter:
         self._covariance = np.diag(np.square(_PRIOR_SHARES)) * self._stated_mps**2
         self._short = self._full = 0  # periods in a row
 
-    def observe(self, velocity_mps: complex, flat_out: bool) -> None:
-        """Of a period of cruising. Unless the vehicle was `flat_out`, it may be faster still."""
+    def observe(self, velocity_mps: complex, flat_out: bool, saturated: int = 0) -> None:
+        """Of a period of cruising. Unless the vehicle was `flat_out`, it may be faster still. It
+        may be known to have been so for `saturated` periods."""
         is_full = abs(velocity_mps) >= (1 - SAME_SHARE / 2) * self._stated_mps
         turn_rad = abs(cmath.phase(velocity_mps * self.slow_heading.conjugate()))
-        self._short = (self._short + 1) * (flat_out and not is_full)
+        self._short = max(self._short + 1, saturated + 1 - SPANS[0]) * (flat_out and not is_full)
         self._full = (self._full + 1) * (is_full and turn_rad < 2 * SAME_RAD)
         if self._short and (self.slow_heading or self._short >= SPANS[0]):
             self.slow_heading = velocity_mps / abs(velocity_mps)

@@ -105,14 +105,15 @@ class Governor:
     def _learn(self, period: Period) -> None:
         tracking, is_pulled = self.tracking, period.ahead_m > self._pull_m
         was_slow = self.is_slow or self._flat_out
-        self._flat_out = tracking.is_cruising and (
-            tracking.is_falling_behind or (was_slow and is_pulled)
+        saturated = tracking.saturated_periods
+        self._flat_out = tracking.is_cruising and bool(
+            saturated or tracking.is_falling_behind or (was_slow and is_pulled)
         )
         if not self._flat_out:
             tracking.learn_lag()
         self.airspeed.age()
         if tracking.is_cruising:
-            self.airspeed.observe(period.velocity_mps, self._flat_out)
+            self.airspeed.observe(period.velocity_mps, self._flat_out, saturated)
 
     def _hurried_mps(self, course: Course, time_s: float) -> float:
         """The speed to ask where the course goes as fast as plans may, and 0 elsewhere: a plan

@@ -63,6 +63,10 @@ def plan_limits(
         if is_late:  # it would bend its way by the slack of each plan in turn
             needed_m = length_m
         least_mps = max((1 - SAME_SHARE) * assured_mps, STUCK_SHARE * speed_mps)
+        # A plan that only just gets home keeps its speed. With less it would be late, and with
+        # more it would turn back, which costs a real vehicle more time than it had gained.
+        if is_on_time and not last.hurries:
+            least_mps = last.speed_mps
         # If that is not enough, the plan goes straight for the goal and the governor hurries.
         # The vehicle so shows its speed on that heading, and may get the time back.
         if spare_m(least_mps, wanted_s) >= 0:
@@ -72,7 +76,7 @@ def plan_limits(
         if is_on_time:
             speed_mps = min(speed_mps, max(last.speed_mps, least_mps))
         # On a way home that it will just make, the next plan would idle away the time gained.
-        is_pressed = speed_mps > assured_mps
+        is_pressed = speed_mps > max(assured_mps, least_mps)
         hurries = is_pressed or spare_m(least_mps, wanted_s) > least_mps * wanted_s / 2
     is_on_time &= speed_mps >= last.speed_mps
     easing_s, least_s = wanted_s, min(last.easing_s, wanted_s) * is_on_time

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import deque
+from itertools import takewhile
 from statistics import median
 from typing import NamedTuple
 
@@ -105,13 +106,33 @@ class Tracking:
         )
 
     @property
+    def _notable_m(self) -> float:
+        return _NOTABLE_GROWTH_S * self._stated_mps + 4 * self._noise_m
+
+    @property
+    def saturated_periods(self) -> int:
+        """For how long its speed has stood still, if the setpoint's lead has not. This shows a
+        vehicle that is flat out behind a setpoint which waits for it."""
+        speed_mps, same_mps = abs(self.periods[-1].velocity_mps), SAME_SHARE * self._stated_mps
+        leads_m = [
+            each.ahead_m
+            for each in takewhile(
+                lambda each: (
+                    each.ahead_m > 0 and abs(abs(each.velocity_mps) - speed_mps) < same_mps
+                ),
+                reversed(self.periods),
+            )
+        ]
+        is_unanswered = len(leads_m) >= SPANS[0] and max(leads_m) - min(leads_m) > self._notable_m
+        return len(leads_m) * is_unanswered
+
+    @property
     def is_falling_behind(self) -> bool:
         """The setpoint pulls away, and the vehicle does not answer by speeding up.
 
         However long its lag, a vehicle that could go faster would: so this needs no estimate of it.
         """
         periods = list(self.periods)
-        notable_m = _NOTABLE_GROWTH_S * self._stated_mps + 4 * self._noise_m
         for span in (span for span in SPANS if span <= len(periods)):
             recent, third = periods[-span:], span // 3
             if any(each.ahead_m <= 0 for each in recent):
@@ -122,7 +143,7 @@ class Tracking:
             gain_mps = (sum(speeds_mps[-third:]) - sum(speeds_mps[:third])) / third
             gain_mps2 = gain_mps / (2 * third * PERIOD_S)
             if (
-                min(thirds_mps) * span * PERIOD_S > notable_m
+                min(thirds_mps) * span * PERIOD_S > self._notable_m
                 and gain_mps2 * _SPEEDING_UP_S < thirds_mps[-1]
             ):
                 return True
