@@ -9,7 +9,7 @@ from scipy import stats
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.estimate import Covariance, Estimate, Targets
 from uav_covert_planner.model.exposure import pooled_detectability
-from uav_covert_planner.model.quantile import farthest_m, nearest_m
+from uav_covert_planner.model.quantile import farthest_m, farthest_with_gradient, nearest_m
 from uav_covert_planner.model.wardens import Covertness, Detection
 from uav_covert_planner.planning.paper import bounds
 
@@ -127,3 +127,14 @@ def test_the_papers_closed_forms_match_simulation(received_w):
     least = bounds.least_error_rate(received_w, warden)
     assert least == pytest.approx((false_alarm + miss).min(), abs=4e-3)
     assert least == pytest.approx(sum(rates(bounds.best_threshold_w(received_w, warden))), abs=2e-3)
+
+
+def test_the_round_quantiles_gradient_is_that_of_the_general_one():
+    xy_m = np.array([0.3 + 0.1j, -4 + 9j, 30 - 20j, -700 - 5j])
+    found = [
+        farthest_with_gradient(
+            Targets.of([Estimate(0j, Covariance(100.0, minor_m2))]).seen_from(xy_m, 50.0), 0.05
+        )
+        for minor_m2 in (100.0, 100 - 1e-9)
+    ]
+    assert np.array(found[0]) == pytest.approx(np.array(found[1]), abs=2e-3)

@@ -34,7 +34,14 @@ def farthest_m(geometry: Geometry, probability: float) -> Reals:
 
 def farthest_with_gradient(geometry: Geometry, probability: float) -> tuple[Reals, Points]:
     """`farthest_m` without its margin, and its gradient in the target's axes."""
-    return _solve(geometry, probability)
+    if not (geometry.major_m2 == geometry.minor_m2).all():
+        return _solve(geometry, probability)
+    offset_m = geometry.along_m + 1j * geometry.across_m
+    centre_m, std_m = np.abs(offset_m), np.sqrt(geometry.major_m2)
+    std_m, (a, b, c, d), t = _round_piece(centre_m, std_m, probability)
+    excess = ((d * t + c) * t + b) * t + a - _SAFETY_SIGMAS
+    slope = 1 + ((3 * d * t + 2 * c) * t + b) * _TABLE_CELLS * (std_m / (centre_m + std_m)) ** 2
+    return centre_m + std_m * excess, slope * offset_m / (centre_m + 1e-300)
 
 
 def nearest_m(geometry: Geometry, confidence: float) -> tuple[Reals, Points]:
@@ -64,12 +71,16 @@ def _round_tables(probits: tuple[float, ...]) -> Reals:
 
 def _round_farthest_m(centre_m: Any, std_m: Any, probability: float) -> Any:
     """For a round covariance it depends on centre / std alone. Takes floats or arrays."""
+    std_m, (a, b, c, d), t = _round_piece(centre_m, std_m, probability)
+    return centre_m + std_m * (((d * t + c) * t + b) * t + a)
+
+
+def _round_piece(centre_m: Any, std_m: Any, probability: float) -> tuple[Any, Any, Any]:
+    """The deviation that is used, the cubic of `_round_table`, and the place within it."""
     std_m = std_m + _MIN_RELATIVE_STD * (centre_m + 1)
     place = _TABLE_CELLS * centre_m / (centre_m + std_m)
     cell = int(place) if isinstance(place, float) else place.astype(int)
-    a, b, c, d = _round_table(probability)[:, cell]
-    t = place - cell
-    return centre_m + std_m * (((d * t + c) * t + b) * t + a)
+    return std_m, _round_table(probability)[:, cell], place - cell
 
 
 @lru_cache(maxsize=16)

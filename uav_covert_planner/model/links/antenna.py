@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Reals
 
 GRAVITY_MPS2 = 9.80665
-_LOG_PER_DB = math.log(10) / 10
+LOG_PER_DB = math.log(10) / 10
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Antenna:
     @cached_property
     def _peaks(self) -> Reals:
         """Row k has the greatest of the 2^k values from each on, where greater is worse."""
-        rows = [self.side * _LOG_PER_DB * np.array(self.gains_db)]
+        rows = [self.side * LOG_PER_DB * np.array(self.gains_db)]
         while (run := 2 ** (len(rows) - 1)) < len(self.gains_db):
             rows.append(np.maximum(rows[-1], np.append(rows[-1][run:], rows[-1][-run:])))
         return np.array(rows)

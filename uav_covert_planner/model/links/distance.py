@@ -17,7 +17,7 @@ _FIT_SHARE = 0.3
 _TWO, _ZERO = np.array(2.0), np.array(0.0)
 
 
-def to_the_mean(geometry: Geometry, _: float = 0.0) -> Smooth:
+def to_the_mean(geometry: Geometry) -> Smooth:
     along, across = geometry[:2]
     square_m2 = along**2 + across**2 + geometry.height_m**2
     slopes = Slopes(2 * (along + 1j * across), _TWO, _ZERO)

@@ -11,13 +11,12 @@ from scipy.special import ndtri
 from ..arrays import Reals
 from ..estimate import Geometry
 from ..quantile import farthest_m, nearest_m
-from .antenna import Antenna
+from .antenna import LOG_PER_DB, Antenna
 from .base import Curve, Response
 from .ground_distance import Axis, Rule, product_rule, quantile_rule
 from .mixture import Mixture
 from .tabulated import FINE_SPREAD_RATIO, SPREAD_RATIO, TabulatedGain
 
-_LOG_PER_DB = math.log(10) / 10
 # Shares that cover the quadratures' error: of a mean by each kind of nodes, and of a probability.
 _HERMITE_MARGIN, _GRADED_MARGIN, _PROBABILITY_MARGIN = 1e-4, 5e-4, 1e-3
 # With less shadowing than this, a detectability keeps its corner where it reaches 1. A mean on
@@ -75,7 +74,7 @@ class LogDistance:
         return cls(
             10 ** (keys["reference_gain_db"] / 10),
             keys["path_loss_exponent"],
-            keys["shadowing_db"] * _LOG_PER_DB,
+            keys["shadowing_db"] * LOG_PER_DB,
             TERRAINS[keys["terrain"]],
             keys["antenna"],
             FINE_SPREAD_RATIO if keys["in_band"] and TERRAINS[keys["terrain"]] else SPREAD_RATIO,
@@ -104,7 +103,7 @@ class LogDistance:
         degrees = np.degrees(np.arctan2(geometry.rise_m[..., None, None], ground_m))
         odds = a * np.exp(b * (a - degrees))
         clear = weights / (1 + odds)
-        excess = _LOG_PER_DB * np.array([[blocked_db], [clear_db]])
+        excess = LOG_PER_DB * np.array([[blocked_db], [clear_db]])
         return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
 
 
