@@ -45,14 +45,16 @@ def random_mission(seed):
 
 
 def against_ipopt(scenario):
-    """Our plan, its rate over IPOPT's best from five heights, and IPOPT's median time over ours."""
+    """Our plan, its rate over IPOPT's best from five heights, and IPOPT's median time over ours.
+    A start from which it stops far short of its own best has not solved the problem."""
     peer, band, found = HeightPeer(scenario, PEER_STEPS), scenario.band, []
     plan = plan_mission(scenario)
     for height_m in np.geomspace(band.floor_m, band.ceiling_m, 5):
         took_s, answer = timed(peer.solver, **peer.arguments(height_m))
         found.append((peer.mean_rate(answer), took_s / timed(plan_mission, scenario)[0]))
     rates, ratios = np.transpose(found)
-    return plan, plan.mean_rate_bps_hz / (rates.max() or np.nan), np.median(ratios)
+    quicker = np.median(ratios[rates >= 0.97 * rates.max()])
+    return plan, plan.mean_rate_bps_hz / (rates.max() or np.nan), quicker
 
 
 def flown(scenario):
@@ -84,7 +86,7 @@ def main(count=12, first=0):
         plan, share, quicker = against_ipopt(scenario := random_mission(seed))
         rise_m = plan.position_m[plan.rate_bps_hz.argmax(), 2] - scenario.mission.altitude_m
         rows.append([str(seed), f"{rise_m:+.0f} m", f"{share:.1%}", f"{quicker:.3g}"])
-        missed += [f"seed {seed}"] * bool(share < 0.97)
+        missed += [f"seed {seed}"] * bool(share < 0.97 or quicker < 5)
     table(["Seed", "Its best slot, from the altitude", "Of IPOPT's rate", "IPOPT / ours"], rows)
     print("\n".join(f"**Missed:** {target}" for target in missed) or "Every target is met.")
     return bool(missed)
