@@ -47,6 +47,20 @@ def test_every_output_is_published_and_they_agree(tmp_path):
         assert float(flight.status("solver")[2]["solve_s"]) > 0 and not flight.faults()
 
 
+def test_the_trajectory_and_the_markers_carry_the_height(tmp_path):
+    band = {"mission.min_altitude_m": 70, "mission.descent_area": "yard"}
+    band |= {"yard.center_m": (-100, 300), "yard.radius_m": 120, "vehicle.max_accel_mps2": 2}
+    plans = topics.TRAJECTORY, topics.MARKERS
+    with NodeFlight(tmp_path, band, listen=plans) as flight:
+        flight.until_sending().until(lambda: all(map(flight.last, plans)))
+        trajectory, markers = map(flight.last, plans)
+    drawn_m = {marker.ns: [point.z for point in marker.points] for marker in markers.markers}
+    planned_m = [point.transforms[0].translation.z for point in trajectory.points]
+    for z_m in (planned_m, drawn_m["plan.power"]):
+        assert (min(z_m), z_m[-1]) == pytest.approx((70, 100), abs=0.1)
+    assert set(drawn_m["yard"]) == {70}
+
+
 def test_parameters_are_declared_and_described(tmp_path):
     values = {"wardens": ["eve"], "eve.position_m": [1, 2], "eve.covariance_m2": [4, 0, 0, 4]}
     with NodeFlight(tmp_path, values) as flight:

@@ -62,7 +62,7 @@ def test_without_tf2_another_frame_is_refused_by_name(tmp_path):
         assert flight.log.count("tried to import") == 1
 
 
-def test_a_flight_in_odom_is_silent_without_its_transform_and_passes_its_audit(
+def test_a_flight_in_odom_is_silent_without_its_transform_and_keeps_its_promises(
     tf2_ros, tmp_path, cli
 ):
     with bag_writer(tmp_path / "bag") as record, OdomFlight(tmp_path) as flight:
@@ -91,7 +91,8 @@ def test_a_flight_in_odom_is_silent_without_its_transform_and_passes_its_audit(
         onward_mps = ODOM.turn.apply(array(trajectory.points[0].velocities[0].linear))
         assert onward_mps == pytest.approx(places_m[1] - places_m[0], abs=1e-6)
     status, out, err = cli("audit", tmp_path / "bag", flight.file, "--json")
-    assert status == 0 and json.loads(out)["passed"], (out, err)
+    # Without its transform the bag does not say where the vehicle was, and that never passes.
+    assert (status, json.loads(out)["broken"]) == (1, ["slots_missing"]), (out, err)
     again = bags.replayed(cli, tmp_path / "bag", flight.file, tmp_path / "out")
     assert again["max_setpoint_difference_m"] < 1
     assert abs(again["mean_rate_difference_bps_hz"]) < 0.06 * again["recorded_mean_rate_bps_hz"]
