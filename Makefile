@@ -47,6 +47,7 @@ lint: venv
 bench: venv
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/speed.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/deep.py
+	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/modems.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/field.py
 
 soak: venv

@@ -73,7 +73,7 @@ def main(count=12, first=0):
     for path in sorted((HERE / "missions").glob("deep_*.yaml")):
         scenario = load_scenario(path)
         share = plan_mission(scenario).mean_rate_bps_hz / BEST_KNOWN[path.stem]
-        has_peer = scenario.band is not None and scenario.band.area.is_open
+        has_peer = scenario.band and scenario.band.area.is_open and not scenario.bob.modem
         quicker = against_ipopt(scenario)[2] if has_peer else np.nan
         kept, slower = flown(scenario) if scenario.band else (np.nan, np.nan)
         cells = f"{share:.1%}", f"{quicker:.3g}", f"{kept:.1%}", f"{slower:.2f}"

@@ -62,6 +62,7 @@ class HeightPeer:
     def _objective(self, at_m):
         scenario, limit = self.scenario, self.scenario.covertness.max_slot_detectability
         log_snr = self._log_field(0, lambda view: [scenario.bob.assured_snr_per_w(view)], at_m)
+        log_snr -= np.log(scenario.bob.rate.gap)
         wardens = [(1 + row, group) for group in scenario.wardens for row in group.rows]
         if scenario.covertness.max_mission_detectability:
             # So weak a signal's rate is linear, and the best powers then have a closed form.
@@ -120,9 +121,15 @@ class HeightPeer:
 
     def mean_rate(self, answer):
         """By the exact model, at every slot; zero if the peer's path is not legal."""
+        if (path := self.path(answer)) is None:
+            return 0.0
+        return powered_plan(Problem.whole_mission(self.scenario), *path).mean_rate_bps_hz
+
+    def path(self, answer):
+        """The slots, with the position and the height at each one's end; None if it is illegal."""
         mission, rows = self.scenario.mission, np.array(answer["g"]).ravel()
         if (rows < self._low - 2e-3).any() or (rows > self._high + 2e-3).any():
-            return 0.0
+            return None
         place, velocity = np.array(answer["x"])[: 6 * (self.steps + 1)].reshape(2, -1, 3)
         slots = np.arange(mission.slots + 1)
         step = np.minimum(slots * mission.slot_s // self.step_s, self.steps - 1).astype(int)
@@ -130,5 +137,4 @@ class HeightPeer:
         accel = (velocity[step + 1] - velocity[step]) / self.step_s
         at_m = place[step] * self._unit.T + since_s * (velocity[step] + accel * since_s / 2)
         z_m = np.clip(at_m[:, 2], self.scenario.band.floor_m, self.scenario.band.ceiling_m)
-        problem = Problem.whole_mission(self.scenario)
-        return powered_plan(problem, slots, at_m @ [1, 1j, 0], z_m).mean_rate_bps_hz
+        return slots, at_m @ [1, 1j, 0], z_m

@@ -33,7 +33,7 @@ def faults(scenario, plan, looks):
     return found
 
 
-@pytest.mark.parametrize("name", ["flat", "descend", "dipole", "beam", "town"])
+@pytest.mark.parametrize("name", ["flat", "descend", "dipole", "beam", "town", "lora"])
 def test_the_best_known_rates_are_reached_and_every_promise_is_kept(name):
     scenario = load_scenario(MISSIONS / f"deep_{name}.yaml")
     plan = plan_mission(scenario)

@@ -67,6 +67,10 @@ BEYOND = {
     "covertness.max_mission_detectability": 0.5,
     "covertness.confidence": 0.9,
     "willie.detector": "calibrated",
+    "radio.snr_gap_db": 3,
+    "radio.mode_snr_db": [0],
+    "bob.antenna_gain_db": 3,
+    "willie.antenna_gain_db": 3,
     **{f"channel.{key}": value for key, value in LINK.items()},
     **{f"{name}.{key}": value for name in ("bob", "willie") for key, value in OWN.items()},
 }
@@ -74,12 +78,13 @@ MODELLED = (
     r"mission\.(start_.*|goal_m|goal_deg|duration_s|slot_s|altitude_m)|vehicle\.max_speed_mps"
     r"|radio\.(peak|average)_power_dbm|channel\.reference_gain_db|wardens|origin\..*"
     r"|covertness\.max_slot_detectability|.*\.(position_(m|deg)|covariance_m2|noise_.*|max_outage)"
-    r"|.*\.link|radio\.rate_model"
+    r"|.*\.link|radio\.(rate_model|frequency_hz)"
 )
 NO_PART_OF_A_PLAN = (
     r"frame_id|autostart|autopilot|state_file|(sim|planner)\..*|radio\.bandwidth_hz"
     r"|mission\..*_tolerance_m|vehicle\.(position_std_m|clearance_m|max_tracking_error_m)"
-    # These matter only with a band or a pattern, which are refused.
+    # These matter only with a band, a pattern or modes, which are refused.
+    r"|radio\.mode_rate_bps"
     r"|mission\.descent_area|radio\.antenna_on_gimbal|vehicle\.max_(climb|descent|vertical|tilt)_.*"
     r"|.*\.timeout_s|(bob|willie)\.(source|max_speed_mps|optional)"
 )
@@ -91,6 +96,7 @@ def test_a_key_beyond_the_paper_is_refused_by_name(key, method):
     disc = {"disc.center_m": [0, -900], "disc.radius_m": 2000 if key == "keep_in" else 10}
     values = SITE | {key: BEYOND[key]} | (disc if key.startswith("keep_") else {})
     values |= {"vehicle.max_accel_mps2": 2} if key.endswith("_altitude_m") else {}
+    values |= {"radio.mode_rate_bps": [9], "radio.bandwidth_hz": 10} if "mode_" in key else {}
     with pytest.raises(InputError, match=f"^{key} is .* do not model it"):
         plan_mission(load_scenario(overrides=values), method)
 

@@ -79,15 +79,28 @@ def chance_of_gain_below(offset_m, height_m, matrix, level_db, values, name):
     return real_link.chance_below(values, name, ground_m, weight, height_m, level_db)
 
 
+def modes(values):
+    """The ratio that each rate in bit/s/Hz needs."""
+    pairs = zip(values["radio.mode_rate_bps"] or (), values["radio.mode_snr_db"] or (), strict=True)
+    by_need = sorted(pairs, key=lambda pair: -pair[1])
+    return {rate / values["radio.bandwidth_hz"]: 10 ** (snr_db / 10) for rate, snr_db in by_need}
+
+
+def needed_snr(values, rate_bps_hz):
+    if known := modes(values):
+        return known[min(known, key=lambda rate: abs(rate - rate_bps_hz))]
+    return np.expm1(rate_bps_hz * np.log(2)) * 10 ** (values["radio.snr_gap_db"] / 10)
+
+
 def outage(offset_m, height_m, matrix, power_w, rate_bps_hz, values):
     if rate_bps_hz == 0:
         return 0.0
     if not real_link.is_papers(values, "bob"):
-        snr_db = 10 * np.log10(np.expm1(rate_bps_hz * np.log(2)) / power_w)
+        snr_db = 10 * np.log10(needed_snr(values, rate_bps_hz) / power_w)
         level_db = snr_db + values["bob.noise_dbm"] - 30
         return chance_of_gain_below(offset_m, height_m, matrix, level_db, values, "bob")
     gain = 10 ** ((values["channel.reference_gain_db"] - values["bob.noise_dbm"] + 30) / 10)
-    reach_m2 = power_w * gain / np.expm1(rate_bps_hz * np.log(2)) - height_m**2
+    reach_m2 = power_w * gain / needed_snr(values, rate_bps_hz) - height_m**2
     return beyond(offset_m, matrix, np.sqrt(reach_m2), 40001) if reach_m2 > 0 else 1.0
 
 
@@ -125,6 +138,8 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
     if (step_db := values["radio.power_step_db"]) and power_w > 0:
         steps = (10 * np.log10(power_w) + 30 - (floor_dbm or 0)) / step_db
         yield from ["step"] * bool(abs(steps - round(steps)) > 1e-6)
+    if (known := modes(values)) and (rate or power_w):
+        yield from ["no such mode"] * (not np.isclose(rate, list(known), 1e-9, 0).any())
     for name, (mean_m, matrix) in targets.items():
         view = xy_m - mean_m, height_over_m(values, name, z_m), matrix, power_w
         if name == "bob":

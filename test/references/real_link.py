@@ -17,7 +17,8 @@ KEYS = "reference_gain_db", "path_loss_exponent", "shadowing_db", "terrain"
 
 def channel(values, name):
     own = [values[f"{name}.{key}"] for key in KEYS]
-    return [values[f"channel.{k}"] if v is None else v for k, v in zip(KEYS, own, strict=True)]
+    found = [values[f"channel.{k}"] if v is None else v for k, v in zip(KEYS, own, strict=True)]
+    return [found[0] + values[f"{name}.antenna_gain_db"], *found[1:]]
 
 
 def is_papers(values, name):

@@ -10,6 +10,7 @@ from rigs.closed_loop import Loop
 from rigs.deep_missions import band_values, pattern_values
 from rigs.judge import judge
 from rigs.missions import random_scenario, random_values
+from rigs.modems import modem_values
 from rigs.real_missions import real_values
 from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.onboard.inputs import VEHICLE
@@ -53,7 +54,23 @@ def soak_values(rng, real):
     values["sim.tracker_noise"] = rng.choice([0, 0.1])
     own = rng.spawn(1)[0]  # so that the other keys' draws do not depend on these
     values |= band_values(own, values) if own.random() < 0.3 else {}
-    return values | (pattern_values(own) if real and own.random() < 0.4 else {})
+    values |= pattern_values(own) if real and own.random() < 0.4 else {}
+    return values | _radio_values(rng.spawn(1)[0], values, real)
+
+
+def _radio_values(rng, values, real):
+    """A modem whose modes lie about the signals that such missions have, or a gap; and figures
+    from data sheets."""
+    bandwidth_hz, found = values.get("radio.bandwidth_hz", 1e3), {}
+    if (draw := rng.random()) < 0.15:
+        found = modem_values(rng, 10 ** rng.uniform(-3 if real else -0.5, 0.6), bandwidth_hz)
+    elif draw < 0.25:
+        found = {"radio.snr_gap_db": rng.uniform(1, 10)}
+    if real and rng.random() < 0.2:
+        found |= {"bob.noise_dbm": None, "bob.noise_figure_db": rng.uniform(3, 12)}
+        found |= {"channel.reference_gain_db": None, "radio.frequency_hz": 10 ** rng.uniform(9, 10)}
+        found |= {f"{name}.antenna_gain_db": rng.uniform(-3, 9) for name in ("bob", "w0")}
+    return found
 
 
 def soak_scenario(seed, real, **changes):

@@ -67,6 +67,12 @@ class ExposureBudget:
 
         return float(high * root_between(excess, 0.0, 1.0, 1e-10))
 
+    def most_w(self, cost: Reals) -> Reals:
+        """For each column of `cost`, about the power at which that one slot uses the budget up."""
+        left = np.array([[self._left_for(kind)] for kind in range(len(KINDS))])
+        most_w: Reals = ((left / (cost + 1e-200)) ** (1 / ORDERS[:, None])).min(0)
+        return most_w
+
     def holds(self, exposure: Reals) -> bool:
         return surprisal(self.spent + exposure) <= self.max_surprisal
 

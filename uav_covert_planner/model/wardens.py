@@ -68,14 +68,19 @@ class Detection:
 
     def detectability(self, power_w: Reals, confidence: float | None = None) -> Reals:
         """The best-placed warden's: his mean, or what he stays under with `confidence`."""
+        worst: Reals = self.detectabilities(power_w, confidence).max(0)
+        return worst
+
+    def detectabilities(self, power_w: Reals, confidence: float | None = None) -> Reals:
+        """The same with a row for each warden."""
         each = [
             gain.mean_response(detector, power_w / detector.noise_w)
             if confidence is None
             else detector.detectability(power_w / detector.noise_w * gain.bounded(confidence))
             for (_, _, detector, _), gain in self._gains
         ]
-        worst: Reals = np.concatenate(each).max(0)
-        return worst
+        rows = np.concatenate([group.rows for group, _ in self._gains])
+        return np.concatenate(each)[rows.argsort()]
 
     def cap_w(self, covertness: Covertness) -> Reals:
         """The greatest power at each position that keeps every warden within the slot limit."""
@@ -103,12 +108,13 @@ class Detection:
         exposure: Reals = self.exposure_cost(power_w) * power_w ** ORDERS[:, None]
         return exposure
 
-    def worst_exposure(self, power_w: float) -> Reals:
-        """Shaped (wardens, kinds), if the positions are alternatives and each is at his worst."""
-        cost = np.zeros((sum(len(group.rows) for group, _ in self._gains), len(KINDS)))
+    def exposures(self, power_w: Reals | float) -> Reals:
+        """Shaped (wardens, kinds, positions)."""
+        wardens = sum(len(group.rows) for group, _ in self._gains)
+        cost = np.zeros((wardens, len(KINDS), self._positions))
         for group, gain in self._gains:
-            cost[group.rows, group.kind] = group.detector.exposure_cost(gain, power_w).max(1)
-        exposure: Reals = cost / _SAFETY * power_w**ORDERS
+            cost[group.rows, group.kind] = group.detector.exposure_cost(gain, power_w)
+        exposure: Reals = cost / _SAFETY * power_w ** ORDERS[:, None]
         return exposure
 
 

@@ -252,6 +252,7 @@ class Executive:
                 planned.power_w(mission.slot),
                 partial(ledger.headroom, scenario),
                 self.guidance.setpoint,
+                planned.rate_bps_hz(mission.slot),
             )
         # A value is booked and stored before it is sent, or else is not sent.
         mission.ledger = ledger.charged(value, scenario.radio.bandwidth_hz)

@@ -51,6 +51,8 @@ class Replanning:
         self.discard_answers()
         self.homing = False  # the vehicle is flown on to the goal past the mission's end
         self.last_answer: Answer | None = None
+        # The last plan that was made with nothing spent, and so speaks for the whole mission.
+        self.whole_plan: Plan | None = None
         self.limits = PlanLimits(self._guidance.scenario.vehicle.max_speed_mps)
         self._guidance.governor.airspeed.forget()
         if self._guidance.vertical is not None:
@@ -156,6 +158,8 @@ class Replanning:
         if isinstance(answer.plan, str):
             self._retry_s, self._requested_slot = now_s + PLAN_LEAD_S, -1
             return None
+        if not answer.request.problem.spent_energy_j:
+            self.whole_plan = answer.plan
         return answer.plan
 
     def adopt(self, request: Request, plan: Plan, mission: MissionState) -> None:
@@ -164,7 +168,10 @@ class Replanning:
         if not start.on_track:
             if problem.first_slot:
                 # Until the plan begins, send what its first slot will; the gate vets it.
-                plan = replace(plan, power_w=np.concatenate((plan.power_w[1:2], plan.power_w[1:])))
+                nodes = np.maximum(np.arange(len(plan.slots)), 1)
+                plan = replace(
+                    plan, power_w=plan.power_w[nodes], rate_bps_hz=plan.rate_bps_hz[nodes]
+                )
             trajectory = Trajectory.of(
                 problem.scenario, plan, start.time_s, start.velocity_mps, start.climb_mps
             )

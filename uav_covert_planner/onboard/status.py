@@ -6,6 +6,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ..model.exposure import pooled_detectability
+from ..model.radio import dbm
+from ..planning.power.link_budget import weak_signal
+from ..scenario.cautions import scenario_cautions
 from ..scenario.changes import described
 from .executive import Executive
 from .inputs import VEHICLE, Feed
@@ -55,6 +58,7 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
         _solver(executive, solving_s),
         *inputs,
         *_band(executive),
+        _link(executive),
     ]
 
 
@@ -146,6 +150,13 @@ def _band(executive: Executive) -> list[Report]:
     return [Report("band", level, "; ".join(troubles) or "ok", values)]
 
 
+def _link(executive: Executive) -> Report:
+    cautions = scenario_cautions(executive.scenario)
+    if (plan := executive.replanning.whole_plan) is not None:
+        cautions += filter(None, (plan.silence, weak_signal(executive.scenario, plan.best_snr)))
+    return Report("link", Level.WARN if cautions else Level.OK, "; ".join(cautions) or "ok", {})
+
+
 def _radio(executive: Executive) -> Report:
     scenario, ledger, value = executive.scenario, executive.mission.ledger, executive.radio
     numbers = {
@@ -160,7 +171,10 @@ def _radio(executive: Executive) -> Report:
         numbers["max_mission_detectability"] = limit
     if scenario.has_pattern and (vehicle := executive.vehicle) and vehicle.has_attitude:
         numbers["tilt_deg"] = math.degrees(vehicle.tilt_rad)
+    if value.power_w:
+        numbers["power_dbm"] = dbm(value.power_w)
     if scenario.radio.bandwidth_hz:
+        numbers["rate_bps"] = value.rate_bps_hz * scenario.radio.bandwidth_hz
         numbers["bits_delivered"] = ledger.bits
     if scenario.payload_bits_per_hz:
         numbers["payload_bits"] = scenario.values["mission.payload_bits"]
@@ -180,7 +194,8 @@ def _radio(executive: Executive) -> Report:
         )
     if value.cap_w < scenario.radio.floor_w:
         return Report("radio", Level.WARN, "silent: the cap is below radio.min_power_dbm", values)
-    return Report("radio", Level.OK, "silent: a budget is spent", values)
+    cause = "no mode fits the cap and the budgets" if scenario.bob.modem else "a budget is spent"
+    return Report("radio", Level.OK, f"silent: {cause}", values)
 
 
 def _solver(executive: Executive, solving_s: float) -> Report:

@@ -77,7 +77,9 @@ class Problem:
     def is_simple(self) -> bool:
         """One warden in open sky and nothing more: there is seldom a second good route."""
         scenario = self.scenario
-        has_more = scenario.radio.floor_w or scenario.band or scenario.has_pattern
+        has_more = (
+            scenario.radio.floor_w or scenario.bob.modem or scenario.band or scenario.has_pattern
+        )
         return len(self.estimates) == 2 and self.airspace.is_open and not has_more
 
     @cached_property
@@ -182,6 +184,8 @@ class Plan:
     warning: str = ""
     fallback: Fallback | None = None
     z_m: Reals | None = None  # None for a level plan
+    best_snr: float = 0.0  # that Bob is assured of in any slot
+    silence: str = ""  # why no slot can send, if none can
 
     def heights_m(self, altitude_m: float) -> Reals:
         return np.full(len(self.slots), altitude_m) if self.z_m is None else self.z_m

@@ -14,7 +14,8 @@ from ..model.arrays import Indices, Points, Reals
 from ..model.exposure import ORDERS
 from ..model.smooth import Slopes, Smooth
 from ..model.wardens import SmoothDetection
-from .power.water_filling import Allocation, Prices, WaterFilling
+from .power.soft_modes import SlotUse, SoftModes, bend
+from .power.water_filling import Prices, WaterFilling
 from .problem import Problem
 
 # The cap fades over this much of ln(power) around the radio's floor, to this share of itself. A
@@ -34,13 +35,11 @@ class LocalModel(NamedTuple):
     rival_gradient: Points  # of that gap
 
 
-class _Branch(NamedTuple):
-    """The best use of a slot under one cap."""
+class Worth(NamedTuple):
+    """Of a path."""
 
-    utility: Reals
-    by_gain: Reals  # the utility's derivative by ln(gain)
-    by_cap: Reals  # and by ln(cap)
-    power_w: Reals
+    prices: Prices
+    nats: float
 
 
 class RateField:
@@ -59,17 +58,15 @@ class RateField:
         self._cap_w = np.minimum(self._caps.value.min(0), scenario.radio.peak_w)
         self._exposure_cost = _summed_by_kind(self._costs)
 
-    def allocate(self, weights: Reals) -> Allocation:
-        problem = self._problem
-        return WaterFilling(
-            problem.scenario.bob.rate,
-            weights,
-            self.snr_per_w,
-            self._cap_w,
-            problem.power_budget_w,
-            self._exposure_cost,
-            problem.shaping_budget,
-        ).solve()
+    def allocate(self, weights: Reals) -> Worth:
+        problem, scenario = self._problem, self._problem.scenario
+        budgets = problem.power_budget_w, self._exposure_cost, problem.shaping_budget
+        if (modem := scenario.bob.modem) is not None:
+            soft = SoftModes(modem, scenario.radio.floor_w, self.snr_per_w, self._cap_w)
+            return Worth(*soft.priced(weights, *budgets))
+        filling = WaterFilling(scenario.bob.rate, weights, self.snr_per_w, self._cap_w, *budgets)
+        power_w, prices = filling.solve()
+        return Worth(prices, filling.nats(power_w))
 
     def utility(self, prices: Prices) -> Reals:
         """A slot's rate at each position, less the price of the budgets that it uses."""
@@ -85,12 +82,11 @@ class RateField:
         skew = by_gain * gain.skew[0] + by_cap * caps.skew[0]
         for kind, cost in self._costs if prices.exposure.any() else ():
             heard = cost.log_slopes().times(prices.exposure[kind] * cost.value)
-            sent = branch.power_w ** ORDERS[kind]
+            sent = branch.sent[ORDERS[kind] - 1]
             gradient = gradient - sent * heard.gradient.sum(0)
             mean, skew = mean - sent[0] * heard.mean.sum(0), skew - sent[0] * heard.skew.sum(0)
-        # The rate is convex in ln(signal-to-noise ratio).
-        bend = (1 - by_gain) / (2 * by_gain + 1e-30)
-        mean, skew = mean + bend * np.abs(gradient[0]) ** 2, skew + bend * gradient[0] ** 2
+        bent = self._bend(by_gain, prices)
+        mean, skew = mean + bent * np.abs(gradient[0]) ** 2, skew + bent * gradient[0] ** 2
         slopes = Slopes(gradient[0], mean, skew)
         if wardens is None:
             return LocalModel(slopes, branch.utility[:0], gradient[:0])
@@ -101,16 +97,30 @@ class RateField:
         gap, rise = shrink * (branch.utility - branch.utility[0]), shrink * (gradient - gradient[0])
         return LocalModel(slopes, gap[rows], rise[rows])
 
-    def _branch(self, cap_w: Reals, prices: Prices) -> _Branch:
-        rate = self._problem.scenario.bob.rate
+    def _branch(self, cap_w: Reals, prices: Prices) -> SlotUse:
+        scenario = self._problem.scenario
+        if (modem := scenario.bob.modem) is not None:
+            soft = SoftModes(modem, scenario.radio.floor_w, self.snr_per_w, cap_w)
+            return soft.use(prices.power_cost(self._exposure_cost))
+        rate = scenario.bob.rate
         if prices.are_zero:
             by_gain = rate.slope(snr := self.snr_per_w * cap_w)
-            return _Branch(rate.nats(snr), by_gain, by_gain, cap_w)
+            return SlotUse(rate.nats(snr), by_gain, by_gain, (cap_w, cap_w**2))
         power_cost = prices.power_cost(self._exposure_cost)
         power_w = power_cost.best_power_w(self.snr_per_w / rate.gap, cap_w)
         by_gain = rate.slope(snr := self.snr_per_w * power_w)
         by_cap = by_gain - power_cost.marginal_per_w(power_w) * power_w
-        return _Branch(rate.nats(snr) - power_cost.of(power_w), by_gain, by_cap, power_w)
+        utility = rate.nats(snr) - power_cost.of(power_w)
+        return SlotUse(utility, by_gain, by_cap, (power_w, power_w**2))
+
+    def _bend(self, by_gain: Reals, prices: Prices) -> Reals:
+        """What the utility's own curvature in ln(gain) adds, for each square of its gradient."""
+        scenario = self._problem.scenario
+        if (modem := scenario.bob.modem) is None:
+            convexity: Reals = (1 - by_gain) / (2 * by_gain + 1e-30)
+            return convexity
+        cost = prices.power_cost(self._exposure_cost)
+        return bend(modem, scenario.radio.floor_w, self.snr_per_w, self._cap_w, cost)
 
     def _lowest_caps(self, all_caps: bool) -> tuple[Reals, Slopes, Indices | None]:
         """The few lowest caps at each node in rising order, their slopes, and whose they are."""

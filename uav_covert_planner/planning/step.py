@@ -9,8 +9,7 @@ from ..model.arrays import Indices, Points, Reals
 from . import constraints
 from .backends.base import Backend, Cost, Subproblem
 from .grid import Grid
-from .power.water_filling import Allocation
-from .rate_field import LocalModel, RateField
+from .rate_field import LocalModel, RateField, Worth
 from .spline import SplineGrid
 from .vertical import heights
 
@@ -52,13 +51,12 @@ class Iterate:
         return RateField(grid.problem, grid.waypoints_m(self.xy_m), grid.ahead_s, z_m)
 
     @cached_property
-    def allocation(self) -> Allocation:
+    def allocation(self) -> Worth:
         return self.field.allocate(self.grid.weights)
 
-    @cached_property
+    @property
     def nats(self) -> float:
-        snr = self.field.snr_per_w * self.allocation.power_w
-        return float(self.grid.weights @ self.grid.problem.scenario.bob.rate.nats(snr))
+        return self.allocation.nats
 
     @cached_property
     def utility(self) -> Reals:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
+from ..model.rates import Shannon
 from ..scenario.keys import refusal
 from ..scenario.scenario import Scenario
 from .backends import backend_for
@@ -47,23 +48,36 @@ def plan_whole_mission(scenario: Scenario) -> Plan:
 
 
 def _best_plan(problem: Problem) -> Plan:
-    scenario = problem.scenario
-    sca, slots = Sca(backend_for(scenario)), np.arange(scenario.mission.slots + 1)
-    outcomes = local_optima(sca, coarse_grid(problem))
-    iterations, plans = sum(outcome.iterations for outcome in outcomes), []
-    for outcome in contenders(outcomes):
-        levels = [outcome]
-        while (grid := _finer(levels)) is not None:
-            levels.append(sca.carry(levels[-1], grid, 15, 1e-4))
-            iterations += levels[-1].iterations
-        if (found := _finest_legal(problem, slots, levels)) is not None:
-            plans.append(replace(powered_plan(problem, slots, *found[0]), warning=found[1]))
+    slots, plans, iterations = np.arange(problem.scenario.mission.slots + 1), [], 0
+    searched = False
+    for shaped in _shapings(problem):
+        sca = Sca(backend_for(problem.scenario))
+        outcomes = local_optima(sca, coarse_grid(shaped))
+        iterations += sum(outcome.iterations for outcome in outcomes)
+        searched |= bool(outcomes)
+        for outcome in contenders(outcomes):
+            levels = [outcome]
+            while (grid := _finer(levels)) is not None:
+                levels.append(sca.carry(levels[-1], grid, 15, 1e-4))
+                iterations += levels[-1].iterations
+            if (found := _finest_legal(problem, slots, levels)) is not None:
+                plans.append(replace(powered_plan(problem, slots, *found[0]), warning=found[1]))
     best = (
         max(plans, key=lambda plan: (-needed_surprisal(problem, plan), plan.mean_rate_bps_hz))
         if plans
-        else _fallback(problem, bool(outcomes))
+        else _fallback(problem, searched)
     )
     return replace(best, iterations=iterations)
+
+
+def _shapings(problem: Problem) -> list[Problem]:
+    """A modem's softened stairs misjudge a slot that only just carries a mode. So a path is shaped
+    for Shannon's rate as well, and the true stairs decide."""
+    scenario = problem.scenario
+    if (modem := scenario.bob.modem) is None:
+        return [problem]
+    ideal = replace(scenario, bob=replace(scenario.bob, rate=Shannon(modem.keys)))
+    return [problem, replace(problem, scenario=ideal)]
 
 
 def _finer(levels: list[Outcome]) -> Grid | None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..csv_table import CsvTable
 from ..errors import InputError
 from ..scenario.scenario import Scenario
-from .csv_table import CsvTable
 from .flight import Flight
 
 COLUMNS = ("slot", "time_s", "x_m", "y_m", "z_m", "power_w", "rate_bps_hz")

@@ -14,7 +14,7 @@ from ..model.arrays import Points, Reals
 from ..model.detectors.calibrated import MIN_SAMPLES
 from ..model.estimate import Targets
 from ..model.exposure import pooled_detectability
-from ..model.radio import watts
+from ..model.radio import dbm, decibels, watts
 from ..model.wardens import Detection
 from ..planning.problem import Fallback
 from ..scenario.changes import described, live_changes
@@ -176,6 +176,29 @@ class Flight:
         geometry = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
         return Detection(self.scenario.wardens, geometry)
 
+    @cached_property
+    def snr_per_w(self) -> Reals:
+        """What Bob is assured of in each slot, by the model."""
+        geometry = self.targets.select(BOB).seen_from(self.xy_m, self.z_m)
+        return self.scenario.bob.assured_snr_per_w(geometry)
+
+    @property
+    def best_snr(self) -> float:
+        return float((self.snr_per_w * self.power_w).max())
+
+    def levels(self) -> dict[str, float]:
+        """Of the slots that send, in a radio engineer's units; empty if none does."""
+        if not self.best_snr:
+            return {}
+        found = {
+            "least_power_dbm": dbm(self.power_w[self.power_w > 0].min()),
+            "peak_power_dbm": dbm(self.power_w.max()),
+            "best_snr_db": decibels(self.best_snr),
+        }
+        if bandwidth_hz := self.scenario.radio.bandwidth_hz:
+            found["best_signal_dbhz"] = decibels(self.best_snr * bandwidth_hz)
+        return found
+
     def detectability(self) -> Reals:
         """In each slot, by the model: the figure that the slot limit applies to."""
         return self.in_force(
@@ -209,9 +232,12 @@ class Flight:
         return _calibrated_bound(np.concatenate(rms_snr), samples)
 
     def summary(self) -> dict[str, Any]:
+        bandwidth_hz = self.scenario.radio.bandwidth_hz
         figures = {
             "mean_rate_bps_hz": self.mean_rate_bps_hz,
+            "mean_rate_bps": bandwidth_hz and self.mean_rate_bps_hz * bandwidth_hz,
             "bits_delivered": self.bits_delivered,
+            **self.levels(),
             "payload_bits": self.payload_bits,
             "payload_delivered": self.payload_delivered,
             "worst_detectability": self.worst_detectability,

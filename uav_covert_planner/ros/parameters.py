@@ -221,7 +221,7 @@ class NodeParameters:
         typed = spec.parse(value) if spec else value
         if self.scenario is None or (spec and spec.live):
             return
-        if typed != self.scenario.given.get(key, self._given.get(key)):
+        if typed != self.scenario.given.get(key, self._given.get(key, spec and spec.default)):
             remedy = "it cannot change while the node is configured: clean up first"
             raise InputError(f"{key} cannot be set to {value}; {remedy}")
 

@@ -18,6 +18,7 @@ MAX_WARDENS = 32
 MAX_ZONES = 32
 MAX_CORNERS = 256  # of all polygons together
 MAX_PATTERN_GAINS = 721
+MAX_MODES = 64
 MAX_COORDINATE_M = 1e8
 
 Kind = Literal["number", "integer", "flag", "text", "numbers", "names"]
@@ -213,6 +214,14 @@ GENERAL = (
             "Power rounds down to whole steps from the floor, or from 0 dBm without one."),
     Parameter("radio.rate_model", "text", "shannon", "What rate a signal-to-noise ratio carries.",
               choices=tuple(RATE_MODELS)),
+    _number("radio.snr_gap_db", 0.0, 0, 60, "A modem with continuous rates needs this much more "
+            "signal than Shannon's capacity says."),
+    Parameter("radio.mode_snr_db", "numbers", None, "The least signal-to-noise ratio, in "
+              "`radio.bandwidth_hz`, for each of the modem's modes. A slot then uses one mode, at "
+              "the least power that carries it, or is silent.", -100, 100),
+    Parameter("radio.mode_rate_bps", "numbers", None, "Each of those modes' rate.", 1e-6, 1e13),
+    _number("radio.frequency_hz", None, 1e5, 1e12, "Without `channel.reference_gain_db`, that is "
+            "free space at this frequency."),
     _number("radio.bandwidth_hz", None, 1, 1e12,
             "Turns rates into bits. A calibrated warden gets this many samples a second."),
     Parameter("radio.antenna_pattern_db", "numbers", None, "The antenna's gains at evenly spaced "
@@ -283,6 +292,10 @@ TARGET = (
     _number("covariance_growth_m2ps", 0.0, 0, 1e6,
             "Variance added to each axis per second of age and look-ahead."),
     _number("timeout_s", 5.0, 0.01, 1e6, "An older estimate is stale.", live=True),
+    _number("noise_figure_db", None, 0, 100, "In place of `noise_dbm`: his noise is this much over "
+            "the thermal noise in `radio.bandwidth_hz`."),
+    _number("antenna_gain_db", 0.0, -100, 100, "Added to his link in every direction. For a "
+            "warden, that is a dish that he keeps on the vehicle."),
     *(replace(spec, default=None, meaning=f"`channel.{spec.key}` for this target alone.")
       for spec in CHANNEL),
 )
@@ -353,7 +366,17 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
     for key in twinned(known):
         if is_set(given.get(twin_of(key))):
             known[key] = replace(known[key], default=None, required=False)
+    for key, from_data_sheet in data_sheet_keys(known).items():
+        if is_set(given.get(from_data_sheet)):
+            known[key] = replace(known[key], default=None)
     return known
+
+
+def data_sheet_keys(keys: Collection[str]) -> dict[str, str]:
+    """Each key in dB that a figure from a data sheet can stand for, with that figure's key."""
+    noises = (key for key in keys if key.endswith(".noise_dbm"))
+    figures = {key: key.removesuffix("dbm") + "figure_db" for key in noises}
+    return figures | {"channel.reference_gain_db": "radio.frequency_hz"}
 
 
 def is_set(value: Any) -> bool:

@@ -12,17 +12,18 @@ from ..errors import InputError
 from ..model.airspace import Airspace
 from ..model.arrays import Reals, distances_along
 from ..model.detectors.calibrated import MIN_SAMPLES
-from ..model.estimate import Covariance, Estimate
+from ..model.estimate import Covariance, Estimate, Geometry
 from ..model.geodesy import Origin
 from ..model.links import link_for
 from ..model.links.antenna import Antenna
 from ..model.links.base import Link
 from ..model.radio import Radio, Receiver, watts
-from ..model.rates import RATE_MODELS
 from ..model.routes import shortest_route
 from ..model.wardens import Covertness, Group, group_wardens
 from . import keys, places
 from .band import Band, band_of
+from .data_sheet import derived_from_data_sheets, left_to_the_paper
+from .modem import rate_model_of
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
 # to catch up with them.
@@ -80,6 +81,8 @@ class Scenario:
     origin: Origin | None
     band: Band | None
     _values: dict[str, Any] = field(repr=False)
+    _derived: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+    _defaulted: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
 
     @property
     def values(self) -> Mapping[str, Any]:
@@ -87,11 +90,13 @@ class Scenario:
 
     @property
     def given(self) -> dict[str, Any]:
-        """`values` as they could be given again: without the metres that came from degrees."""
+        """`values` as they could be given again. What came from degrees or from a data sheet is
+        unset, and a default that a data sheet could yet replace is left out."""
         derived = [
             k for k in keys.twinned(self._values) if self._values[keys.twin_of(k)] is not None
         ]
-        return self._values | dict.fromkeys(derived)
+        stated = {key: value for key, value in self._values.items() if key not in self._defaulted}
+        return stated | dict.fromkeys((*derived, *self._derived))
 
     @property
     def estimates(self) -> tuple[Estimate, ...]:
@@ -106,6 +111,12 @@ class Scenario:
         """Of the vehicle, while the radio sends. None if its tilt does not matter."""
         matters = self.has_pattern and not self._values["radio.antenna_on_gimbal"]
         return math.radians(self._values["vehicle.max_tilt_deg"]) if matters else None
+
+    def at_worst(self, geometry: Geometry, travel_m: Reals, climb_m: Reals) -> Geometry:
+        """Within these distances: Bob's worst view if they are positive, and else a warden's."""
+        return (geometry.within_reach if self.has_pattern else geometry.displaced)(
+            travel_m, climb_m
+        )
 
     @property
     def step_m(self) -> float:
@@ -128,6 +139,8 @@ class Scenario:
         parts = [detector] if detector not in (None, "noise_uncertain") else []
         parts += [f"exponent {link['path_loss_exponent']:g}"] * (link["path_loss_exponent"] != 2)
         parts += [f"{link['shadowing_db']:g} dB shadowing"] * bool(link["shadowing_db"])
+        gain_db = self._values[f"{name}.antenna_gain_db"]
+        parts += [f"{gain_db:g} dB antenna"] * bool(gain_db)
         parts += [link["link"]] * (link["link"] != "log_distance")
         return ", ".join(parts + [link["terrain"]] * (link["terrain"] != "open"))
 
@@ -170,7 +183,8 @@ class Scenario:
 def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenario:
     """`in_flight`, the vehicle is not at `mission.start_m`, so the way from there is not judged."""
     origin = _origin(values := keys.resolve(given))
-    values = places.in_metres(values, origin)
+    defaulted, derived = left_to_the_paper(given, values), derived_from_data_sheets(values)
+    values = places.in_metres(values, origin) | derived
     wardens = values["wardens"]
     _require_bandwidth(values)
     speed_mps = values["vehicle.max_speed_mps"]
@@ -197,7 +211,7 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
             _link(values, "bob", band),
             watts(values["bob.noise_dbm"]),
             values["bob.max_outage"],
-            RATE_MODELS[values["radio.rate_model"]](_section(values, "radio")),
+            rate_model_of(values, _section(values, "radio")),
         ),
         wardens=group_wardens(
             [_section(values, name) for name in wardens],
@@ -209,6 +223,8 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
         origin=origin,
         band=band,
         _values=values,
+        _derived=frozenset(derived),
+        _defaulted=defaulted,
     )
     if in_flight:
         places.require_legal(values, scenario.airspace, "mission.goal_m")
@@ -257,8 +273,9 @@ def _radio(values: Mapping[str, Any]) -> Radio:
 
 
 def _link(values: Mapping[str, Any], name: str, band: Band | None) -> Link:
-    antenna = _antenna(values, -1 if name == "bob" else 1)
-    return link_for(channel_keys(values, name) | {"antenna": antenna, "in_band": bool(band)})
+    antenna, channel = _antenna(values, -1 if name == "bob" else 1), channel_keys(values, name)
+    channel["reference_gain_db"] += values[f"{name}.antenna_gain_db"]
+    return link_for(channel | {"antenna": antenna, "in_band": bool(band)})
 
 
 def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from ..csv_table import CsvTable
 from ..errors import InputError
-from ..records.csv_table import CsvTable
 
 # By the end of a column's name. A datum or a direction may follow, as in `m AGL` or `deg N`.
 _UNITS = {

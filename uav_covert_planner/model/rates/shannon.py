@@ -1,4 +1,7 @@
-"""Shannon's capacity: the rate of an ideal code."""
+"""Shannon's capacity, which a real code reaches only with `snr_gap_db` more signal."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -7,10 +10,14 @@ from .base import RateModel
 
 
 class Shannon(RateModel):
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        super().__init__(keys)
+        self.gap = 10 ** (keys["snr_gap_db"] / 10)
+
     def nats(self, snr: Reals) -> Reals:
-        nats: Reals = np.log1p(snr)
+        nats: Reals = np.log1p(snr / self.gap)
         return nats
 
     def slope(self, snr: Reals) -> Reals:
-        slope: Reals = snr / (1 + snr)
+        slope: Reals = snr / (self.gap + snr)
         return slope

@@ -19,6 +19,9 @@ from .silence import Silence
 
 # A radio that hears nothing for this long must key off.
 LAPSE_S = 0.25
+# A modem's mode is kept at up to this many times its planned power. The plan's is for the slot's
+# end, and a mode that has become far dearer than that is not worth what the plan thought.
+_MODE_ROOM = 2.0
 
 
 class RadioValue(NamedTuple):
@@ -41,23 +44,31 @@ def gate(
     planned_w: float,
     headroom: Headroom,
     setpoint: Setpoint | None = None,
+    planned_bps_hz: float = math.inf,
 ) -> RadioValue:
-    radio, receiver = scenario.radio, scenario.bob
+    radio, receiver, modem = scenario.radio, scenario.bob, scenario.bob.modem
     bob, wardens = _worst_geometries(
         scenario, vehicle, gate_margins_m(scenario, vehicle, age_s, setpoint), outlook
     )
     detection = Detection(scenario.wardens, wardens)
     cap_w = float(detection.cap_w(scenario.covertness).min())
-    power_w = min(cap_w, planned_w, radio.peak_w)
+    power_w = min(cap_w, planned_w * (_MODE_ROOM if modem else 1), radio.peak_w)
+    snr_per_w = receiver.assured_snr_per_w(bob).min() if power_w > 0 else np.zeros(())
+
+    def sendable_w(most_w: float) -> float:
+        if modem is None:
+            return float(radio.round_down(np.array(most_w)))
+        least_w = radio.round_up(modem.least_powers_w(snr_per_w))
+        is_planned = modem.mode_bps_hz <= planned_bps_hz * (1 + 1e-9)
+        return float(least_w[is_planned & (least_w <= most_w * (1 + 1e-9))].max(initial=0.0))
+
     # Exposure is not quite a power of the power, so a share that should fit is tried again.
     for _ in range(4):
-        power_w = float(radio.round_down(np.array(power_w)))
-        if not power_w > 0:
+        if not (power_w := sendable_w(power_w)) > 0:
             break
-        exposure = detection.worst_exposure(power_w)
+        exposure = detection.exposures(power_w).max(2)
         if (share := headroom(power_w, exposure)) >= 1:
-            rate = float(receiver.rate_bps_hz(receiver.assured_snr_per_w(bob), power_w).min())
-            if math.isfinite(rate):
+            if math.isfinite(rate := float(receiver.rate_bps_hz(snr_per_w, power_w))):
                 return RadioValue(power_w, rate, exposure, cap_w)
             break
         power_w *= 0.995 * share
@@ -118,9 +129,8 @@ def _worst_geometries(
         views = [[places[i % len(places)] for places in each] for i in range(max(map(len, each)))]
         speeds_mps = np.array([[abs(known.velocity_mps) for known in view] for view in views]).T
         geometry = Targets.of(*views).seen_from(vehicle.xy_m, vehicle.z_m)
-        return (geometry.within_reach if scenario.has_pattern else geometry.displaced)(
-            outward * (travel_m + speeds_mps * LAPSE_S), outward * (climb_m + z_margins_m[rows])
-        )
+        across_m, up_m = travel_m + speeds_mps * LAPSE_S, climb_m + z_margins_m[rows]
+        return scenario.at_worst(geometry, outward * across_m, outward * up_m)
 
     return seen(slice(1), 1.0), seen(slice(1, None), -1.0)
 

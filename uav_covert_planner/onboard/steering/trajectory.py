@@ -79,6 +79,9 @@ class Trajectory:
     def power_w(self, slot: int) -> float:
         return float(self.plan.power_w[self._node(slot)])
 
+    def rate_bps_hz(self, slot: int) -> float:
+        return float(self.plan.rate_bps_hz[self._node(slot)])
+
     def exposure(self, slot: int) -> Reals:
         exposure: Reals = self.plan.exposure[self._node(slot)]
         return exposure

@@ -24,6 +24,7 @@ _BEYOND_THE_PAPER = (
     "covertness.confidence",
     "radio.min_power_dbm",
     "radio.power_step_db",
+    "radio.mode_snr_db",
 )
 
 
@@ -90,13 +91,15 @@ def require_paper_model(scenario: Scenario) -> None:
         usual = spec.default if shared else values["channel.reference_gain_db"]
         unsupported += [key for key in shared + own if values[key] not in (None, usual)]
     unsupported += ["radio.rate_model"] * (values["radio.rate_model"] != "shannon")
+    unsupported += ["radio.snr_gap_db"] * bool(values["radio.snr_gap_db"])
     detector = f"{values['wardens'][0]}.detector"
     unsupported += [detector] * (values[detector] != "noise_uncertain")
     for target in scenario.targets:
         known, key = target.estimate, f"{target.name}.covariance_m2"
         if not math.isclose(known.covariance.major_m2, known.covariance.minor_m2, rel_tol=1e-9):
             raise refusal(key, values[key], remedy.format("need a round covariance"))
-        unsupported += [f"{target.name}.height_m"] * bool(values[f"{target.name}.height_m"])
+        own = [f"{target.name}.{member}" for member in ("height_m", "antenna_gain_db")]
+        unsupported += [member for member in own if values[member]]
         unsupported += [f"{target.name}.velocity_mps"] * bool(known.velocity_mps)
         unsupported += [f"{target.name}.covariance_growth_m2ps"] * bool(known.growth_m2ps)
     if unsupported:

@@ -8,31 +8,58 @@ from ...model.arrays import Indices, Points, Reals
 from ...model.exposure import NO_EXPOSURE, ORDERS
 from ...model.links.antenna import GRAVITY_MPS2
 from ...model.radio import Radio
+from ...model.rates import Modem
 from ...model.wardens import Detection
 from ..check import accelerations_mps2
 from ..problem import Plan, Problem, slot_weights
+from .link_budget import Limits, shortfall
+from .modes import ModeChoice
 from .water_filling import WaterFilling
 
 
 def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None = None) -> Plan:
-    scenario, radio = problem.scenario, problem.scenario.radio
+    scenario, radio, modem = problem.scenario, problem.scenario.radio, problem.scenario.bob.modem
     bob, wardens = problem.geometries(xy_m, problem.ahead_s(slots), z_m)
+    if modem is not None and any(problem.gate_margins_m):
+        # The gate cannot send a mode with a little less, so the plan pays what the gate will.
+        margins_m = np.reshape(problem.gate_margins_m, (2, 1, 1))
+        bob, wardens = scenario.at_worst(bob, *margins_m), scenario.at_worst(wardens, *-margins_m)
     detection, snr_per_w = Detection(scenario.wardens, wardens), scenario.bob.assured_snr_per_w(bob)
     cap_w = np.minimum(detection.cap_w(scenario.covertness), radio.peak_w)
     cap_w *= slots <= scenario.mission.slots
     if scenario.max_tilt_rad is not None:
         cap_w *= _tilts_rad(problem, slots, xy_m, z_m) <= scenario.max_tilt_rad + 1e-4
-    filling = WaterFilling(
-        scenario.bob.rate, slot_weights(slots), snr_per_w, cap_w, problem.power_budget_w
-    )
-    if (budget := problem.exposure_budget) is None:
+    weights, budget = slot_weights(slots), problem.exposure_budget
+    filling = WaterFilling(scenario.bob.rate, weights, snr_per_w, cap_w, problem.power_budget_w)
+    if modem is not None:
+        power_w, exposure = _in_modes(problem, filling, modem, detection)
+    elif budget is None:
         power_w, exposure = filling.solve_levels(radio), np.zeros((len(NO_EXPOSURE), len(slots)))
     else:
         power_w, exposure = _within_exposure(
             replace(filling, exposure_budget=budget), radio, detection, problem.payload_nats
         )
-    rate_bps_hz = scenario.bob.rate_bps_hz(snr_per_w, power_w)
-    return Plan(slots, xy_m, power_w, rate_bps_hz, exposure.T, z_m=z_m)
+    rate_bps_hz, snr = scenario.bob.rate_bps_hz(snr_per_w, power_w), snr_per_w * power_w
+    plan = Plan(slots, xy_m, power_w, rate_bps_hz, exposure.T, z_m=z_m, best_snr=snr[1:].max())
+    if plan.best_snr or not problem.payload_nats:
+        return plan
+    lacking = shortfall(Limits(scenario, detection, problem.power_budget_w, budget), snr_per_w)
+    return replace(plan, silence=str(lacking or ""))
+
+
+def _in_modes(
+    problem: Problem, nodes: WaterFilling, modem: Modem, detection: Detection
+) -> tuple[Reals, Reals]:
+    least_w = problem.scenario.radio.round_up(modem.least_powers_w(nodes.snr_per_w))
+    least_w = np.where((least_w <= nodes.cap_w * (1 + 1e-9)) & (nodes.weights > 0), least_w, 0.0)
+    options_w = np.vstack((0 * nodes.cap_w, least_w[least_w.any(1)]))
+    exposure, budget = np.zeros((len(NO_EXPOSURE), *options_w.shape)), problem.exposure_budget
+    for row in range(1, len(options_w)) if budget is not None else ():
+        exposure[:, row] = detection.exposure(options_w[row])
+    nats = modem.nats(nodes.snr_per_w * options_w)
+    choice = ModeChoice(nodes.weights, options_w, nats, exposure, nodes.power_budget_w, budget)
+    option, each = choice.best(problem.payload_nats), np.arange(len(nodes.cap_w))
+    return options_w[option, each], exposure[:, option, each]
 
 
 def _tilts_rad(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None) -> Reals:

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..errors import InputError
-from ..scenario.keys import MAX_COORDINATE_M
-from ..text_file import read_text
+from .errors import InputError
+from .scenario.keys import MAX_COORDINATE_M
+from .text_file import read_text
 
 MAX_FILE_BYTES = 16 * 2**20
 _MAX_TITLE_LINES = 20

@@ -1,0 +1,40 @@
+"""The link's figures as data sheets give them: a frequency, and noise figures."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from . import keys
+
+# At 290 K.
+THERMAL_DBM_PER_HZ = -173.975
+_LIGHT_MPS = 299_792_458.0
+
+
+def thermal_noise_dbm(bandwidth_hz: float) -> float:
+    return THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth_hz)
+
+
+def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, float]:
+    """The keys in dB that the others stand for."""
+    derived, bandwidth_hz = {}, values["radio.bandwidth_hz"]
+    if values["channel.reference_gain_db"] is None:
+        wavelength_m = _LIGHT_MPS / values["radio.frequency_hz"]
+        derived["channel.reference_gain_db"] = 20 * math.log10(wavelength_m / (4 * math.pi))
+    for name in ("bob", *values["wardens"]):
+        if (figure_db := values[key := f"{name}.noise_figure_db"]) is None:
+            continue
+        if values[f"{name}.noise_dbm"] is not None:
+            remedy = f"{name}.noise_dbm is given too: leave one out, or set it to none"
+            raise keys.refusal(key, figure_db, remedy)
+        if bandwidth_hz is None:
+            raise keys.refusal(key, figure_db, "that needs radio.bandwidth_hz")
+        derived[f"{name}.noise_dbm"] = thermal_noise_dbm(bandwidth_hz) + figure_db
+    return derived
+
+
+def left_to_the_paper(given: Mapping[str, Any], values: Mapping[str, Any]) -> frozenset[str]:
+    """The keys that a data sheet could stand for, and that have their defaults instead."""
+    return frozenset(
+        key for key in keys.data_sheet_keys(values) if key not in given and values[key] is not None
+    )
