@@ -73,7 +73,8 @@ class Channel:
                     f"the audit cannot play {key} = {value} on the link to {name}, so it gives "
                     "no verdict"
                 )
-        self._reference_gain = 10 ** (keys["reference_gain_db"] / 10)
+        antenna_db = values[f"{name}.antenna_gain_db"]
+        self._reference_gain = 10 ** ((keys["reference_gain_db"] + antenna_db) / 10)
         self._exponent = keys["path_loss_exponent"]
         self._sigma = keys["shadowing_db"] * math.log(10) / 10
         self._terrain = _TERRAINS.get(keys["terrain"])

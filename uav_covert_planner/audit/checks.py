@@ -12,6 +12,7 @@ from ..records.flight import Flight
 from ..scenario.scenario import Scenario
 from .check import Check, exact, greatest_by_slot, merged, sampled
 from .motion import motion_checks
+from .receiver import MODE_TOLERANCE, off_mode
 from .trials import Measured, Trials
 
 # The chance that a sound plan is failed by bad luck in any of its intervals.
@@ -170,6 +171,9 @@ def _radio_checks(flight: Flight) -> Iterator[Check]:
     if not flight.scenario.radio.is_ideal:
         off_db = greatest_by_slot(_off_level_db(flight.scenario, sent.power_w), sent.slot, slots)
         yield exact("off_radio_level_db", off_db, 0.0, _LEVEL_TOLERANCE_DB)
+    if flight.scenario.values["radio.mode_rate_bps"] is not None:
+        off = greatest_by_slot(off_mode(flight.scenario.values, sent.rate_bps_hz), sent.slot, slots)
+        yield exact("off_modem_rate", off, 0.0, MODE_TOLERANCE)
     if flight.detail is not None:
         yield exact("sent_in_doubt_s", flight.detail.in_doubt_s, 0.0)
         if (tilt_deg := flight.detail.tilt_deg) is not None:

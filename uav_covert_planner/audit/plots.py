@@ -53,6 +53,12 @@ def trace(axes: Any, xy_m: Points, *style: str, **options: Any) -> None:
     axes.plot(xy_m.real, xy_m.imag, *style, **options)
 
 
+def _rate_unit(flight: Flight) -> tuple[float, str]:
+    """What a rate in bit/s/Hz is multiplied by, and its unit then."""
+    bandwidth_hz = flight.scenario.radio.bandwidth_hz
+    return (bandwidth_hz, "bit/s") if bandwidth_hz else (1.0, "bit/s/Hz")
+
+
 def map_figure(flight: Flight) -> Figure:
     scenario, targets = flight.scenario, flight.targets
     figure = Figure(figsize=(9, 5))
@@ -90,12 +96,14 @@ def map_figure(flight: Flight) -> Figure:
     rate = scenario.bob.rate_bps_hz(
         scenario.bob.assured_snr_per_w(bob), cap_w(scenario, Detection(scenario.wardens, wardens))
     )
+    per_hz, unit = _rate_unit(flight)
+    rate = per_hz * rate
     field = axes.contourf(
         east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.65
     )
     bar = figure.colorbar(field, cax=figure.add_axes((0.895, 0.1, 0.02, 0.87)), format="%.3g")
     where = f" at {z_m:.0f} m" if scenario.band else ""
-    bar.set_label(f"rate that the slot limit allows{where} (bit/s/Hz)")
+    bar.set_label(f"rate that the slot limit allows{where} ({unit})")
 
     def label(text: str, at_m: complex, colour: str) -> None:
         axes.annotate(
@@ -188,22 +196,22 @@ def pattern_figure(flight: Flight) -> Figure:
 
 def time_figure(verdict: Audit) -> Figure:
     flight, scenario = verdict.flight, verdict.flight.scenario
-    time_s, rows = flight.time_s, 5 + bool(len(flight.solves))
+    time_s, rows = flight.time_s, 6 + bool(len(flight.solves))
     figure = Figure(figsize=(9, 1.45 * rows + 0.5))
     panels = figure.subplots(rows, 1, sharex=True, gridspec_kw={"hspace": 0.42})
     figure.subplots_adjust(0.09, 0.06, 0.88, 0.965)
 
-    def panel(index: int, title: str, values: Any, limit: Any = None, name: str = "limit") -> Any:
+    def panel(index: int, title: str, values: Any, limit: Any = None) -> Any:
         axes = panels[index]
         axes.plot(time_s, values, color=BLUE, marker="." if len(time_s) < 30 else None, zorder=3)
         top = np.max(values)
         if limit is not None and 0 < _FAR_UNDER * top < np.min(limit):
-            title, limit = f"{title}: far under the {name}, which is not drawn", None
+            title, limit = f"{title}: far under the limit, which is not drawn", None
         if limit is not None:
             limit = np.broadcast_to(limit, time_s.shape)
             axes.plot(time_s, limit, "--", color=RED, linewidth=1)
             axes.annotate(
-                name, (time_s[-1], limit[-1]), (5, -3), textcoords="offset points", color=RED
+                "limit", (time_s[-1], limit[-1]), (5, -3), textcoords="offset points", color=RED
             )
             top = max(top, limit.max())
         axes.text(0, 1.06, title, transform=axes.transAxes, weight="bold")
@@ -212,15 +220,34 @@ def time_figure(verdict: Audit) -> Figure:
         axes.yaxis.set_major_formatter("{x:g}")  # a common factor would lie on the title
         return axes
 
-    limit_w = flight.in_force(lambda then: cap_w(then, flight.detection))
-    panel(0, "Power (mW)", 1e3 * flight.power_w, 1e3 * limit_w, "cap")
-    panel(1, "Rate (bit/s/Hz)", flight.rate_bps_hz)
-    panel(2, "Speed (m/s)", flight.speed_mps, scenario.vehicle.max_speed_mps)
+    def in_db(index: int, title: str, ratio: Any, cap: Any = None) -> None:
+        """Silence is a gap. Levels far under the greatest run off the panel."""
+        axes, level_db = panels[index], 10 * np.log10(np.where(ratio > 0, ratio, np.nan))
+        axes.plot(time_s, level_db, ".-", color=BLUE, markersize=2, zorder=3)
+        top_db = np.nanmax(level_db) if ratio.any() else 0.0
+        if cap is not None:
+            cap_db = 10 * np.log10(cap + 1e-30)
+            axes.plot(time_s, cap_db, "--", color=RED, linewidth=1)
+            title, top_db = f"{title}; dashed: the cap", max(top_db, cap_db.max())
+        low_db = max(np.nanmin(level_db), np.nanmax(level_db) - 30) if ratio.any() else top_db - 30
+        axes.set_ylim(low_db - 2, top_db + 2)
+        axes.text(0, 1.06, title, transform=axes.transAxes, weight="bold")
+        axes.locator_params(axis="y", nbins=4)
+
+    (per_hz, unit), limit_w = (
+        _rate_unit(flight),
+        flight.in_force(lambda then: cap_w(then, flight.detection)),
+    )
+    in_db(0, "Power (dBm)", 1e3 * flight.power_w, 1e3 * limit_w)
+    signal = "Bob's signal over his noise" + (" in a hertz (dB-Hz)" if unit == "bit/s" else " (dB)")
+    in_db(1, signal, flight.snr_per_w * flight.power_w * per_hz)
+    panel(2, f"Rate ({unit})", per_hz * flight.rate_bps_hz)
+    panel(3, "Speed (m/s)", flight.speed_mps, scenario.vehicle.max_speed_mps)
     slot_limit = flight.in_force(lambda then: then.covertness.max_slot_detectability)
     confidence = scenario.covertness.confidence
     title = "Detectability in each slot, sampled"
     axes = panel(
-        3,
+        4,
         title + (" (mean; dotted: at the confidence)" if confidence else ""),
         verdict.detectability.value,
         slot_limit,
@@ -228,14 +255,14 @@ def time_figure(verdict: Audit) -> Figure:
     if confidence:
         axes.plot(time_s, flight.detectability(), ":", color=BLUE)
     max_outage = flight.in_force(lambda then: then.bob.max_outage)
-    outage = panel(4, "Outage in each slot, sampled", verdict.outage.value, max_outage)
+    outage = panel(5, "Outage in each slot, sampled", verdict.outage.value, max_outage)
     for band, measured in ((axes, verdict.detectability), (outage, verdict.outage)):
         band.fill_between(time_s, measured.low, measured.high, color=BLUE, alpha=0.2, linewidth=0)
     if len(flight.solves):
-        panels[5].plot(
+        panels[6].plot(
             flight.solves[:, 0], 1e3 * flight.solves[:, 1], ".", color=GREY, markersize=3
         )
-        panels[5].text(0, 1.06, "Solve time (ms)", transform=panels[5].transAxes, weight="bold")
-        panels[5].set_ylim(bottom=0)
+        panels[6].text(0, 1.06, "Solve time (ms)", transform=panels[6].transAxes, weight="bold")
+        panels[6].set_ylim(bottom=0)
     panels[-1].set(xlabel="mission time (s)", xlim=(0, time_s[-1]))
     return figure

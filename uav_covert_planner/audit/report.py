@@ -6,6 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from ..records.flight import Flight
 from .channel import channel_keys
 from .check import Check
@@ -38,13 +40,13 @@ def _row(check: Check) -> Row:
         more = len(check.slots) - _SHOWN_SLOTS
         verdict += f" in slot {', '.join(map(str, check.slots[:_SHOWN_SLOTS]))}"
         verdict += f" and {more} more" if more > 0 else ""
-    return Row(
-        check_label(check),
-        _worst(check.worst, *check.interval or ()),
-        "" if check.limit is None else f"{check.limit:.5g}",
-        verdict,
-        check.broken,
-    )
+    worst = _worst(check.worst, *check.interval or ())
+    limit = "" if check.limit is None else f"{check.limit:.5g}"
+    if check.name.endswith("_power_w") and check.limit is not None:
+        worst, limit = (
+            f"{10 * np.log10(w) + 30:.2f}" if w else "silent" for w in (check.worst, check.limit)
+        )
+    return Row(check_label(check), worst, limit, verdict, check.broken)
 
 
 def _rows(verdict: Audit) -> list[Row]:
@@ -102,9 +104,7 @@ def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) 
     mission_limit = covertness.max_mission_detectability
     confidence = f" at confidence {covertness.confidence:g}" if covertness.confidence else ""
     found = {
-        "mean rate": f"{flight.mean_rate_bps_hz:.4f} bit/s/Hz"
-        if not 0 < flight.mean_rate_bps_hz < 0.01
-        else f"{flight.mean_rate_bps_hz:.4g} bit/s/Hz",
+        "mean rate": _rate(flight),
         "worst detectability": f"{worst:.4g} in a slot{confidence} "
         f"(limit {covertness.max_slot_detectability:g})",
         "whole-mission detectability": pooled
@@ -112,6 +112,7 @@ def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) 
     }
     if calibrated is not None:
         found["if all wardens were calibrated"] = f"{calibrated} over the whole mission"
+    found |= _signal(flight)
     found["goal miss"] = f"{flight.goal_miss_m:.2f} m"
     if flight.bits_delivered is not None:
         found["bits delivered"] = f"{flight.bits_delivered:,.0f}"
@@ -123,11 +124,35 @@ def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) 
     return found
 
 
+def _rate(flight: Flight) -> str:
+    rate, bandwidth_hz = flight.mean_rate_bps_hz, flight.scenario.radio.bandwidth_hz
+    spectral = f"{rate:.4g} bit/s/Hz" if 0 < rate < 0.01 else f"{rate:.4f} bit/s/Hz"
+    return f"{counted(rate * bandwidth_hz)} bit/s ({spectral})" if bandwidth_hz else spectral
+
+
+def counted(amount: float) -> str:
+    """To four digits, or in whole units if that has more."""
+    return f"{amount:,.0f}" if amount >= 1000 else f"{amount:.4g}"
+
+
+def _signal(flight: Flight) -> dict[str, str]:
+    if not (levels := flight.levels()):
+        return {"power": "silent"}
+    in_band = f" ({levels['best_signal_dbhz']:.1f} dB-Hz)" if "best_signal_dbhz" in levels else ""
+    return {
+        "power": f"{levels['least_power_dbm']:.1f} to {levels['peak_power_dbm']:.1f} dBm, "
+        f"in {np.count_nonzero(flight.power_w)} of {len(flight.power_w)} slots",
+        "Bob's best signal": f"{levels['best_snr_db']:.1f} dB over his noise{in_band}",
+    }
+
+
 def _targets(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """Each target's name, receiver and link."""
     rows: list[tuple[str, ...]] = []
     for name in ("bob", *values["wardens"]):
-        link, noise = channel_keys(values, name), f"noise {values[f'{name}.noise_dbm']:g} dBm"
+        link, noise = channel_keys(values, name), f"noise {values[f'{name}.noise_dbm']:.4g} dBm"
+        if gain_db := values[f"{name}.antenna_gain_db"]:
+            noise = f"antenna {gain_db:g} dB, {noise}"
         if name == "bob":
             receiver = f"the receiver: {noise}"
         elif values[f"{name}.detector"] == "calibrated":
@@ -139,7 +164,7 @@ def _targets(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
             (
                 name,
                 receiver,
-                f"{link['reference_gain_db']:g} dB",
+                f"{link['reference_gain_db']:.4g} dB",
                 f"{link['path_loss_exponent']:g}",
                 f"{link['shadowing_db']:g} dB",
                 link["terrain"].replace("_", " "),

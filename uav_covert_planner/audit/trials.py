@@ -7,18 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from ..errors import InputError
 from ..model.arrays import Flags, Indices, Reals
 from ..records.flight import Flight
 from .channel import Channel, Curve, View
 from .radiometer import CalibratedRadiometer, Radiometer, radiometer_of, slot_samples
+from .receiver import needed_snr
 from .sights import Score, Sights, kindest_slots, scored, worst_by_slot
 
 _DRAWS = (2**12, 2**14, 2**16, 2**17)
 # Draws grow until an interval is this share of the limit, or clear of it.
 _SLOT_RESOLUTION, _MISSION_RESOLUTION = 0.03, 0.01
-# Beyond this no link carries a rate, and its power of two is no float.
-_MAX_RATE_BPS_HZ = 500
 _BOB = 0
 
 # A figure for each drawn position.
@@ -89,14 +87,10 @@ class Trials:
         return self._chance(1 + warden, rows & self._sending, high_w, max_chance, 2**15)
 
     def outage(self, rows: Flags, max_chance: float) -> Measured:
-        if (model := self._values["radio.rate_model"]) != "shannon":
-            raise InputError(
-                f"the audit cannot play radio.rate_model = {model}, so it gives no verdict"
-            )
-        rate_bps_hz = np.minimum(self._sent.rate_bps_hz, _MAX_RATE_BPS_HZ)
-        # What Shannon's capacity needs for the rate. The slack is for a Bob who is known exactly,
-        # where a file's last digit would turn no outage into a certain one.
-        snr = np.expm1(rate_bps_hz * (math.log(2) * (1 - 1e-6)))
+        rate_bps_hz = self._sent.rate_bps_hz
+        # The slack is for a Bob who is known exactly, where a file's last digit would turn no
+        # outage into a certain one.
+        snr = needed_snr(self._values, rate_bps_hz * (1 - 1e-6)) * (1 - 1e-9)
         needed_w = snr * 1e-3 * 10 ** (self._values["bob.noise_dbm"] / 10) + 1e-200
         return self._chance(_BOB, rows & (rate_bps_hz > 0), needed_w, max_chance, 2**17)
 

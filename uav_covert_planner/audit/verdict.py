@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from ..planning.problem import Fallback
 from ..records.flight import Flight
+from ..records.link_budget import cautions
 from .check import Check
 from .checks import Audit
 
@@ -17,8 +18,9 @@ _LABELS = {
     "chance_over_slot_limit": "chance of passing the slot limit",
     "mission_detectability": "detectability of the whole mission",
     "outage": "outage in a slot",
-    "peak_power_w": "peak power (W)",
-    "average_power_w": "average power (W)",
+    "peak_power_w": "peak power (dBm)",
+    "average_power_w": "average power (dBm)",
+    "off_modem_rate": "distance from the modem's rates (share)",
     "off_radio_level_db": "distance from the radio's levels (dB)",
     "sent_in_doubt_s": "time in a slot sent while in doubt (s)",
     "speed_mps": "speed (m/s)",
@@ -109,6 +111,7 @@ def conclusion(verdict: Audit) -> Conclusion:
             sentences.append(f"If they all knew their noise, they would reach {calibrated_text}.")
     if flight.scenario.band and flight.scenario.band.warning:
         sentences.append(f"{flight.scenario.band.warning}.")
+    sentences += [f"{_capitalised(caution)}." for caution in cautions(flight)]
     if flight.described_changes():
         sentences.append("The mission was changed in flight: each limit is judged while it held.")
     sentences += [
@@ -126,6 +129,11 @@ def conclusion(verdict: Audit) -> Conclusion:
         pooled_text,
         calibrated_text,
     )
+
+
+def _capitalised(text: str) -> str:
+    """Unless it begins with a key."""
+    return text if "." in text.split()[0] else text[0].upper() + text[1:]
 
 
 def _headline(verdict: Audit) -> str:

@@ -12,6 +12,7 @@ from ..maps.geojson import write_geojson
 from ..maps.station_export import BYPASS, write_station_plan
 from ..records.csv_file import write_csv
 from ..records.flight import Flight
+from ..records.link_budget import cautions
 from .command import (
     Outcome,
     add_report,
@@ -44,13 +45,10 @@ def run(options: Namespace) -> Outcome:
         require_origin(f"--{kind}", scenario)
     prepare_files(list(written.values()), options.force, [options.scenario])
     found = plan_mission(scenario, options.method)
-    if found.warning:
-        log.warning(found.warning)
-    if not found.power_w.any():
-        log.warning(
-            "the radio is silent in every slot: no limit or budget reaches radio.min_power_dbm"
-        )
     flight = Flight.of_plan(scenario, found)
+    warnings = [found.warning] * bool(found.warning) + cautions(flight)
+    for warning in warnings:
+        log.warning(warning)
     if options.csv:
         write_csv(options.csv, flight)
     if options.geojson:
@@ -64,7 +62,7 @@ def run(options: Namespace) -> Outcome:
         )
     pooled = flight.mission_detectability()
     data = flight.summary() | {"mission_detectability": pooled, "method": options.method}
-    data |= {"solve_s": found.solve_s, "iterations": found.iterations}
+    data |= {"solve_s": found.solve_s, "iterations": found.iterations, "warnings": warnings}
     text = labelled(report.figures(flight) | solved | written)
     if options.qgc:
         data["qgc_warning"] = BYPASS
