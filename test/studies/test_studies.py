@@ -7,7 +7,20 @@ from dataclasses import replace
 import pytest
 
 from uav_covert_planner.api import load_scenario, plan_mission
-from uav_covert_planner.studies import sweep
+from uav_covert_planner.studies import batch, sweep
+
+
+def test_a_sweep_ends_with_the_bits_and_a_noise_figure_follows_the_bandwidth(cli, tmp_path, config):
+    level = "--set", "mission.min_altitude_m=none", "--set", "radio.mode_snr_db=none"
+    level += "--set", "radio.mode_rate_bps=none", "--set", "radio.min_power_dbm=none"
+    vary = "--vary", "radio.bandwidth_hz=125000,500000", "--set", "radio.power_step_db=none"
+    status, out, _ = cli("sweep", config / "lora.yaml", *level, *vary, "--out", tmp_path)
+    with (tmp_path / "sweep.csv").open() as file:
+        narrow, wide = csv.DictReader(file)
+    assert status == 0 and list(narrow)[-1] == "bits_delivered" and "0.0000" not in out
+    # The square root law: each sample carries half as much, and there are four times as many.
+    assert float(wide["bits_delivered"]) / float(narrow["bits_delivered"]) == pytest.approx(2, 0.01)
+    assert f"{float(wide['bits_delivered']):,.0f}" in out
 
 
 def test_a_sweep_gives_what_plan_gives_and_notes_what_cannot_fly(cli, tmp_path):
@@ -89,9 +102,9 @@ def test_a_fault_in_one_plan_costs_only_its_row(cli, tmp_path, monkeypatch):
         is_spoilt = scenario.mission.slot_s == 20
         return replace(plan, rate_bps_hz=plan.rate_bps_hz * float("nan")) if is_spoilt else plan
 
-    monkeypatch.setattr(sweep, "plan_mission", faulty)
+    monkeypatch.setattr(batch, "plan_mission", faulty)
     # The workers are fresh processes, which would not have the fault.
-    monkeypatch.setattr(sweep, "run_all", lambda runs: list(map(sweep._plan, runs)))
+    monkeypatch.setattr(sweep, "run_all", lambda runs: list(map(batch.result_of, runs)))
     status, out, _ = cli("sweep", "--vary", "mission.slot_s=5,10,20", "--out", tmp_path, "--json")
     raised, sound, spoilt = json.loads(out)["rows"]
     assert status == 0 and sound["mean_rate_bps_hz"] > 2 and not sound["note"]

@@ -22,6 +22,7 @@ COMMANDS = {
     "plan": "Plan the whole mission, offline.",
     "simulate": "Fly the real node against the simulator.",
     "replay": "Run the onboard logic on a bag's inputs.",
+    "advise": "Find what it would take to deliver more.",
     "audit": "Judge a plan or a flight by simulating the wardens and Bob.",
     "calibrate": "Fit the link to a measured flight.",
     "import": "Turn a QGroundControl plan into a scenario.",

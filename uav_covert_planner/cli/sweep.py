@@ -21,7 +21,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> Outcome:
-
     methods = list(
         dict.fromkeys(name.strip() for name in ",".join(options.method or ["sca"]).split(","))
     )

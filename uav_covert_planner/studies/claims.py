@@ -10,7 +10,8 @@ from ..api import MissionPlan
 from ..errors import InputError
 from ..model.arrays import Points, Reals
 from ..scenario.file import load_scenario
-from .sweep import METHOD_LINES, Run, run_all
+from .batch import Run, run_all
+from .sweep import METHOD_LINES
 
 _HOVER_MPS = 0.25
 

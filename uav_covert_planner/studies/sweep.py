@@ -3,77 +3,22 @@
 import csv
 import itertools
 import math
-import multiprocessing
-import os
 import re
-import signal
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from tqdm import tqdm
-
-from ..api import MissionPlan, plan_mission
-from ..audit.report import aligned
+from ..audit.report import aligned, counted
 from ..audit.verdict import probability
 from ..errors import InputError
-from ..records.flight import Flight
 from ..scenario import keys
 from ..scenario.keys import parse_value
-from ..scenario.scenario import build_scenario
+from .batch import DETECTABILITIES, Run, run_all
 
 MAX_RUNS = 10_000
 _COMMAS_OUTSIDE_LISTS = re.compile(r",(?![^\[]*\])")
 _MEASURES = ("mean_rate_bps_hz", "worst_detectability", "mean_power_w", "solve_s", "iterations")
-_DETECTABILITIES = ("worst_detectability", "mission_detectability", "calibrated_detectability")
 METHOD_LINES = {"sca": "-", "paper": "--", "line": ":"}
-
-
-class Run(NamedTuple):
-    values: Mapping[str, Any]
-    method: str
-
-
-class Result(NamedTuple):
-    plan: MissionPlan | None
-    detectabilities: dict[str, float | None]
-    note: str  # why there is no plan, or the method's caveat
-
-
-def _plan(run: Run) -> Result:
-    try:
-        return _planned(run)
-    except InputError as error:
-        note = str(error)
-    except Exception as error:  # a fault of ours in one plan must not cost all the others
-        note = " ".join(f"failed unexpectedly, with {type(error).__name__}: {error}".split())
-    return Result(None, dict.fromkeys(_DETECTABILITIES), note)
-
-
-def _planned(run: Run) -> Result:
-    scenario = build_scenario(run.values)
-    plan = plan_mission(scenario, run.method)
-    flight = Flight.of_plan(scenario, plan)
-    found = (
-        flight.worst_detectability,
-        flight.mission_detectability(),
-        flight.calibrated_detectability,
-    )
-    numbers = plan.mean_rate_bps_hz, plan.power_w.mean(), *found
-    if not all(math.isfinite(number or 0) for number in numbers):  # JSON has no word for them
-        raise FloatingPointError("the result is not finite")
-    return Result(plan, dict(zip(_DETECTABILITIES, found, strict=True)), plan.warning)
-
-
-def run_all(runs: Sequence[Run]) -> list[Result]:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    # Workers leave Ctrl-C to this process, which ends them.
-    with multiprocessing.get_context("spawn").Pool(
-        min(cores, len(runs)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    ) as pool:
-        return list(tqdm(pool.imap(_plan, runs), total=len(runs), unit="plan"))
 
 
 def _combinations(
@@ -120,7 +65,7 @@ class Sweep:
         results = run_all(self._runs)
         if all(result.plan is None for result in results):
             raise InputError(results[0].note)
-        for point, (plan, heard, note) in zip(self._points, results, strict=True):
+        for point, (plan, heard, note, bits, _) in zip(self._points, results, strict=True):
             numbers: Sequence[float | None] = [None] * len(_MEASURES)
             if plan is not None:
                 numbers = (
@@ -131,7 +76,14 @@ class Sweep:
                     plan.iterations,
                 )
             columns = (*self.axes, "method", *_MEASURES, "note")
-            self.rows.append(dict(zip(columns, (*point, *numbers, note), strict=True)) | heard)
+            row = dict(zip(columns, (*point, *numbers, note), strict=True))
+            self.rows.append(row | heard | {"bits_delivered": bits})
+
+    @property
+    def _has_bits(self) -> bool:
+        """Whether every plan has a bandwidth."""
+        planned = [row for row in self.rows if row["mean_rate_bps_hz"] is not None]
+        return all(row["bits_delivered"] is not None for row in planned)
 
     def write_csv(self, path: Path) -> None:
         with path.open("w", newline="", encoding="utf-8") as file:
@@ -140,34 +92,38 @@ class Sweep:
             writer.writerows(map(_inert, row.values()) for row in self.rows)
 
     def text(self) -> str:
-        pooled = [key for key in _DETECTABILITIES[1:] if any(row[key] for row in self.rows)]
-        keys = (*self.axes, "method", "mean_rate_bps_hz", *pooled, "note")
+        pooled = [key for key in DETECTABILITIES[1:] if any(row[key] for row in self.rows)]
+        bits = ["bits_delivered"] * any(row["bits_delivered"] is not None for row in self.rows)
+        keys = (*self.axes, "method", "mean_rate_bps_hz", *pooled, *bits, "note")
         return aligned([keys, *([_cell(key, row[key]) for key in keys] for row in self.rows)])
 
     def write_plot(self, path: Path) -> None:
-        """The mean rate against the first key, with a line for each other choice."""
+        """The data against the first key, with a line for each other choice."""
         from matplotlib.figure import Figure
 
         from ..audit.plots import styled
 
         first, *others = self.axes
         numeric = all(map(_is_number, self.axes[first]))
+        data = "bits_delivered" if self._has_bits else "mean_rate_bps_hz"
         with styled():
             figure = Figure(figsize=(9, 4.8), constrained_layout=True)
             axes = figure.subplots()
             for index, choice in enumerate(itertools.product(*(self.axes[key] for key in others))):
                 for method, style in METHOD_LINES.items():
                     points = [
-                        (float(row[first]) if numeric else row[first], row["mean_rate_bps_hz"])
+                        (float(row[first]) if numeric else row[first], row[data])
                         for row in self.rows
                         if (*(row[key] for key in others), row["method"]) == (*choice, method)
-                        and row["mean_rate_bps_hz"] is not None
+                        and row[data] is not None
                     ]
                     if points:
                         label = ", ".join((method, *map("{} = {}".format, others, choice)))
                         x, y = zip(*(sorted(points) if numeric else points), strict=True)
                         axes.plot(x, y, style, marker="o", color=f"C{index % 10}", label=label)
-            axes.set(xlabel=first, ylabel="mean rate (bit/s/Hz)")
+            axes.set(
+                xlabel=first, ylabel="bits delivered" if self._has_bits else "mean rate (bit/s/Hz)"
+            )
             axes.grid(alpha=0.3)
             if len(axes.lines) <= 24:
                 axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), fontsize=8)
@@ -182,9 +138,11 @@ def _is_number(text: str) -> bool:
 
 
 def _cell(key: str, value: Any) -> str:
-    if key in _DETECTABILITIES and value is not None:
+    if key in DETECTABILITIES and value is not None:
         return probability(value, bound=True)
-    return f"{value:.4f}" if isinstance(value, float) else "-" if value is None else str(value)
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    return counted(value) if key == "bits_delivered" or 0 < value < 0.01 else f"{value:.4f}"
 
 
 def _inert(value: Any) -> Any:
