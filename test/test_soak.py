@@ -20,7 +20,7 @@ NEVER_DRAWN = {
 def test_every_key_is_drawn_or_has_a_reason_not_to_be():
     def kind(key):
         owner, _, name = key.rpartition(".")
-        return (owner if owner in keys.ROOTS - {"bob"} else "", name)
+        return (owner if owner in keys.ROOTS - {"bob", "channel"} else "", name)
 
     rng, excused = np.random.default_rng(0), " ".join(NEVER_DRAWN.values()).split()
     drawn = {kind(key) for _ in range(200) for key in soak_values(rng, real=True)}

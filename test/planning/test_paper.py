@@ -8,6 +8,7 @@ from references import brute_force
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.scenario import keys
+from uav_covert_planner.scenario.links import COVERAGE
 
 
 @pytest.mark.parametrize(
@@ -46,6 +47,7 @@ def test_what_the_paper_does_not_model_is_refused(name, words, method, config):
 
 SITE = {"origin.latitude_deg": 0, "origin.longitude_deg": 0, "radio.bandwidth_hz": 1e6}
 LINK = {"path_loss_exponent": 2.5, "shadowing_db": 4, "terrain": "urban"}
+LINK |= {"bob_margin_db": 1, "warden_margin_db": 1} | dict.fromkeys(COVERAGE, (1, 2))
 OWN = LINK | {
     "reference_gain_db": -50,
     "height_m": 90,
@@ -85,6 +87,8 @@ NO_PART_OF_A_PLAN = (
     r"|mission\..*_tolerance_m|vehicle\.(position_std_m|clearance_m|max_tracking_error_m)"
     # These matter only with a band, a pattern or modes, which are refused.
     r"|radio\.mode_rate_bps"
+    # These need another link.
+    r"|.*\.(elevation_deg|probabilities|(quantile|mean|rms)_gain_db)"
     r"|mission\.descent_area|radio\.antenna_on_gimbal|vehicle\.max_(climb|descent|vertical|tilt)_.*"
     r"|.*\.timeout_s|(bob|willie)\.(source|max_speed_mps|optional)"
 )

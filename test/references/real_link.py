@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import erf, gammainc, ndtr
+from scipy.special import erf, gammainc, ndtr, ndtri
 
 # a, b, and the excess loss in dB when clear and when blocked.
 TERRAINS = {
@@ -16,9 +16,48 @@ KEYS = "reference_gain_db", "path_loss_exponent", "shadowing_db", "terrain"
 
 
 def channel(values, name):
-    own = [values[f"{name}.{key}"] for key in KEYS]
-    found = [values[f"channel.{k}"] if v is None else v for k, v in zip(KEYS, own, strict=True)]
-    return [found[0] + values[f"{name}.antenna_gain_db"], *found[1:]]
+    if is_measured(values, name):  # only for the sizes of grids
+        return [0.0, 2, 3.0, "open"]
+    return [
+        key(values, name, KEYS[0]) + offset_db(values, name),
+        *(key(values, name, k) for k in KEYS[1:]),
+    ]
+
+
+def key(values, name, member):
+    own = values[f"{name}.{member}"]
+    return values[f"channel.{member}"] if own is None else own
+
+
+def offset_db(values, name):
+    bob_db, warden_db = (key(values, name, f"{who}_margin_db") for who in ("bob", "warden"))
+    return values[f"{name}.antenna_gain_db"] + (-bob_db if name == "bob" else warden_db)
+
+
+def is_measured(values, name):
+    return key(values, name, "link") == "by_elevation"
+
+
+def measured_db(values, name, table_db, ground_m, height_m):
+    """A table's gain, at the target."""
+    degrees = np.degrees(np.arctan2(height_m, ground_m))
+    at_one_db = np.interp(degrees, key(values, name, "elevation_deg"), table_db)
+    return at_one_db + offset_db(values, name) - 20 * np.log10(np.hypot(ground_m, height_m))
+
+
+def log_normal_db(values, name, ground_m, height_m):
+    """The median and the spread of the log-normal gain that has the measured moments."""
+    mean_db, rms_db = (
+        measured_db(values, name, key(values, name, table), ground_m, height_m)
+        for table in ("mean_gain_db", "rms_gain_db")
+    )
+    return 2 * mean_db - rms_db, np.sqrt(np.maximum(rms_db - mean_db, 0) * 20 / np.log(10))
+
+
+def spread_db(values, name, ground_m, height_m):
+    if is_measured(values, name):
+        return log_normal_db(values, name, ground_m, height_m)[1]
+    return channel(values, name)[2] + 0 * ground_m
 
 
 def is_papers(values, name):
@@ -48,6 +87,10 @@ def antenna_db(values, name, from_down_deg):
 
 def states(values, name, ground_m, height_m):
     """Probabilities and median gains in dB, with the states along the first axis."""
+    if is_measured(values, name):
+        return np.ones_like(ground_m)[None], log_normal_db(values, name, ground_m, height_m)[0][
+            None
+        ]
     reference_db, exponent, _, terrain = channel(values, name)
     gain_db = reference_db - 10 * exponent * np.log10(np.hypot(ground_m, height_m))
     gain_db = gain_db + antenna_db(values, name, np.degrees(np.arctan2(ground_m, height_m)))
@@ -90,6 +133,11 @@ def advantage(values, name, received_w):
 def mean_advantage(values, name, ground_m, weight, height_m, power_w):
     chance, gain_db = states(values, name, ground_m, height_m)
     offsets_db, shares = shadows(values, name)
+    if is_measured(values, name):
+        rings_m = np.linspace(ground_m.min(), ground_m.max() + 1e-9, 400)
+        median_db, std_db = log_normal_db(values, name, rings_m[:, None], height_m)
+        heard_w = power_w * 10 ** ((median_db + std_db * offsets_db / 3) / 10)
+        return weight @ np.interp(ground_m, rings_m, advantage(values, name, heard_w) @ shares)
     levels_db = np.linspace(
         gain_db.min(), gain_db.max() + 1e-9, max(round(np.ptp(gain_db) * 30), 2)
     )
@@ -100,6 +148,16 @@ def mean_advantage(values, name, ground_m, weight, height_m, power_w):
 
 
 def chance_below(values, name, ground_m, weight, height_m, level_db):
+    if is_measured(values, name):
+        probits = ndtri(key(values, name, "probabilities"))
+        table_db = np.reshape(key(values, name, "quantile_gain_db"), (len(probits), -1))
+        rows_db = np.array([measured_db(values, name, row, ground_m, height_m) for row in table_db])
+        row, each = (
+            np.clip((rows_db <= level_db).sum(0) - 1, 0, len(probits) - 2),
+            range(len(weight)),
+        )
+        share = (level_db - rows_db[row, each]) / (np.diff(rows_db, axis=0)[row, each] + 1e-9)
+        return weight @ ndtr(probits[row] + share * np.diff(probits)[row])
     chance, gain_db = states(values, name, ground_m, height_m)
     return np.sum(weight * chance * ndtr((level_db - gain_db) / (channel(values, name)[2] + 1e-12)))
 
@@ -132,7 +190,10 @@ def evidence(values, name, slots, weight):
         chance, gain_db = states(values, name, ground_m, height_m)
         # Each stratum of luck is clear for the share of it that the probability covers.
         clear = np.clip(chance[0][:, None] * strata - np.arange(strata), 0, 1)[..., None]
-        received_w = power_w * 10 ** ((gain_db[..., None, None] + offsets_db) / 10)
+        scale = spread_db(values, name, ground_m, height_m) / (channel(values, name)[2] or 1)
+        received_w = power_w * 10 ** (
+            (gain_db[..., None, None] + scale[:, None, None] * offsets_db) / 10
+        )
         if calibrated:
             each = distance(values, name, received_w)
         else:

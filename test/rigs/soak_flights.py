@@ -4,6 +4,7 @@ import contextlib
 from dataclasses import replace
 
 import numpy as np
+from references import real_link
 
 from rigs import events, lies
 from rigs.closed_loop import Loop
@@ -12,9 +13,11 @@ from rigs.judge import judge
 from rigs.missions import random_scenario, random_values
 from rigs.modems import modem_values
 from rigs.real_missions import real_values
+from rigs.surveys import measured_values
 from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.onboard.inputs import VEHICLE
 from uav_covert_planner.onboard.mission_state import Phase
+from uav_covert_planner.scenario.links import COVERAGE
 
 
 def soak_values(rng, real):
@@ -55,7 +58,20 @@ def soak_values(rng, real):
     own = rng.spawn(1)[0]  # so that the other keys' draws do not depend on these
     values |= band_values(own, values) if own.random() < 0.3 else {}
     values |= pattern_values(own) if real and own.random() < 0.4 else {}
-    return values | _radio_values(rng.spawn(1)[0], values, real)
+    values |= _radio_values(rng.spawn(1)[0], values, real)
+    return _surveyed(rng.spawn(1)[0], values) if real else values
+
+
+def _surveyed(rng, values):
+    """With a link that was measured by elevation, or with a fit's margins and coverage."""
+    if (draw := rng.random()) < 0.15:
+        of_the_law = (*real_link.KEYS, "antenna_pattern_db")
+        values = {key: v for key, v in values.items() if not key.endswith(of_the_law)}
+        return values | measured_values(rng)
+    if draw < 0.3:
+        values |= {f"channel.{who}_margin_db": rng.uniform(0, 4) for who in ("bob", "warden")}
+        values |= {f"channel.{key}": [20, 60] for key in COVERAGE}
+    return values
 
 
 def _radio_values(rng, values, real):

@@ -13,7 +13,10 @@ from ..scenario.keys import CHANNEL
 
 Curve = Callable[[Reals], Reals]
 
-KEYS = ("reference_gain_db", "path_loss_exponent", "shadowing_db", "terrain")
+KEYS: tuple[str, ...] = ("reference_gain_db", "path_loss_exponent", "shadowing_db", "terrain")
+KEYS += ("bob_margin_db", "warden_margin_db")
+# These only say where a link holds, or belong to another target's measured one.
+_IDLE_KEYS = ("surveyed_", "elevation_deg", "probabilities", "quantile_", "mean_gain", "rms_gain")
 # From Al-Hourani, Kandeepan and Lardner, 2014: a and b of the chance of a clear line of sight, and
 # the excess loss in dB when clear and when blocked. Typed again so that a slip in the model shows.
 _TERRAINS = {
@@ -44,6 +47,13 @@ def channel_keys(values: Mapping[str, Any], name: str) -> dict[str, Any]:
     return {key: common[key] if value is None else value for key, value in own.items()}
 
 
+def offset_db(values: Mapping[str, Any], name: str) -> float:
+    """What his own antenna and the margin add to his link."""
+    keys = channel_keys(values, name)
+    margin_db = -keys["bob_margin_db"] if name == "bob" else keys["warden_margin_db"]
+    return float(values[f"{name}.antenna_gain_db"] + margin_db)
+
+
 def _worst_pattern(values: Mapping[str, Any], name: str) -> Reals | None:
     """The antenna's gain at fine steps from straight down to straight up. It is tried at every
     tilt within the limit, and the one that is worst toward this target counts."""
@@ -67,14 +77,13 @@ class Channel:
         known = {"link": ("log_distance",), "terrain": ("open", *_TERRAINS)}
         for key, value in keys.items():
             # A key that another link has brought changes nothing while it is left alone.
-            unused = key not in KEYS and value == _DEFAULTS.get(key)
+            unused = key.startswith(_IDLE_KEYS) or value == _DEFAULTS.get(key)
             if not (value in known[key] if key in known else key in KEYS or unused):
                 raise InputError(
                     f"the audit cannot play {key} = {value} on the link to {name}, so it gives "
                     "no verdict"
                 )
-        antenna_db = values[f"{name}.antenna_gain_db"]
-        self._reference_gain = 10 ** ((keys["reference_gain_db"] + antenna_db) / 10)
+        self._reference_gain = 10 ** ((keys["reference_gain_db"] + offset_db(values, name)) / 10)
         self._exponent = keys["path_loss_exponent"]
         self._sigma = keys["shadowing_db"] * math.log(10) / 10
         self._terrain = _TERRAINS.get(keys["terrain"])
@@ -127,8 +136,8 @@ class Channel:
 
         The curve must be a power law below `span_w`, and level above it.
         """
-        shadowed = self._shadowed(curve, span_w, rng) if self._sigma else curve
-        return lambda view: self._over_states(view, shadowed)
+        mean = shadowed(curve, self._sigma, span_w, rng) if self._sigma else curve
+        return lambda view: self._over_states(view, mean)
 
     def chance(self, view: View, level_w: Reals | float, above: bool) -> Reals:
         """That the received power is above a level, or below it, at each drawn position."""
@@ -147,28 +156,29 @@ class Channel:
         clear, blocked = (chance * curve(median_w) for chance, median_w in self._states(view))
         return clear + blocked
 
-    def _shadowed(
-        self, curve: Curve, span_w: tuple[float, float], rng: np.random.Generator
-    ) -> Curve:
-        """The curve's mean over draws of the shadowing, by the median received power.
 
-        The draws are evenly spaced and weighted. Plain ones would not do: at 9 dB, half of a
-        calibrated warden's evidence comes from the strongest draw in 60,000.
-        """
-        strongest = 2 * self._sigma + _DRAW_REACH
-        score = np.arange(-_DRAW_REACH - _DRAW_STEP * rng.random(), strongest, _DRAW_STEP)
-        weight = np.exp(-(score**2) / 2)
-        first = math.log(span_w[0]) - self._sigma * strongest - 1
-        last = math.log(span_w[1]) + self._sigma * _DRAW_REACH + 1
-        median_w = np.exp(np.arange(first, last, _TABLE_STEP))
-        drawn = curve(np.exp(self._sigma * score)[:, None] * median_w)
-        table = np.log(weight @ drawn / weight.sum())
-        slope = np.diff(table)
+def shadowed(
+    curve: Curve, sigma: float, span_w: tuple[float, float], rng: np.random.Generator
+) -> Curve:
+    """The curve's mean over draws of the shadowing, by the median received power.
 
-        def mean(median_w: Reals) -> Reals:
-            place = np.minimum((np.log(median_w + 1e-300) - first) / _TABLE_STEP, len(slope))
-            row = np.clip(place.astype(np.intp), 0, len(slope) - 1)
-            value: Reals = np.exp(table[row] + slope[row] * (place - row))
-            return value
+    The draws are evenly spaced and weighted. Plain ones would not do: at 9 dB, half of a
+    calibrated warden's evidence comes from the strongest draw in 60,000.
+    """
+    strongest = 2 * sigma + _DRAW_REACH
+    score = np.arange(-_DRAW_REACH - _DRAW_STEP * rng.random(), strongest, _DRAW_STEP)
+    weight = np.exp(-(score**2) / 2)
+    first = math.log(span_w[0]) - sigma * strongest - 1
+    last = math.log(span_w[1]) + sigma * _DRAW_REACH + 1
+    median_w = np.exp(np.arange(first, last, _TABLE_STEP))
+    drawn = curve(np.exp(sigma * score)[:, None] * median_w)
+    table = np.log(weight @ drawn / weight.sum())
+    slope = np.diff(table)
 
-        return mean
+    def mean(median_w: Reals) -> Reals:
+        place = np.minimum((np.log(median_w + 1e-300) - first) / _TABLE_STEP, len(slope))
+        row = np.clip(place.astype(np.intp), 0, len(slope) - 1)
+        value: Reals = np.exp(table[row] + slope[row] * (place - row))
+        return value
+
+    return mean

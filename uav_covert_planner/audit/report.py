@@ -151,6 +151,8 @@ def _targets(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for name in ("bob", *values["wardens"]):
         link, noise = channel_keys(values, name), f"noise {values[f'{name}.noise_dbm']:.4g} dBm"
+        if margin_db := link["bob_margin_db" if name == "bob" else "warden_margin_db"]:
+            noise = f"margin {margin_db:g} dB, {noise}"
         if gain_db := values[f"{name}.antenna_gain_db"]:
             noise = f"antenna {gain_db:g} dB, {noise}"
         if name == "bob":
@@ -160,15 +162,15 @@ def _targets(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
         else:
             doubt_db = values[f"{name}.noise_uncertainty_db"]
             receiver = f"unsure of his noise: {noise}, within {doubt_db:g} dB"
+        law = (
+            f"{link['reference_gain_db']:.4g} dB",
+            f"{link['path_loss_exponent']:g}",
+            f"{link['shadowing_db']:g} dB",
+            link["terrain"].replace("_", " "),
+        )
+        is_measured = link["link"] == "by_elevation"
         rows.append(
-            (
-                name,
-                receiver,
-                f"{link['reference_gain_db']:.4g} dB",
-                f"{link['path_loss_exponent']:g}",
-                f"{link['shadowing_db']:g} dB",
-                link["terrain"].replace("_", " "),
-            )
+            (name, receiver, *(("by elevation", "2", "as measured", "") if is_measured else law))
         )
     return rows
 

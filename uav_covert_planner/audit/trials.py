@@ -9,7 +9,8 @@ from scipy.special import betaincinv, ndtri
 
 from ..model.arrays import Flags, Indices, Reals
 from ..records.flight import Flight
-from .channel import Channel, Curve, View
+from .channel import Curve, View
+from .measured_channel import channel_of
 from .radiometer import CalibratedRadiometer, Radiometer, radiometer_of, slot_samples
 from .receiver import needed_snr
 from .sights import Score, Sights, kindest_slots, scored, worst_by_slot
@@ -57,7 +58,7 @@ class Trials:
         )
         self._risk, self._rng = risk, np.random.default_rng(seed)
         values = self._values
-        self._channels = [Channel(values, name) for name in ("bob", *values["wardens"])]
+        self._channels = [channel_of(values, name) for name in ("bob", *values["wardens"])]
         self._radiometers = [radiometer_of(values, name, self._rng) for name in values["wardens"]]
         self._sending = self._sent.power_w > 0
         self._errors: dict[int, Reals] = {}

@@ -5,11 +5,14 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+from ..model.estimate import Targets
 from ..model.exposure import pooled_detectability
 from ..model.radio import dbm
 from ..planning.power.link_budget import weak_signal
+from ..planning.problem import slot_weights
 from ..scenario.cautions import scenario_cautions
 from ..scenario.changes import described
+from ..scenario.coverage import outside_survey
 from .executive import Executive
 from .inputs import VEHICLE, Feed
 from .inputs.reading import WANDER_M
@@ -151,9 +154,15 @@ def _band(executive: Executive) -> list[Report]:
 
 
 def _link(executive: Executive) -> Report:
-    cautions = scenario_cautions(executive.scenario)
+    scenario, cautions = executive.scenario, scenario_cautions(executive.scenario)
     if (plan := executive.replanning.whole_plan) is not None:
-        cautions += filter(None, (plan.silence, weak_signal(executive.scenario, plan.best_snr)))
+        cautions += filter(None, (plan.silence, weak_signal(scenario, plan.best_snr)))
+    if (ahead := executive.guidance.trajectory) and executive.mission.phase is Phase.FLYING:
+        # A trickle is a share of the whole mission, of which this plan is the rest.
+        plan, sent = ahead.plan, executive.mission.ledger.bits / (scenario.radio.bandwidth_hz or 1)
+        data = slot_weights(plan.slots) * plan.rate_bps_hz * scenario.mission.slot_s
+        places = plan.xy_m, plan.heights_m(scenario.mission.altitude_m)
+        cautions += outside_survey(scenario, Targets.of(executive.estimates()), *places, data, sent)
     return Report("link", Level.WARN if cautions else Level.OK, "; ".join(cautions) or "ok", {})
 
 

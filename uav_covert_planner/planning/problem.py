@@ -78,7 +78,7 @@ class Problem:
         """One warden in open sky and nothing more: there is seldom a second good route."""
         scenario = self.scenario
         has_more = (
-            scenario.radio.floor_w or scenario.bob.modem or scenario.band or scenario.has_pattern
+            scenario.radio.floor_w or scenario.bob.modem or scenario.band or scenario.is_directional
         )
         return len(self.estimates) == 2 and self.airspace.is_open and not has_more
 

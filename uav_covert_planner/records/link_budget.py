@@ -14,6 +14,7 @@ from ..planning.power.link_budget import (
     weak_signal,
 )
 from ..scenario.cautions import scenario_cautions
+from ..scenario.coverage import outside_survey
 from .flight import Flight
 
 # A budget with less room than this is spent.
@@ -40,6 +41,8 @@ def silence(flight: Flight) -> Shortfall | None:
 
 def cautions(flight: Flight) -> list[str]:
     found = [*scenario_cautions(flight.scenario), weak_signal(flight.scenario, flight.best_snr)]
+    places = flight.targets, flight.xy_m, flight.z_m
+    found += outside_survey(flight.scenario, *places, flight.rate_bps_hz)
     return list(filter(None, (*found, str(silence(flight) or ""))))
 
 

@@ -19,6 +19,7 @@ MAX_ZONES = 32
 MAX_CORNERS = 256  # of all polygons together
 MAX_PATTERN_GAINS = 721
 MAX_MODES = 64
+MAX_TABLE_SHAPE = 181, 32  # of a link that was measured by elevation: angles, probabilities
 MAX_COORDINATE_M = 1e8
 
 Kind = Literal["number", "integer", "flag", "text", "numbers", "names"]
@@ -153,13 +154,28 @@ def _velocity(key: str, meaning: str) -> Parameter:
 
 # fmt: off
 CHANNEL = (
-    Parameter("link", "text", "log_distance", "The model of the link, which the keys below set.",
+    Parameter("link", "text", "log_distance", "The model of the link. `log_distance` has the four "
+              "keys below, and `by_elevation` has the tables that `calibrate` gives.",
               choices=tuple(LINKS)),
     _number("reference_gain_db", -60.0, -200, 50, "Channel power gain at 1 m."),
     _number("path_loss_exponent", 2.0, 0.5, 8, "The gain falls with this power of distance."),
     _number("shadowing_db", 0.0, 0, 20, "Standard deviation of the gain about that law."),
     Parameter("terrain", "text", "open", "What may block the line of sight; the lower the "
               "elevation angle, the likelier it does.", choices=tuple(TERRAINS)),
+    Parameter("elevation_deg", "numbers", None, "The tables' angles, rising. Gains are at 1 m, "
+              "fall as in free space, and are linear in dB between the angles.", -90, 90),
+    Parameter("probabilities", "numbers", None, "Those of the quantiles, rising. `bob.max_outage` "
+              "and `covertness.confidence` must lie within them.", 1e-9, 1 - 1e-9),
+    Parameter("quantile_gain_db", "numbers", None, "For each of the probabilities in turn, the "
+              "gain at each angle that is fallen short of so often.", -500, 200),
+    Parameter("mean_gain_db", "numbers", None, "The mean gain at each angle.", -500, 200),
+    Parameter("rms_gain_db", "numbers", None, "Its root mean square.", -500, 200),
+    _number("bob_margin_db", 0.0, 0, 100, "Bob's link is taken to be this much weaker."),
+    _number("warden_margin_db", 0.0, 0, 100, "A warden's is taken to be this much stronger."),
+    *(Parameter(f"surveyed_{name}", "numbers", None, f"The least and the greatest {what} that the "
+                "survey covered. Sending from elsewhere gets a warning.", count=2)
+      for name, what in (("height_m", "height over the station"), ("distance_m", "slant distance"),
+                         ("elevation_deg", "elevation angle"))),
 )
 GENERAL = (
     Parameter("frame_id", "text", "map", "Frame of every position, east-north-up."),

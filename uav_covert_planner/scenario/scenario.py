@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -14,15 +15,13 @@ from ..model.arrays import Reals, distances_along
 from ..model.detectors.calibrated import MIN_SAMPLES
 from ..model.estimate import Covariance, Estimate, Geometry
 from ..model.geodesy import Origin
-from ..model.links import link_for
-from ..model.links.antenna import Antenna
-from ..model.links.base import Link
 from ..model.radio import Radio, Receiver, watts
 from ..model.routes import shortest_route
 from ..model.wardens import Covertness, Group, group_wardens
 from . import keys, places
 from .band import Band, band_of
 from .data_sheet import derived_from_data_sheets, left_to_the_paper
+from .links import MEASURED, channel_keys, link_of
 from .modem import rate_model_of
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
@@ -106,6 +105,12 @@ class Scenario:
     def has_pattern(self) -> bool:
         return self._values["radio.antenna_pattern_db"] is not None
 
+    @cached_property
+    def is_directional(self) -> bool:
+        """Whether a link may grow stronger with distance."""
+        links = (channel_keys(self._values, target.name)["link"] for target in self.targets)
+        return self.has_pattern or MEASURED in links
+
     @property
     def max_tilt_rad(self) -> float | None:
         """Of the vehicle, while the radio sends. None if its tilt does not matter."""
@@ -114,7 +119,7 @@ class Scenario:
 
     def at_worst(self, geometry: Geometry, travel_m: Reals, climb_m: Reals) -> Geometry:
         """Within these distances: Bob's worst view if they are positive, and else a warden's."""
-        return (geometry.within_reach if self.has_pattern else geometry.displaced)(
+        return (geometry.within_reach if self.is_directional else geometry.displaced)(
             travel_m, climb_m
         )
 
@@ -137,6 +142,8 @@ class Scenario:
         """In words, how a target's link and detector differ from the paper's; empty if not."""
         link, detector = channel_keys(self._values, name), self._values.get(f"{name}.detector")
         parts = [detector] if detector not in (None, "noise_uncertain") else []
+        if link["link"] == MEASURED:
+            link |= {"path_loss_exponent": 2, "shadowing_db": 0, "terrain": "open"}
         parts += [f"exponent {link['path_loss_exponent']:g}"] * (link["path_loss_exponent"] != 2)
         parts += [f"{link['shadowing_db']:g} dB shadowing"] * bool(link["shadowing_db"])
         gain_db = self._values[f"{name}.antenna_gain_db"]
@@ -208,14 +215,14 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
         airspace=places.airspace_of(values),
         targets=tuple(_target(values, name) for name in ("bob", *wardens)),
         bob=Receiver(
-            _link(values, "bob", band),
+            link_of(values, "bob", bool(band)),
             watts(values["bob.noise_dbm"]),
             values["bob.max_outage"],
             rate_model_of(values, _section(values, "radio")),
         ),
         wardens=group_wardens(
             [_section(values, name) for name in wardens],
-            [_link(values, name, band) for name in wardens],
+            [link_of(values, name, bool(band)) for name in wardens],
             values["mission.slot_s"],
             values["radio.bandwidth_hz"],
         ),
@@ -272,23 +279,6 @@ def _radio(values: Mapping[str, Any]) -> Radio:
     )
 
 
-def _link(values: Mapping[str, Any], name: str, band: Band | None) -> Link:
-    antenna, channel = _antenna(values, -1 if name == "bob" else 1), channel_keys(values, name)
-    channel["reference_gain_db"] += values[f"{name}.antenna_gain_db"]
-    return link_for(channel | {"antenna": antenna, "in_band": bool(band)})
-
-
-def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:
-    if (gains_db := values[key := "radio.antenna_pattern_db"]) is None:
-        return None
-    if not 2 <= len(gains_db) <= keys.MAX_PATTERN_GAINS:
-        remedy = (
-            f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
-        )
-        raise _refuse(values, key, remedy)
-    return Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)
-
-
 def _require_bandwidth(values: Mapping[str, Any]) -> None:
     bandwidth_hz, slot_s = values["radio.bandwidth_hz"], values["mission.slot_s"]
     if values["mission.payload_bits"] is not None and bandwidth_hz is None:
@@ -311,12 +301,6 @@ def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
     """The keys under one name, without that name."""
     prefix = f"{name}."
     return {key.removeprefix(prefix): v for key, v in values.items() if key.startswith(prefix)}
-
-
-def channel_keys(values: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """A target's own channel keys take the place of the common ones."""
-    common, own = _section(values, "channel"), _section(values, name)
-    return {key: value if own[key] is None else own[key] for key, value in common.items()}
 
 
 def _target(values: Mapping[str, Any], name: str) -> Target:

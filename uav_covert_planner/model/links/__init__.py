@@ -4,11 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .base import Link
+from .by_elevation import ByElevation
 from .free_space import FreeSpace
 
-# By the value of `channel.link`: what makes the link from a target's channel keys, from
-# `antenna`, which is the vehicle's or None, and from `in_band`: whether plans choose their heights.
-LINKS: dict[str, Callable[[Mapping[str, Any]], Link]] = {"log_distance": FreeSpace.or_log_distance}
+# By the value of `channel.link`: what makes the link from a target's channel keys, and from those
+# that `scenario/links.py` adds to them.
+LINKS: dict[str, Callable[[Mapping[str, Any]], Link]] = {
+    "log_distance": FreeSpace.or_log_distance,
+    "by_elevation": ByElevation.from_keys,
+}
 
 
 def link_for(keys: Mapping[str, Any]) -> Link:

@@ -92,7 +92,7 @@ class LogDistance:
         ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]
         log_gain: Reals | float = math.log(self.reference_gain)
         if self.antenna is not None:
-            log_gain = log_gain + self.antenna.log_gain(*_angles_rad(geometry, rule))
+            log_gain = log_gain + self.antenna.log_gain(*angles_rad(geometry, rule))
             ground_m = np.maximum(ground_m + geometry.reach_m.real[..., None, None], 0.0)
         log_gain = log_gain - self.path_loss_exponent / 2 * np.log(
             ground_m**2 + geometry.height_m[..., None, None] ** 2
@@ -107,7 +107,7 @@ class LogDistance:
         return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
 
 
-def _angles_rad(geometry: Geometry, rule: Rule) -> tuple[Reals, Reals]:
+def angles_rad(geometry: Geometry, rule: Rule) -> tuple[Reals, Reals]:
     """The least and the greatest angle from straight down at which the vehicle may see a node."""
     ground_m = rule.ground_m[:, :, None]
     drop_m, reach_m = geometry.drop_m[..., None, None], geometry.reach_m[..., None, None]
@@ -221,7 +221,7 @@ class _Gain:
         """With a pattern the gain may turn anywhere, so each thin ring gets the worst within it."""
         antenna, rule = self._link.antenna, quantile_rule(geometry, _RING_STEP)
         assert antenna is not None
-        edges, (low_rad, high_rad) = self._link.mixture(geometry, rule), _angles_rad(geometry, rule)
+        edges, (low_rad, high_rad) = self._link.mixture(geometry, rule), angles_rad(geometry, rule)
         path = edges.log_gain - antenna.log_gain(low_rad, high_rad)
         inner, outer = np.s_[..., :-1], np.s_[..., 1:]
         pattern = antenna.log_gain(

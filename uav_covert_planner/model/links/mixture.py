@@ -43,7 +43,7 @@ class Mixture(NamedTuple):
                 probit**2 / 2
             )
 
-        return np.exp(_rising_root(miss, self._guess(probability, std)) - 6 * _MIN_STD)
+        return np.exp(rising_root(miss, self._guess(probability, std)) - 6 * _MIN_STD)
 
     def _sorted_quantile(self, probability: float) -> Reals:
         log_gain, weights = (
@@ -94,7 +94,7 @@ class Mixture(NamedTuple):
             value, slope = self.mean_of(curve, log_scale)
             return np.log(value / mean), slope / value
 
-        return np.exp(_rising_root(miss, np.log(start)))
+        return np.exp(rising_root(miss, np.log(start)))
 
 
 def _total(terms: Reals) -> Reals:
@@ -115,7 +115,7 @@ def _blurred(curve: Curve, std: float) -> tuple[Reals, Reals]:
     return values.ravel(), np.diff(values, append=values[:, -1:]).ravel()
 
 
-def _rising_root(miss: Callable[[Reals], tuple[Reals, Reals]], at: Reals) -> Reals:
+def rising_root(miss: Callable[[Reals], tuple[Reals, Reals]], at: Reals) -> Reals:
     """Newton's method, kept in a bracket. It ends on the root, or else safely below it."""
     low, high = np.full_like(at, -np.inf), np.full_like(at, np.inf)
     for _ in range(80):
