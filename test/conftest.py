@@ -32,6 +32,22 @@ def config():
 
 
 @pytest.fixture
+def calibrate(cli, tmp_path):
+    """Of a survey's rows, text or bytes: the JSON object, or the error."""
+    from rigs.surveys import STATION, as_csv
+
+    def run(content, *arguments):
+        content = content if isinstance(content, str | bytes) else as_csv(content)
+        path = tmp_path / "survey.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        status, out, err = cli("calibrate", path, *(arguments or STATION), "--json")
+        assert (status, bool(out)) in ((0, True), (2, False))
+        return json.loads(out) if out else err
+
+    return run
+
+
+@pytest.fixture
 def gnss_bag():
     """A real GNSS recording, which is not ours to ship."""
     path = ROOT.parent / "shared" / "data" / "husky_fix"

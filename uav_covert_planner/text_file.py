@@ -1,6 +1,7 @@
 """Reads text files in the encodings that editors and spreadsheets save."""
 
 import codecs
+import re
 from pathlib import Path
 
 from .errors import InputError
@@ -11,9 +12,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# All but the line's end and the tab; and the marks that reorder text.
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_TEXT_THEN_ZEROS = re.compile(r"[^\0-\x08\r\n]*[\r\n][^\0-\x08\x0e-\x1f]*\0")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int, may_be_torn: bool = False) -> str:
+    """A log that `may_be_torn` keeps any zero bytes that come after some lines of text."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -21,15 +26,23 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes // 2**20} MiB")
+    encoding = _encoding(data)
+    if may_be_torn and encoding.startswith("utf-16"):
+        data = data[: len(data) // 2 * 2]
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError:
         # Keys and numbers are ASCII, so the wrong code page can spoil only a comment.
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
+    if "\0" in text and not (may_be_torn and _TEXT_THEN_ZEROS.match(text)):
         raise InputError(f"{path} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+
+
+def printable(text: str) -> str:
+    """With its control characters spelt out, so that a user's text cannot steer a terminal."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def _encoding(data: bytes) -> str:

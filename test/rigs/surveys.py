@@ -1,10 +1,14 @@
-"""Synthetic surveys of a known link. Run as a script, it prints config/synthetic_survey.csv."""
+"""Synthetic surveys of a known link. Run as a script, it writes those in config/."""
+
+from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtri
 
 TRUTH = {"reference_gain_db": -43.0, "path_loss_exponent": 2.5, "shadowing_db": 6.0}
 STATION_M = (-100.0, 300.0, 2.0)
 TRANSMIT_DBM = 20.0
+STATION = "--station", "-100,300,2", "--transmit-dbm", "20"
 # From the station: out and back in five directions.
 PETAL_M = np.array([600, 600 * np.exp(0.2j * np.pi), 15])
 STAR_M = np.append(15, np.outer(np.exp(0.4j * np.pi * np.arange(5)), PETAL_M))
@@ -53,5 +57,52 @@ def shipped():
     )
 
 
+def elevation_rad(rows):
+    ground_m = rows[:, :2] - STATION_M[:2]
+    return np.arctan2(rows[:, 2] - STATION_M[2], np.hypot(*ground_m.T))
+
+
+def shipped_beam(altitude_m):
+    """The same site, with a beam of 60 degrees that points down and a little blocking."""
+    rng, seed = np.random.default_rng(altitude_m), altitude_m
+    near_m = along(
+        STAR_M * altitude_m / 400 * np.exp(1j * seed) - 15 * altitude_m / 400, altitude_m / 10
+    )
+    route_m = np.concatenate((along(STAR_M[:7] * np.exp(1j * seed), 15), near_m))
+    rows = survey(seed, route_m, altitude_m, altitude_m / 5, shadowing_db=3, path_loss_exponent=2.1)
+    rows[:, 3] += 9 - np.minimum(12 * ((90 - np.degrees(elevation_rad(rows))) / 60) ** 2, 25)
+    rows[:, 3] -= rng.uniform(5, 15, len(rows)) * (rng.random(len(rows)) < 0.02)
+    return (
+        "# SYNTHETIC: no radio measured this. Made by test/rigs/surveys.py.\n"
+        f"# A drone at {altitude_m} m whose antenna points down.\n"
+        "# The station is at x -100; y 300; height 2. It sends 20 dBm.\n" + as_csv(rows)
+    )
+
+
+def measured_values(rng):
+    """A random link by elevation, with steep stretches and one-sided fades."""
+    degrees = np.unique(np.round([0, *rng.uniform(1, 89, rng.integers(1, 9)), 90], 1))
+    tails = np.array([0.001, 0.01, 0.05, 0.2])
+    chances = np.concatenate((tails, [0.5], 1 - tails[::-1]))
+    median_db = rng.uniform(-62, -50) + rng.normal(0, 5, len(degrees))
+    down_db, up_db = rng.uniform(1, 10, len(degrees)), rng.uniform(1, 4, len(degrees))
+    probits = ndtri(chances)[:, None]
+    tables = {
+        "elevation_deg": degrees,
+        "probabilities": chances,
+        "quantile_gain_db": median_db + probits * np.where(probits < 0, down_db, up_db),
+        "mean_gain_db": median_db + 0.05 * up_db**2,
+        "rms_gain_db": median_db + 0.2 * up_db**2,
+    }
+    found = {f"channel.{key}": table.ravel().tolist() for key, table in tables.items()}
+    return found | {"channel.link": "by_elevation"}
+
+
+SHIPPED = {"synthetic_survey.csv": shipped}
+SHIPPED |= {
+    f"synthetic_beam_{z_m}m.csv": lambda z_m=z_m: shipped_beam(z_m) for z_m in (15, 40, 100)
+}
+
 if __name__ == "__main__":
-    print(shipped(), end="")
+    for name, text in SHIPPED.items():
+        (Path(__file__).resolve().parents[2] / "config" / name).write_text(text())

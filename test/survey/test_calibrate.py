@@ -6,29 +6,13 @@ import numpy as np
 import pymap3d
 import pytest
 from conftest import ROOT
-from rigs.surveys import STAR_M, TRUTH, along, as_csv, shipped, survey
+from rigs.surveys import SHIPPED, STAR_M, STATION, TRUTH, along, as_csv, shipped, survey
 
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.estimate import Targets
 
-STATION = "--station", "-100,300,2", "--transmit-dbm", "20"
 AERPAW = ROOT.parent / "shared" / "data" / "aerpaw"
 TOWER = 35.727451, -78.695974
-
-
-@pytest.fixture
-def calibrate(cli, tmp_path):
-    """Gives the JSON object, or the error."""
-
-    def run(content, *arguments):
-        content = content if isinstance(content, str | bytes) else as_csv(content)
-        path = tmp_path / "survey.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        status, out, err = cli("calibrate", path, *(arguments or STATION), "--json")
-        assert (status, bool(out)) in ((0, True), (2, False))
-        return json.loads(out) if out else err
-
-    return run
 
 
 def values(fit):
@@ -199,7 +183,7 @@ def floored(rows):
     ("content", "words"),
     [
         (lambda: as_csv(survey()) + "0,0,100,\n0,0,100,NaN\n0,0,100", "too weak to hear"),
-        (lambda: floored(survey()), "lowest level, -92 dBm"),
+        (lambda: floored(survey()), "lowest level"),
         (
             lambda: np.concatenate((survey(), survey(1, along(STAR_M[:10] * 1j, 10), 40))),
             "at other heights",
@@ -250,7 +234,7 @@ def test_a_bad_argument_is_named(wrong, cli, config, capsys):
 
 
 def test_the_shipped_survey_gives_a_block_that_loads_and_a_page(cli, config, tmp_path):
-    assert (config / "synthetic_survey.csv").read_text() == shipped()
+    assert all((config / name).read_text() == text() for name, text in SHIPPED.items())
     (path := tmp_path / "<img src=x>.csv").write_text(shipped())
     status, block, _ = cli("calibrate", *STATION, path, "--report", tmp_path / "fit.html")
     assert status == 0 and "take-off" in block and "altitude of 100 m" in block
@@ -258,7 +242,7 @@ def test_the_shipped_survey_gives_a_block_that_loads_and_a_page(cli, config, tmp
     loaded = pasted(block, tmp_path / "site.yaml").values
     assert [loaded[f"channel.{key}"] for key in TRUTH] == pytest.approx(values(fit), abs=0.006)
     page = (tmp_path / "fit.html").read_text("utf-8")
-    assert page.count("<svg") == 2 and "<img" not in page and "&lt;img" in page
+    assert page.count("<svg") == 3 and "<img" not in page and "&lt;img" in page
     assert cli("calibrate", path, *STATION, "--report", path, "--force")[0] == 2
 
 
@@ -267,7 +251,8 @@ def test_the_shipped_survey_gives_a_block_that_loads_and_a_page(cli, config, tmp
 def test_nothing_of_a_clean_real_flight_is_a_glitch_or_a_code(name, calibrate):
     station = "--station", "{},{},10".format(*TOWER), "--transmit-dbm", 0
     fit = calibrate((AERPAW / f"{name}.csv").read_bytes(), *station)
-    assert (fit["position_glitches"], fit["coded_levels"]) == (0, 0)
+    assert (fit["position_glitches"], fit["coded_levels"], fit["samples_lost"]) == (0, 0, 0)
+    assert fit["check"]["passed"] and "zero" not in str(fit["warnings"])
 
 
 @pytest.mark.skipif(not AERPAW.exists(), reason="the AERPAW flights are not beside this checkout")

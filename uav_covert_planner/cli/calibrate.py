@@ -1,16 +1,23 @@
-"""`uav-covert calibrate`: fits the link to a measured flight."""
+"""`uav-covert calibrate`: fits the link to measured flights."""
 
+import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+import numpy as np
+
+from ..csv_table import MAX_ROWS
+from ..errors import InputError
 from ..scenario.keys import MAX_COORDINATE_M
 from ..survey import report
-from ..survey.fit import fit_link
-from ..survey.samples import Station, read_survey
+from ..survey.findings import calibrated
+from ..survey.samples import Station, Survey, read_survey
 from .command import Outcome, add_report
 from .outputs import prepare_files
 
+log = logging.getLogger(__name__)
 _POWERS_DBM = (-150, 90)
+_MAX_FLIGHTS = 32
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +25,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "survey",
         metavar="SURVEY.csv",
         type=Path,
-        help="received_dbm, with latitude_deg,longitude_deg,altitude_m or x_m,y_m,z_m",
+        nargs="+",
+        help="for each flight: received_dbm, with "
+        "latitude_deg,longitude_deg,altitude_m or x_m,y_m,z_m",
     )
     parser.add_argument(
         "--station",
@@ -29,6 +38,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--transmit-dbm", metavar="P", type=_power_dbm, required=True, help="the power sent"
+    )
+    parser.add_argument(
+        "--by-elevation",
+        action="store_true",
+        help="fit tables by elevation angle, from flights at any heights",
     )
     add_report(parser)
 
@@ -60,8 +74,22 @@ def _power_dbm(text: str) -> float:
 
 
 def run(options: Namespace) -> Outcome:
-    prepare_files([options.report], options.force, [options.survey])
-    fit = fit_link(read_survey(options.survey, options.station), options.transmit_dbm)
+    paths: list[Path] = options.survey
+    if len(paths) > _MAX_FLIGHTS:
+        raise InputError(f"that is {len(paths)} flights; the limit is {_MAX_FLIGHTS}")
+    prepare_files([options.report], options.force, paths)
+    surveys: list[Survey] = []
+    for path in paths:
+        survey = read_survey(path, options.station)
+        if any(np.array_equal(survey.received_dbm, each.received_dbm) for each in surveys):
+            raise InputError(f"{path} is given twice, and a flight cannot check itself")
+        surveys.append(survey)
+        if sum(len(each.lost) for each in surveys) > MAX_ROWS:
+            raise InputError(f"the flights have more than the limit of {MAX_ROWS:,} rows in all")
+    found = calibrated(surveys, options.transmit_dbm, options.by_elevation)
+    if found.failure():  # the block is often sent to a file unread
+        log.warning(found.failure())
     if options.report:
-        report.write_report(options.report, fit, f"Link fitted to {options.survey.name}")
-    return Outcome(fit.summary(), report.block(fit))
+        names = ", ".join(path.name for path in paths)
+        report.write_report(options.report, found, f"Link fitted to {names}")
+    return Outcome(found.summary(), report.block(found))

@@ -24,7 +24,7 @@ COMMANDS = {
     "replay": "Run the onboard logic on a bag's inputs.",
     "advise": "Find what it would take to deliver more.",
     "audit": "Judge a plan or a flight by simulating the wardens and Bob.",
-    "calibrate": "Fit the link to a measured flight.",
+    "calibrate": "Fit the link to measured flights.",
     "import": "Turn a QGroundControl plan into a scenario.",
     "sweep": "Plan over a grid of values, into a table and a plot.",
     "figures": "Redraw the paper's five result figures and test its claims.",

@@ -1,17 +1,22 @@
 """Fits the gain at 1 m, the path-loss exponent and the shadowing to a survey's level flight."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..errors import InputError
-from ..model.arrays import Points, Reals
+from ..model.arrays import Reals
 from ..scenario.keys import CHANNEL
-from .samples import Survey, places
-from .strays import doubtful_floor
+from . import check
+from .check import OUTAGE, Check, Forecast, Trial
+from .line import Line, with_lost_drawn
+from .pool import Pool, pooled
+from .samples import Survey
+from .strays import places
 from .uncertainty import fit_errors
 
 CONFIDENCE = 0.95
@@ -19,11 +24,17 @@ MIN_SAMPLES = 30
 MIN_PLACES = 5
 # The farthest distance over the nearest, without the few strays at either end.
 MIN_DISTANCE_RATIO, _STRAYS = 1.5, 0.01
-_LOOSE_EXPONENT = 2.0  # an interval wider than this is warned of
-# A hover weighs at most this share of what a steady flight over all the places would.
-_MAX_HOVER = 0.15
-_FEW_INDEPENDENT = 10
 _WIDEN = "fly from near the station out to at least three times as far, in several directions"
+# Enough to keep the gain within 0.02 dB at 1 km.
+DECIMALS = {"reference_gain_db": 2, "path_loss_exponent": 3, "shadowing_db": 2}
+_NEPERS = math.log(10) / 10
+# Deep fades are told apart sooner than mean levels are: a survey is worth this many times as much.
+_TAIL_WORTH = 5
+# The level overhead is compared with that at these elevations, which are at much the same distance.
+# It is a null if it is lower by so many standard deviations, and by so much.
+_RING_DEG, _NULL_SIGMAS, _NULL_DB = (20.0, 55.0), 2.3, 6.0
+# The wardens' gain may be this far from the assumed one, beyond what a short survey explains.
+_WARDEN_ROOM_DB = 5.0
 
 
 class Fitted(NamedTuple):
@@ -32,126 +43,126 @@ class Fitted(NamedTuple):
     high: float
 
 
+def _line(pool: Pool) -> Line:
+    return Line.through(pool.distance_m, pool.gain_db, pool.weight)
+
+
+def forecast(line: Line, seen: Pool) -> Forecast:
+    median_db, lift_db = line.median_db(seen.distance_m), _NEPERS * line.shadowing_db**2
+    low_db = median_db + ndtri(OUTAGE) * line.shadowing_db
+    return Forecast(low_db[None], median_db + lift_db / 2, median_db + lift_db)
+
+
 @dataclass(frozen=True)
 class LinkFit:
-    survey: Survey
-    transmit_dbm: float
+    pool: Pool
+    line: Line
     channel: dict[str, Fitted]  # by the keys under `channel`
-    distances_m: tuple[float, float]
     # The gain is known best at the survey's typical distance; the one at 1 m is extrapolated.
     typical_m: float
     typical_gain_db: Fitted
     correlation_m: float
     independent_samples: float
+    check: Check
 
-    def received_dbm(self, distance_m: Reals) -> Reals:
-        gain_db, exponent = self.channel["reference_gain_db"], self.channel["path_loss_exponent"]
-        return self.transmit_dbm + gain_db.value - 10 * exponent.value * np.log10(distance_m)
-
-    def warnings(self) -> list[str]:
-        survey, exponent, found = self.survey, self.channel["path_loss_exponent"], []
-        if exponent.high - exponent.low > _LOOSE_EXPONENT:
-            found.append("The exponent is loosely known: stay within the distances surveyed.")
-        if self.independent_samples < _FEW_INDEPENDENT:
-            found.append("The survey saw little of the shadowing, which may well be larger.")
-        if survey.share_at_other_heights > 0.25:
-            found.append(
-                f"{survey.share_at_other_heights:.0%} of the route was at other heights and is not "
-                "fitted: give each height a file of its own."
-            )
-        found += _stray_warnings(survey)
-        if survey.without_level or len(survey.codes_dbm):
-            found.append(
-                "If the rows without a level were too weak to hear, the fit overstates the gain "
-                "and understates the shadowing."
-            )
-        levels_dbm = survey.received_dbm[survey.level]
-        for end, edge_dbm in (("lowest", levels_dbm.min()), ("highest", levels_dbm.max())):
-            if (share := np.mean(levels_dbm == edge_dbm)) > max(0.05, 3 / len(levels_dbm)):
-                found.append(
-                    f"{share:.0%} of the samples read the {end} level, {edge_dbm:g} dBm: if that "
-                    "is the end of the receiver's range, the fit is wrong."
-                )
-        return found
-
-    def summary(self) -> dict[str, Any]:
-        survey = self.survey
-        return {
-            **{key: fitted.value for key, fitted in self.channel.items()},
-            "intervals": {key: [fitted.low, fitted.high] for key, fitted in self.channel.items()},
-            "confidence": CONFIDENCE,
-            "altitude_m": survey.level_altitude_m,
-            "height_over_station_m": survey.level_altitude_m - survey.station.height_m,
-            "min_distance_m": self.distances_m[0],
-            "max_distance_m": self.distances_m[1],
-            "samples": len(survey.level),
-            "samples_left_out": len(survey.received_dbm) - len(survey.level),
-            "incomplete_rows": survey.without_level + survey.without_position,
-            "position_glitches": len(survey.glitch_lines),
-            "coded_levels": len(survey.codes_dbm),
-            "independent_samples": self.independent_samples,
-            "correlation_m": self.correlation_m,
-            "warnings": self.warnings(),
+    def keys(self) -> dict[str, Any]:
+        """Those under `channel`."""
+        found = {key: round(each.value, DECIMALS[key]) for key, each in self.channel.items()}
+        margins_db = {
+            key: getattr(self.check, key) for key in ("bob_margin_db", "warden_margin_db")
         }
-
-
-def _stray_warnings(survey: Survey) -> Iterator[str]:
-    if lines := survey.glitch_lines:
-        yield (
-            f"Left out as glitches: {len(lines)} x a position far from the rest of the flight "
-            f"(line {', '.join(map(str, lines[:5]))}{', ...' * (len(lines) > 5)})."
-        )
-    if survey.apart:
-        yield (
-            f"{survey.apart} samples lie far from the rest of the flight. They are too many for "
-            "glitches and are kept: delete them if the vehicle was not there."
-        )
-    for code_dbm, count in zip(*np.unique(survey.codes_dbm, return_counts=True), strict=True):
-        yield f"Left out as a code for no reading: {count} x the level {code_dbm:g} dBm."
-    if doubtful_floor(levels_dbm := survey.received_dbm[survey.level]):
-        yield (
-            f"{np.sum(levels_dbm == levels_dbm.min())} samples read {levels_dbm.min():g} dBm, far "
-            "below the rest. They are fitted as fades: empty those cells if that means no reading."
+        return (
+            found
+            | {"terrain": "open"}
+            | {key: round(db, 1) for key, db in margins_db.items() if db}
         )
 
 
-def fit_link(survey: Survey, transmit_dbm: float) -> LinkFit:
-    ground_m, distance_m = survey.ground_m[survey.level], survey.distance_m[survey.level]
-    weight = _weights(ground_m)
-    _require_breadth(survey, ground_m, distance_m)
-    gain_db, log_m = survey.received_dbm[survey.level] - transmit_dbm, np.log10(distance_m)
+def fit_link(surveys: Sequence[Survey], transmit_dbm: float) -> LinkFit:
+    pool = pooled(surveys, lambda survey: survey.level, transmit_dbm)
+    _require_breadth(surveys, pool.chosen(~pool.lost))
+    gain_db = with_lost_drawn(pool.distance_m, pool.gain_db, pool.weight, pool.lost)
+    line, weight = _line(pool := replace(pool, gain_db=gain_db)), pool.weight / pool.weight.sum()
+    log_m = np.log10(pool.distance_m)
     typical = float(weight @ log_m)
     design = np.column_stack((np.ones_like(log_m), 10 * (typical - log_m)))
-    coefficients = weight * gain_db @ design / (weight @ design**2)  # the columns are orthogonal
-    residual_db = gain_db - design @ coefficients
-    errors = fit_errors(ground_m, design, weight, residual_db)
-    to_one_metre = np.array([1, 10 * typical])
+    residual_db = pool.gain_db - line.median_db(pool.distance_m)
+    errors = fit_errors(pool.ground_m, design, weight, residual_db)
+    coefficients = np.array([line.gain_db - 10 * typical * line.exponent, line.exponent])
     drawn = coefficients + errors.coefficients
     fit = LinkFit(
-        survey,
-        transmit_dbm,
+        pool,
+        line,
         {
-            "reference_gain_db": _fitted(coefficients @ to_one_metre, drawn @ to_one_metre),
-            "path_loss_exponent": _fitted(coefficients[1], drawn[:, 1]),
-            "shadowing_db": _fitted(math.sqrt(weight @ residual_db**2), errors.shadowing_db),
+            "reference_gain_db": _fitted(line.gain_db, drawn @ [1, 10 * typical]),
+            "path_loss_exponent": _fitted(line.exponent, drawn[:, 1]),
+            "shadowing_db": _fitted(line.shadowing_db, errors.shadowing_db),
         },
-        (float(distance_m.min()), float(distance_m.max())),
         10**typical,
         _fitted(coefficients[0], drawn[:, 0]),
         errors.length_m,
         errors.independent_samples,
+        _checked(pool, line, errors.independent_samples),
     )
     _require_usable(fit)
     return fit
 
 
-def _weights(ground_m: Points) -> Reals:
-    """Equal, but for a hover so long that its one shadow would become the whole survey's."""
-    place = places(ground_m)
-    count = np.bincount(place)
-    most = np.median(count) * max(_MAX_HOVER * len(count), 3)
-    weight: Reals = np.minimum(most / count, 1.0)[place]
-    return weight / float(weight.sum())
+def _checked(pool: Pool, line: Line, independent: float) -> Check:
+    """A fit that passes gets no margin: its parts then differ by no more than luck."""
+    tried = check.trials(pool, lambda others, seen: forecast(_line(others), seen))
+    own, worth = (
+        Trial(0, pool, forecast(line, pool)),
+        min(_TAIL_WORTH * independent, len(pool.part)),
+    )
+    failures = [
+        *_nulls(pool, line),
+        *_missed_outage(own, tried, worth),
+        *_misjudged_wardens(own, line, worth),
+    ]
+    if not failures:
+        return Check.of(tried, 0, (0.0, 0.0), failures)
+    bob_db = max(check.margin_db(each, 0, OUTAGE) for each in (tried, [own]))
+    return Check.of(tried, 0, (bob_db, check.warden_margin_db(tried, 2)), failures)
+
+
+def _nulls(pool: Pool, line: Line) -> Iterator[str]:
+    degrees, top = pool.elevation_deg, pool.cells()[0]
+    ring = (degrees > _RING_DEG[0]) & (degrees < _RING_DEG[1])
+    if not ring.any() or degrees[top].min() < _RING_DEG[1]:
+        return
+    # From the upper half of the low samples, which no null or fade can widen.
+    residual_db = (pool.gain_db - line.median_db(pool.distance_m))[degrees < _RING_DEG[1]]
+    spread_db = np.ptp(np.quantile(residual_db, [0.5, ndtr(1)]))
+    dip_db = np.median(pool.excess_db[ring]) - np.median(pool.excess_db[top])
+    if dip_db > max(_NULL_SIGMAS * spread_db, _NULL_DB):
+        yield (
+            f"the level falls by {dip_db:.0f} dB at an elevation of {degrees[top].mean():.0f} "
+            "degrees, as in an antenna's null overhead, and a plan would hover there"
+        )
+
+
+def _missed_outage(own: Trial, tried: list[Trial], worth: float) -> Iterator[str]:
+    luck, limit = math.sqrt(OUTAGE * (1 - OUTAGE) / worth), f"for a limit of {OUTAGE:.0%}"
+    unseen = np.mean([trial.share_under(0) for trial in tried or [own]])
+    if own.share_under(0) > OUTAGE + 1.7 * luck:
+        yield (
+            f"its outage on its own samples is {own.share_under(0):.1%} {limit}, since their "
+            "fades go deeper than a normal spread does, as where the airframe blocks"
+        )
+    elif unseen > max(2 * OUTAGE, OUTAGE + 4 * luck):
+        yield f"its outage on the parts that it had not seen is {unseen:.0%} {limit}"
+
+
+def _misjudged_wardens(own: Trial, line: Line, worth: float) -> Iterator[str]:
+    # A short survey misses the rare peaks that make up much of a mean square.
+    scores = ndtri((np.arange(count := max(round(worth), 2)) + 0.5) / count)
+    spread = 2 * _NEPERS * line.shadowing_db
+    expected_db = 5 * math.log10(np.exp(spread * scores - spread**2 / 2).mean())
+    if (true_db := own.moment_db(2)) < expected_db - _WARDEN_ROOM_DB:
+        yield f"it overstates the wardens' gain by {-true_db:.0f} dB, since fades go only down"
+    elif true_db > _WARDEN_ROOM_DB + spread:
+        yield f"it understates the wardens' gain by {true_db:.0f} dB"
 
 
 def _fitted(value: float, drawn: Reals) -> Fitted:
@@ -159,11 +170,13 @@ def _fitted(value: float, drawn: Reals) -> Fitted:
     return Fitted(float(value), min(low, float(value)), max(high, float(value)))
 
 
-def _require_breadth(survey: Survey, ground_m: Points, distance_m: Reals) -> None:
-    flight = f"the level flight, at {survey.level_altitude_m:.4g} m,"
+def _require_breadth(surveys: Sequence[Survey], pool: Pool) -> None:
+    ground_m, distance_m = pool.ground_m, pool.distance_m
+    flight = f"the level flight, at {surveys[0].level_altitude_m:.4g} m,"
+    samples = sum(len(survey.lost) for survey in surveys)
     if len(distance_m) < MIN_SAMPLES:
         raise InputError(
-            f"{flight} has {len(distance_m)} of the survey's {len(survey.distance_m)} samples, and "
+            f"{flight} has {len(distance_m)} of the survey's {samples} samples, and "
             f"a fit needs at least {MIN_SAMPLES} at one height"
         )
     if distance_m.min() < 1:
@@ -185,13 +198,15 @@ def _require_breadth(survey: Survey, ground_m: Points, distance_m: Reals) -> Non
 
 
 def _require_usable(fit: LinkFit) -> None:
-    specs = {spec.key: spec for spec in CHANNEL}
+    specs, distance_m = {spec.key: spec for spec in CHANNEL}, fit.pool.distance_m
+    causes = "".join(f". Also, {failure}" for failure in fit.check.failures)
+    otherwise = f"{causes}. If antennas or fades shape this link, use --by-elevation"
     exponent, possible = fit.channel["path_loss_exponent"], specs["path_loss_exponent"]
     if exponent.high - exponent.low > possible.high - possible.low:
         raise InputError(
-            f"the survey is too narrow to fit an exponent: at distances of {fit.distances_m[0]:.0f}"
-            f" to {fit.distances_m[1]:.0f} m and with this much shadowing, it could be anything "
-            f"from {exponent.low:.1f} to {exponent.high:.1f}; {_WIDEN}"
+            f"the survey is too narrow to fit an exponent: at distances of {distance_m.min():.0f}"
+            f" to {distance_m.max():.0f} m and with this much shadowing, it could be anything "
+            f"from {exponent.low:.1f} to {exponent.high:.1f}; {_WIDEN}{otherwise}"
         )
     doubts = {
         "path_loss_exponent": "check --station, and that the level falls with distance",
@@ -202,5 +217,5 @@ def _require_usable(fit: LinkFit) -> None:
         if not specs[key].low <= (value := fit.channel[key].value) <= specs[key].high:
             raise InputError(
                 f"the fitted {key} is {value:.3g}, but a scenario takes {specs[key].expects}; "
-                f"{doubt}"
+                f"{doubt}{otherwise}"
             )

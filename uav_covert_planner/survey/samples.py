@@ -1,7 +1,9 @@
-"""A survey's samples, placed relative to the station and cut down to the level flight."""
+"""A survey's samples, placed relative to the station."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,17 +12,19 @@ import pymap3d
 
 from ..errors import InputError
 from ..model.arrays import Flags, Indices, Points, Reals
-from .strays import PLACE_M, are_few, codes_among, detached
+from .strays import PLACE_M, are_few, codes_among, detached, places
 from .table import SurveyTable
+from .unheard import are_fades, held, noise_floor_dbm
 
 GEODETIC = ("received_dbm", "latitude_deg", "longitude_deg", "altitude_m")
 LOCAL = ("received_dbm", "x_m", "y_m", "z_m")
 MAX_RANGE_M = 1e5
 _LEVELS_DBM = (-250.0, 100.0)
-# More different values than this outside that range are no codes, but levels in another unit.
+# Many rows outside that range, with more different values than this, are levels in another unit.
 _MAX_CODES = 3
 # Level flight is within this share of its height over the station, or these metres if more.
 _LEVEL_SHARE, _LEVEL_M = 0.1, 3.0
+_MAX_PAD_PLACES = 8
 
 
 class Station(NamedTuple):
@@ -31,25 +35,64 @@ class Station(NamedTuple):
     height_m: float
 
 
+class LeftOut(NamedTuple):
+    """Rows of the file that are no samples."""
+
+    without_level: int
+    without_position: int
+    glitch_lines: tuple[int, ...]  # with a position that the flight never had
+    codes_dbm: Reals  # with a level that stands for "no reading"
+    cut_lines: tuple[int, ...]
+    commented: int
+
+
 @dataclass(frozen=True)
 class Survey:
-    """Every usable sample, in the file's order."""
+    """Every usable sample of one flight, in the file's order."""
 
+    name: str
     station: Station
     ground_m: Points  # from the station
     altitude_m: Reals
-    received_dbm: Reals
-    level: Indices  # the samples in level flight, which are the ones to fit
-    without_level: int  # rows left out, for lack of a received level
-    without_position: int
-    glitch_lines: tuple[int, ...]  # of rows left out, for a position that the flight never had
-    codes_dbm: Reals  # of rows left out, for a level that stands for "no reading"
+    received_dbm: Reals  # of a lost sample, the most that it can have been
+    lost: Flags  # too weak to be heard
+    left_out: LeftOut
     apart: int  # samples far from the rest that are kept, being too many for glitches
+    held: int  # lost samples that repeat the last level
+    weak_gaps: int  # lost samples that have no level
+    floor_dbm: float | None = None  # the noise under which the other lost samples lie
+
+    @property
+    def height_m(self) -> Reals:
+        return self.altitude_m - self.station.height_m
 
     @property
     def distance_m(self) -> Reals:
-        distance_m: Reals = np.hypot(np.abs(self.ground_m), self.altitude_m - self.station.height_m)
+        distance_m: Reals = np.hypot(np.abs(self.ground_m), self.height_m)
         return distance_m
+
+    @cached_property
+    def level(self) -> Indices:
+        """The samples in level flight."""
+        return _level_flight(self.ground_m, self.altitude_m, self.station.height_m)
+
+    @cached_property
+    def pad_m(self) -> Points:
+        """Where it took off and landed. Empty if its lowest samples cover ground."""
+        lowest = self.altitude_m < self.altitude_m.min() + _LEVEL_M
+        pad_m = PLACE_M * np.unique(np.round(self.ground_m[lowest] / PLACE_M))
+        has_climbed = self.level_altitude_m > self.altitude_m.min() + 2 * _LEVEL_M
+        found: Points = pad_m if has_climbed and len(pad_m) <= _MAX_PAD_PLACES else pad_m[:0]
+        return found
+
+    @cached_property
+    def airborne(self) -> Indices:
+        """All samples but those of the take-off and the landing."""
+        at_pad = (np.abs(self.ground_m[:, None] - self.pad_m) < 1.5 * PLACE_M).any(1)
+        if at_pad.all():
+            return self.level
+        least_m = np.quantile(self.altitude_m[~at_pad], 0.05)
+        return np.flatnonzero(~at_pad | (self.altitude_m > least_m - _LEVEL_M / 2))
 
     @property
     def level_altitude_m(self) -> float:
@@ -60,13 +103,6 @@ class Survey:
         """Of the places flown over, those with no sample in level flight."""
         place = places(self.ground_m)
         return 1 - len(np.unique(place[self.level])) / len(np.unique(place))
-
-
-def places(ground_m: Points, side_m: float = PLACE_M) -> Indices:
-    """Numbers the squares of a grid that hold samples, and gives each sample's."""
-    square = np.round(ground_m / side_m)
-    place: Indices = np.unique(square, return_inverse=True)[1]
-    return place
 
 
 def read_survey(path: Path, station: Station) -> Survey:
@@ -86,7 +122,8 @@ class _Misplaced(InputError):
 
 def _read(path: Path, table: SurveyTable, geodetic: bool, station: Station) -> Survey:
     columns = GEODETIC if geodetic else LOCAL
-    rows = np.array([[line, *row] for line, row in table.rows(columns, gaps=True)]).reshape(-1, 5)
+    numbers = chain.from_iterable((line, *row) for line, row in table.rows(columns, gaps=True))
+    rows = np.fromiter(numbers, float).reshape(-1, 5)
     # A GNSS receiver without a fix reports zeros.
     unplaced = np.isnan(rows[:, 2:]).any(1) | (geodetic & (rows[:, 2:4] == 0).all(1))
     lines, received_dbm, first, second, altitude_m = rows[~unplaced].T
@@ -97,7 +134,7 @@ def _read(path: Path, table: SurveyTable, geodetic: bool, station: Station) -> S
         """Raises InputError unless they can be codes or glitches."""
         wrong: Flags = (column < low) | (column > high)
         are_codes = len(np.unique(column[wrong])) <= _MAX_CODES and not (wrong | unheard).all()
-        if wrong.any() and not (are_codes if name == "received_dbm" else are_few(wrong)):
+        if not (are_few(wrong) or (are_codes and name == "received_dbm")):
             raise InputError(
                 f"{path}, line {lines[wrong][0]:.0f}: {name} is {column[wrong][0]:g}; it must be "
                 f"from {low:g} to {high:g}, or empty if it was not measured"
@@ -112,26 +149,58 @@ def _read(path: Path, table: SurveyTable, geodetic: bool, station: Station) -> S
     else:
         ground_m = first - station.first + 1j * (second - station.second)
     glitch = _out_of_range(path, columns, lines, ground_m)
+    glitch |= outside(columns[3], altitude_m, -MAX_RANGE_M, MAX_RANGE_M)
     # Rows without a level count here, since they show which way the vehicle flew.
     apart = np.zeros_like(glitch)
     apart[~glitch] = detached(ground_m[~glitch])
     if are_few(apart):
         glitch |= apart
     coded |= np.isin(received_dbm, codes_among(received_dbm[~(unheard | coded)]))
-    if not (kept := ~(unheard | coded | glitch)).any():
+    if not (heard := ~(unheard | coded | glitch)).any():
         raise InputError(f"{path} has no row with both a possible position and a received level")
-    return Survey(
+    repeated = np.zeros_like(heard)
+    repeated[heard] = held(ground_m[heard], received_dbm[heard])
+    faded = ~heard & ~glitch & are_fades(~heard[~glitch], received_dbm[~glitch])
+    kept, lost = heard | faded, repeated | faded
+    left_out = LeftOut(
+        int((unheard & ~glitch & ~faded).sum()),
+        int(unplaced.sum()),
+        tuple(map(int, lines[glitch])),
+        received_dbm[coded & ~glitch & ~faded],
+        tuple(table.cut_lines),
+        len(table.commented_lines),
+    )
+    survey = Survey(
+        path.name,
         station,
         ground_m[kept],
         altitude_m[kept],
         received_dbm[kept],
-        _level_flight(ground_m[kept], altitude_m[kept], station.height_m),
-        int((unheard & ~glitch).sum()),
-        int(unplaced.sum()),
-        tuple(map(int, lines[glitch])),
-        received_dbm[coded & ~glitch],
-        int(apart[kept].sum()),
+        lost[kept],
+        left_out,
+        *(int(flags.sum()) for flags in (apart[kept], repeated, faded)),
     )
+    return _with_least_level(survey) if lost.any() else _without_noise(survey)
+
+
+def _with_least_level(survey: Survey) -> Survey:
+    """A lost sample was weaker than nearly all that were heard in flight."""
+    flying = survey.airborne[~survey.lost[survey.airborne]]
+    least_dbm = np.quantile(survey.received_dbm[flying if len(flying) else ~survey.lost], 0.01)
+    return replace(survey, received_dbm=np.where(survey.lost, least_dbm, survey.received_dbm))
+
+
+def _without_noise(survey: Survey) -> Survey:
+    """A receiver reads the signal plus its own noise. A signal that is weaker than that is lost."""
+    rows = survey.airborne
+    floor_dbm = noise_floor_dbm(
+        *(c[rows] for c in (survey.ground_m, survey.distance_m, survey.received_dbm))
+    )
+    if floor_dbm is None:
+        return survey
+    signal = 10 ** ((survey.received_dbm - floor_dbm) / 10) - 1
+    signal_dbm = floor_dbm + 10 * np.log10(np.maximum(signal, 1.0))
+    return replace(survey, received_dbm=signal_dbm, lost=signal < 1, floor_dbm=floor_dbm)
 
 
 def _out_of_range(path: Path, columns: Sequence[str], lines: Reals, ground_m: Points) -> Flags:

@@ -6,13 +6,15 @@ the deep fades that this would trim are what sets the outage.
 
 import numpy as np
 
-from ..model.arrays import Flags, Points, Reals
+from ..model.arrays import Flags, Indices, Points, Reals
 
 # More of the rows than this are no glitch, but a part of the survey or a fault of the whole file.
 MAX_GLITCH_SHARE = 0.1
 # Samples within a square of this side are at one place.
 PLACE_M = 10.0
 _LEAST_JUMP_M = 100.0
+# A hover weighs at most this share of what a steady flight over all the places would.
+_MAX_HOVER = 0.15
 # What loggers write for "no reading", where that could also be a level.
 _CODES_DBM = (-200, -199, -128, -127, -99, -1, 0, 99, 100)
 _REPEATED = 3
@@ -20,6 +22,22 @@ _REPEATED = 3
 _ABOVE_DB, _REPEATEDLY_BELOW_DB, _ONCE_BELOW_DB = 6.0, 10.0, 40.0
 # Amid other levels, 0 is a code if it is this many times as common as is usual so near to it.
 _SPIKE, _NEAR_DB = 5, 3.0
+
+
+def places(ground_m: Points, side_m: float = PLACE_M) -> Indices:
+    """Numbers the squares of a grid that hold samples, and gives each sample's."""
+    square = np.round(ground_m / side_m)
+    place: Indices = np.unique(square, return_inverse=True)[1]
+    return place
+
+
+def place_weights(ground_m: Points) -> Reals:
+    """Equal, but for a hover so long that its one shadow would become the whole survey's."""
+    place = places(ground_m)
+    count = np.bincount(place)
+    most = np.median(count) * max(_MAX_HOVER * len(count), 3)
+    weight: Reals = np.minimum(most / count, 1.0)[place]
+    return weight / float(weight.sum())
 
 
 def are_few(flags: Flags) -> bool:

@@ -25,6 +25,8 @@ class SurveyTable(CsvTable):
     def _gives_units(self, cells: list[str]) -> bool:
         """Raises InputError if one of them is not its column's."""
         units = {}
+        if cells[0].lstrip().startswith("#"):
+            return False
         for name, cell in zip(self._header, cells, strict=False):
             if name in self._columns and (unit := cell.strip("[]()- \t")):
                 if re.match(r"[+.,']*\d", unit):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
-from .samples import places
+from .strays import places
 
 # The survey is gathered into at most this many squares, which bounds the work.
 _MAX_SQUARES = 300

@@ -1,0 +1,84 @@
+"""Finds levels that were not heard: a last level that is held, gaps in the fades, a noise floor.
+
+Such a sample says only that the level was too low. Leaving it out would make the link look
+stronger and steadier than it is.
+"""
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Flags, Points, Reals
+from .line import Line, with_lost_drawn
+from .strays import places
+
+# A held level lasts at least this many usual runs and this far, and longer than any of the file's
+# runs would by chance, at these odds.
+_HELD_RUNS, _HELD_M, _ODDS = 4, 25.0, 1e-3
+# A level that was reached by so small a step repeats because the link is steady.
+_STEADY_DB = 0.05
+# So many levels are weak if they rank this low on average, from 0 to 1.
+_LEAST_WEAK, _WEAK_RANK = 6, 0.3
+# At a floor this share of the samples pile up within this of their bottom, and those above the pile
+# say that at least this share should lie under it.
+_PILE_SHARE, _PILE_DB, _MISSING_SHARE, _LEAST_PLACES = 0.15, 3.5, 0.03, 20
+
+
+def held(ground_m: Points, level_dbm: Reals) -> Flags:
+    """The rows that repeat a weak level while the vehicle flies on, in the order of the file."""
+    run = np.cumsum(np.diff(level_dbm, prepend=np.inf) != 0) - 1
+    first, lengths = np.flatnonzero(np.diff(run, prepend=-1)), np.bincount(run)
+    runs_dbm, usual = level_dbm[first], float(np.median(lengths))  # a reading may be logged often
+    steps_db, is_weak = np.abs(np.diff(runs_dbm, prepend=np.inf)), runs_dbm <= np.median(runs_dbm)
+    # Strong levels show how often a reading repeats by chance, unless the log is so smooth that it
+    # mostly moves by its last digit.
+    is_longer = lengths > 1.5 * usual
+    fair = is_longer[~is_weak] if np.median(steps_db) > 1.5 * steps_db.min() else is_longer
+    by_chance = 1 + math.log(_ODDS / len(lengths)) / math.log((fair.sum() + 1) / (len(fair) + 2))
+    flown_m = np.zeros(len(first))
+    np.maximum.at(flown_m, run, np.abs(ground_m - ground_m[first][run]))
+    is_longer &= (flown_m > 0) & (steps_db > _STEADY_DB)
+    is_held = is_longer & is_weak
+    if not _are_weak(runs_dbm[is_longer], runs_dbm):  # or else even short runs are held
+        is_held &= (lengths >= usual * max(by_chance, _HELD_RUNS)) & (flown_m >= _HELD_M)
+        is_held |= is_longer & (runs_dbm <= runs_dbm[is_held].max(initial=-np.inf))
+    found: Flags = is_held[run] & (np.arange(len(run)) >= first[run] + usual)
+    return found
+
+
+def are_fades(is_gap: Flags, level_dbm: Reals) -> bool:
+    """Whether the rows without a level come where the link is weak, and not at random."""
+    beside = np.flatnonzero(~is_gap & (np.roll(is_gap, 1) | np.roll(is_gap, -1)))
+    return _are_weak(level_dbm[beside], level_dbm[~is_gap])
+
+
+def _are_weak(some_dbm: Reals, all_dbm: Reals) -> bool:
+    if len(some_dbm) < _LEAST_WEAK:
+        return False
+    ranks = np.searchsorted(np.sort(all_dbm), some_dbm) / len(all_dbm)
+    return bool(ranks.mean() < min(_WEAK_RANK, 0.5 - 1.2 / math.sqrt(len(some_dbm))))
+
+
+def noise_floor_dbm(ground_m: Points, distance_m: Reals, level_dbm: Reals) -> float | None:
+    """The level at which the samples pile up, where they should have gone on falling."""
+    # Not overhead, where an antenna may have a null. Each place counts once.
+    if not (far := np.abs(ground_m) > distance_m / 1.5).any():
+        return None
+    place, distance_m, level_dbm = (
+        places(ground_m[far]),
+        np.maximum(distance_m[far], 1),
+        level_dbm[far],
+    )
+    weight = 1 / np.bincount(place)[place] / (place.max() + 1)
+    bottom_dbm = float(np.quantile(level_dbm, 0.01))
+    in_pile = level_dbm <= bottom_dbm + _PILE_DB
+    if in_pile.all() or place.max() < _LEAST_PLACES:
+        return None
+    most_dbm = np.maximum(level_dbm, bottom_dbm + _PILE_DB)
+    line = Line.through(distance_m, with_lost_drawn(distance_m, most_dbm, weight, in_pile), weight)
+    missing = weight @ line.chance_under(distance_m, bottom_dbm - 1)
+    return (
+        float(np.median(level_dbm[in_pile]))
+        if missing > _MISSING_SHARE and weight @ in_pile > _PILE_SHARE
+        else None
+    )
