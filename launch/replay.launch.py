@@ -11,6 +11,7 @@ DELAY_S = 4
 def actions(setup):
     # The generic adapter, so that a replay can never steer a vehicle.
     setup.overrides |= {"use_sim_time": True, "autopilot": "generic", "state_file": ""}
+    setup.overrides["planner.follow_changes"] = True
     bag = os.path.expanduser(setup.arguments["bag"])
     setup.overrides |= setup.ask("origin", bag=bag)
     # Only inputs are played: recorded outputs would mix with the new ones.

@@ -11,7 +11,7 @@ from uav_covert_planner.scenario import keys
 NEVER_DRAWN = {
     "it only places or names things": "frame_id start_deg goal_deg position_deg center_deg "
     "polygon_deg geofence_deg latitude_deg longitude_deg altitude_m projection",
-    "it is the node's": "autostart autopilot state_file time_budget_s speed",
+    "it is the node's": "autostart autopilot state_file time_budget_s speed follow_changes",
     "the judge is told by it": "altitude_tolerance_m goal_tolerance_m",
     "the slow-vehicle benchmark has other vehicles": "max_airspeed_mps max_accel_mps2",
 }
@@ -29,7 +29,7 @@ def test_every_key_is_drawn_or_has_a_reason_not_to_be():
     assert [key for key in missed - single if key[1] not in excused] == []
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4, 6, 7, 30, 128, 5013])
+@pytest.mark.parametrize("seed", [0, 3, 4, 6, 7, 30, 34, 67, 83, 128, 5013])
 def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
     found = soaked(seed, tmp_path, every=20)
     assert not found.faults

@@ -1,6 +1,7 @@
-"""Reads text files in the encodings that editors and spreadsheets save."""
+"""Reads text files in the encodings that editors and spreadsheets save, and shows their text."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
@@ -43,6 +44,24 @@ def read_text(path: Path, max_bytes: int, may_be_torn: bool = False) -> str:
 def printable(text: str) -> str:
     """With its control characters spelt out, so that a user's text cannot steer a terminal."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+class _AsText(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def log_as_text(layout: str) -> None:
+    """Warnings go to the standard error, and are `printable`."""
+    (handler := logging.StreamHandler()).setFormatter(_AsText(layout))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING)
+
+
+def excerpt(text: object, most: int = 80) -> str:
+    """The beginning of somebody's text on one line, so that it cannot end a comment either."""
+    whole = str(text)
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in whole[:most])
+    return shown + "..." * (len(whole) > most)
 
 
 def _encoding(data: bytes) -> str:

@@ -84,7 +84,7 @@ MODELLED = (
 )
 NO_PART_OF_A_PLAN = (
     r"frame_id|autostart|autopilot|state_file|(sim|planner)\..*|radio\.bandwidth_hz"
-    r"|mission\..*_tolerance_m|vehicle\.(position_std_m|clearance_m|max_tracking_error_m)"
+    r"|mission\..*_tolerance_m|vehicle\.(position_std_m|clearance_m|max_tracking_error_m|battery_reserve)"
     # These matter only with a band, a pattern or modes, which are refused.
     r"|radio\.mode_rate_bps"
     # These need another link.

@@ -50,6 +50,7 @@ class Loop:
         self._pending, self._good, self._honest, self._steady_s = None, {}, {}, 0.0
         self._garbled, self._limits, self._launched = set(), {}, None
         self._command, self._judged_by = (None, SILENCE), (None, None, None)
+        self.batteries = lambda charge: [charge]  # what is reported in its place
         self.calm()
 
     def calm(self):
@@ -65,13 +66,13 @@ class Loop:
         return 100 + self.ticks * TICK_S
 
     def respawn(self):
-        self._replace_executive(Executive(self._launched or self.scenario, True))
+        self._replace_executive(Executive(self._launched or self.scenario.asked, True))
 
     def reconfigure(self, changes=()):
         """What the node does when it is cleaned up and configured again."""
-        scenario = self.executive.scenario.changed_in_flight(dict(changes))
+        scenario = self.executive.scenario.asked.changed_in_flight(dict(changes))
         self._launched = self.executive.persistence.launched
-        self.scenario = self.scenario.changed_in_flight(dict(changes))
+        self.scenario = self.scenario.asked.changed_in_flight(dict(changes))
         self._replace_executive(Executive(scenario, True, self.executive))
 
     def _replace_executive(self, executive):
@@ -80,13 +81,13 @@ class Loop:
 
     def tighten(self, limits):
         """Sets live limits. The flight is judged by them from now on, whatever else happens."""
-        self.executive.change(self.executive.scenario.changed_in_flight(limits))
+        self.executive.change(self.executive.scenario.asked.changed_in_flight(limits))
         self._limits = self._limits | limits
 
     def reroute(self, changes):
         """Sets the goal, the duration or zones. A respawned node is still given the first file."""
-        self.executive.change(self.executive.scenario.changed_in_flight(changes))
-        self.scenario = self.scenario.changed_in_flight(changes)
+        self.executive.change(self.executive.scenario.asked.changed_in_flight(changes))
+        self.scenario = self.scenario.asked.changed_in_flight(changes)
         self._launched = self.executive.persistence.launched
         return self
 
@@ -99,6 +100,8 @@ class Loop:
         self._offer_readings()
         if (late_s := self.lateness()) is not None:
             self._tick(now_s + late_s)
+        if (ends_s := executive.scenario.shortened_s) != self.scenario.shortened_s:
+            self.scenario = self.scenario.shortened(ends_s)
         setpoint, radio = self._command
         world.start_s = executive.mission.start_s if world.start_s is None else world.start_s
         if setpoint is not None and executive.in_control:
@@ -131,13 +134,21 @@ class Loop:
                 frozenset(
                     name for name, until_s in self.excused_until_s.items() if now_s < until_s
                 ),
-                np.degrees(self._good[VEHICLE].tilt_rad) if VEHICLE in self._good else 0.0,
+                self._tilt_deg(),
             )
         )
         if len(self.samples) % 100 == 0:
             self.radio_reports.append((len(self.samples), self.report("radio")))
 
+    def _tilt_deg(self):
+        """A lie about the position carries the true attitude, or else the last one before it."""
+        known = [each[VEHICLE] for each in (self._good, self._honest) if VEHICLE in each]
+        return np.degrees(min((reading.tilt_rad for reading in known), default=0.0))
+
     def _offer_readings(self):
+        for charge in self.world.battery.charges(self.now_s):
+            for each in self.batteries(charge):
+                self.executive.offer_charge(each, self.now_s)
         for name, reading in self.world.readings(self.now_s):
             if (reading := self.tamper(name, reading)) is None:
                 continue
@@ -198,7 +209,7 @@ class Loop:
         return self
 
     def finish(self):
-        limit = self.ticks + (self.scenario.mission.duration_s + 30) / TICK_S
+        limit = self.ticks + (self.scenario.asked.mission.duration_s + 30) / TICK_S
         while self.executive.mission.phase is not Phase.DONE:
             assert self.ticks < limit, self.report("mission")
             self.step()

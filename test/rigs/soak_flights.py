@@ -59,7 +59,21 @@ def soak_values(rng, real):
     values |= band_values(own, values) if own.random() < 0.3 else {}
     values |= pattern_values(own) if real and own.random() < 0.4 else {}
     values |= _radio_values(rng.spawn(1)[0], values, real)
+    values |= _battery_values(np.random.default_rng([values["sim.seed"], 3]), values)
     return _surveyed(rng.spawn(1)[0], values) if real else values
+
+
+def _battery_values(rng, values):
+    """One that reaches its reserve at about the mission's end, or well before."""
+    if rng.random() > 0.15:
+        return {}
+    reserve, spare = rng.uniform(0.1, 0.3), rng.uniform(0.1, 0.6)
+    return {
+        "vehicle.battery_reserve": reserve,
+        "sim.battery_level": reserve + spare,
+        "sim.battery_endurance_s": values["mission.duration_s"] * rng.uniform(0.6, 1.2) / spare,
+        "sim.battery_sag": rng.uniform(0, 0.05),
+    }
 
 
 def _surveyed(rng, values):

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import matplotlib
@@ -15,6 +16,7 @@ from ..model.estimate import Covariance
 from ..model.links.antenna import Antenna
 from ..model.wardens import Detection
 from ..records.flight import BOB, WARDENS, Flight, cap_w
+from ..text_file import printable
 from .checks import Audit
 
 BLUE, RED, GREY, AMBER, PURPLE = "#1565c0", "#c62828", "#616161", "#ef6c00", "#6a1b9a"
@@ -191,6 +193,23 @@ def pattern_figure(flight: Flight) -> Figure:
     axes.yaxis.set_major_formatter("{x:g} dB")
     axes.set_rlabel_position(150)
     figure.legend(loc="center left", bbox_to_anchor=(0.56, 0.5))
+    return figure
+
+
+def battery_figure(flight: Flight) -> Figure:
+    figure = Figure(figsize=(9, 2.4))
+    axes, end_s = figure.add_axes((0.09, 0.2, 0.79, 0.75)), flight.time_s[-1]
+    for name, rows in islice(flight.batteries.items(), 8):
+        axes.step(
+            rows[:, 0], 100 * rows[:, 1], where="post", label=f" {printable(name) or 'battery'}"
+        )
+    if (reserve := flight.scenario.values["vehicle.battery_reserve"]) is not None:
+        axes.axhline(100 * reserve, color=RED, linestyle="--", linewidth=1)
+        axes.annotate(
+            "reserve", (end_s, 100 * reserve), (5, -3), textcoords="offset points", color=RED
+        )
+    axes.set(xlabel="mission time (s)", ylabel="level (%)", xlim=(0, end_s))
+    axes.legend(loc="upper right", ncol=4)
     return figure
 
 

@@ -118,6 +118,15 @@ def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) 
         found["bits delivered"] = f"{flight.bits_delivered:,.0f}"
     if (outcome := payload(flight)) is not None:
         found["payload"] = outcome
+    if flight.batteries:
+        found["battery at the end"] = (
+            f"{min(rows[-1, 1] for rows in flight.batteries.values()):.0%}"
+        )
+        if flight.scenario.shortened_s:
+            asked_s = flight.scenario.asked.mission.duration_s
+            found["battery at the end"] += (
+                f", in a mission that it has shortened from {asked_s:g} s"
+            )
     for time_s, text in flight.described_changes():
         label = f"changed at {time_s:.1f} s"
         found[label] = f"{found[label]}, {text}" if label in found else text
@@ -201,6 +210,7 @@ def write_report(
 ) -> None:
     flight, scenario = verdict.flight, verdict.flight.scenario
     names = ["map", *["side"] * bool(scenario.band), *["pattern"] * scenario.has_pattern]
+    names += ["battery"] * bool(flight.batteries)
 
     def draw() -> list["Figure"]:
         from . import plots
@@ -209,6 +219,7 @@ def write_report(
             "map": plots.map_figure,
             "side": plots.side_figure,
             "pattern": plots.pattern_figure,
+            "battery": plots.battery_figure,
         }
         return [*(drawn[name](flight) for name in names), plots.time_figure(verdict)]
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from ..errors import InputError
 from ..maps.draft import draft_scenario
 from ..maps.gaps import assumed_in
-from ..maps.json_file import printable
 from ..maps.plan_file import read_plan
 from ..maps.scenario_text import account, scenario_text
+from ..text_file import excerpt
 from .command import Outcome, given_values, labelled
 from .outputs import claim_file, prepare_files
 
@@ -47,11 +47,11 @@ def run(options: Namespace) -> Outcome:
     options.out.write_text(scenario_text(draft, options.plan.name), "utf-8")
     missing = [gap.key for gap in draft.missing]
     if options.json:
-        for warning in plan.fence_warnings:
+        for warning in draft.warnings:
             log.warning(warning)
         for gap in draft.missing:
             log.warning("you must still give %s; until then, %s", gap.key, gap.meanwhile)
-    shown = {"scenario": printable(options.out, 4096)}
+    shown = {"scenario": excerpt(options.out, 4096)}
     for label, key in _SHOWN.items():
         if (value := draft.values.get(key)) is not None:
             text = ", ".join(map(str, value)) if isinstance(value, tuple) else f"{value:g}"

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..text_file import log_as_text, printable
 
 # Each question imports what it needs, so that `main` can name a package that is absent.
 
@@ -60,7 +61,7 @@ def recorded(file: Path, overrides: Mapping[str, Any]) -> Answer:
     placing = topics.ORIGIN, topics.TRANSFORMS, topics.TF, topics.TF_STATIC
     # Not mission/goal: `ros2 topic pub --once` would be content once the recorder had heard it.
     adapted = topics.ADAPTED_ODOM, topics.IN_CONTROL
-    return Answer([*inputs, *adapted, *placing, *topics.OUTPUTS])
+    return Answer([*inputs, *adapted, *topics.BATTERIES, *placing, *topics.OUTPUTS])
 
 
 def played(file: Path, overrides: Mapping[str, Any], bag: str, remaps: Mapping[str, str]) -> Answer:
@@ -103,6 +104,7 @@ def main() -> int:
     if len(sys.argv) != 2 or not sys.argv[1].startswith("{"):
         print("launch_query is for the launch files; you may want uav-covert", file=sys.stderr)
         return 2
+    log_as_text("%(message)s")
     request = json.loads(sys.argv[1])
     try:
         with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON
@@ -116,7 +118,7 @@ def main() -> int:
         )
         return 2
     except (InputError, OSError) as error:
-        print(error, file=sys.stderr)
+        print(printable(str(error)), file=sys.stderr)
         return 2
     print(json.dumps(answer._asdict()))
     return 0

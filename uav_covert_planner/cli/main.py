@@ -3,7 +3,6 @@
 import argparse
 import gc
 import json
-import logging
 import os
 import re
 import signal
@@ -12,9 +11,11 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 from types import ModuleType
+from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError
+from ..text_file import log_as_text, printable
 
 # Each is a module of this package, with `add_arguments(parser)` and `run(options)`. Only the one
 # that is asked for is imported: `plan` takes less time than importing the others would.
@@ -33,9 +34,14 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 _NEGATIVE = re.compile(r"-\.?\d([-+.\deE]*|.*,.*)")
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
 def _parse(arguments: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
     """The command's module and its options."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="uav-covert",
         description="Plans, simulates and judges covert flights.",
         epilog="Exit status: 0 done, 1 a promise is broken (audit, simulate), 2 bad input.",
@@ -65,7 +71,7 @@ def _attach_negative_values(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    log_as_text("warning: %(message)s")
     # The matrices are small: more threads would only spin. numpy reads this when it is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A bag becomes a million small objects without cycles, which need not be searched often.
@@ -77,14 +83,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON
             outcome = command.run(options)
         print(
-            json.dumps(outcome.data, allow_nan=False) if options.json else outcome.text, flush=True
+            json.dumps(outcome.data, allow_nan=False) if options.json else printable(outcome.text),
+            flush=True,
         )
         return int(outcome.status)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

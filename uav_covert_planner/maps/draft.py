@@ -14,10 +14,12 @@ from ..scenario import keys
 from ..scenario.scenario import Scenario, build_scenario
 from . import mavlink
 from .gaps import Gap, gaps_in, stand_ins
-from .plan_file import StationPlan
+from .plan_file import Item, StationPlan
 
 # The duration leaves this much over the shortest way, for detours, wind and acceleration.
 _SPARE_SHARE, _SPARE_S, _LEAST_S, _ROUND_S = 1.5, 10.0, 60.0, 10.0
+# Farther than these from home, a take-off and a first waypoint suggest that home was left behind.
+_HOME_TO_TAKEOFF_M, _HOME_TO_WAYPOINT_M = 50.0, 2000.0
 _SEVERAL_FENCES = (
     "The plan has several inclusion fences, and the vehicle stays where they all overlap. "
     "Current PX4 and ArduPilot do the same, but older PX4, and ArduPilot with the union bit of "
@@ -33,6 +35,11 @@ class Draft:
     missing: list[Gap] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # the notes that a script must not miss
+
+    def warn(self, *notes: str) -> None:
+        self.notes += notes
+        self.warnings += notes
 
     def take(self, key: str, value: Any, reason: str = "") -> None:
         self.values[key], self.reasons[key] = value, reason
@@ -44,8 +51,8 @@ def draft_scenario(plan: StationPlan, changes: Mapping[str, Any]) -> Draft:
     home = _take_home(draft, plan, changes)
     _take_goal(draft, plan, home)
     _take_altitude(draft, plan)
-    if (plan.hover_speed_mps or 0) > 0:
-        draft.take("vehicle.max_speed_mps", plan.hover_speed_mps, "the plan's hover speed")
+    _take_speed(draft, plan)
+    _check_home(draft, plan, home)
     if plan.fixed_wing:
         draft.notes.append("The plan is for a fixed wing, but the planner may hover and turn back.")
     _take_fences(draft, plan, home)
@@ -107,14 +114,60 @@ def _take_goal(draft: Draft, plan: StationPlan, home: Degrees) -> None:
         draft.left_out.append("take-off and landing: the mission starts and ends in the air")
 
 
+def _check_home(draft: Draft, plan: StationPlan, home: Degrees) -> None:
+    """The planned home is only where the editor drew it. The real one is where the vehicle arms."""
+    first = next((item for item in plan.route if item.position), None)
+    if first is None or first.position is None:
+        return
+    apart_m = Origin(*home).range_m(*first.position)
+    if apart_m > (_HOME_TO_TAKEOFF_M if first.kind == "take-off" else _HOME_TO_WAYPOINT_M):
+        draft.warn(
+            f"CHECK HOME: the plan's first {first.kind} is {apart_m:,.0f} m from its home. If the "
+            "vehicle will not start at home, give origin.latitude_deg, origin.longitude_deg and "
+            "mission.start_deg. The node does not start while the autopilot's origin is elsewhere."
+        )
+
+
+def _take_speed(draft: Draft, plan: StationPlan) -> None:
+    """`hoverSpeed` is the editor's estimate of the autopilot's default, and is never uploaded."""
+    legs = [item for item in plan.route if item.kind != "take-off"]
+    set_mps = {item.speed_mps for item in legs if item.speed_mps}
+    hover_mps = max(plan.hover_speed_mps or 0.0, 0.0)
+    if set_mps:
+        reason = "the plan's change of speed"
+        draft.take("vehicle.max_speed_mps", min(set_mps), reason)
+        if others_mps := sorted(set_mps)[1:]:
+            span = " to ".join(f"{mps:g}" for mps in sorted({others_mps[0], others_mps[-1]}))
+            draft.left_out.append(f"other speeds ({span} m/s): the slowest holds everywhere")
+    elif hover_mps:
+        reason = "the plan's hover speed, which is only the editor's estimate: check it"
+        draft.take("vehicle.max_speed_mps", hover_mps, reason)
+
+
+def _height_m(item: Item, plan: StationPlan) -> float:
+    """Above home. Level flight keeps a height above terrain only where the ground is no higher
+    than there, so it is never taken to be less above home."""
+    # A plan that was drawn without terrain data has its home at 0, wherever that is.
+    zero_m = (plan.home_altitude_m or math.nan) if item.datum == "sea" else 0.0
+    height_m = (item.altitude_m or math.nan) - zero_m
+    if item.over_terrain_m and not height_m > item.over_terrain_m:
+        height_m = item.over_terrain_m
+    return round(height_m, 2)
+
+
 def _take_altitude(draft: Draft, plan: StationPlan) -> None:
     # To ArduPilot, an altitude of 0 means the present one.
-    items = [item for item in plan.route if item.altitude_m]
+    items = [item for item in plan.route if item.altitude_m or item.over_terrain_m]
+    if odd := [item for item in plan.route if item.shown_m]:
+        draft.warn(
+            f"CHECK THE ALTITUDE: {len(odd)} of the plan's items show one in the editor and would "
+            f"upload another, such as {odd[-1].shown_m:g} m and {odd[-1].altitude_m or 0:g} m."
+        )
+        if odd[-1].altitude_m is None:  # an earlier item's would be a guess
+            return
     if not items:
         return
-    # A plan that was drawn without terrain data has its home at 0, wherever that is.
-    zeros_m = {"sea": plan.home_altitude_m or math.nan}
-    heights_m = [round((i.altitude_m or 0) - zeros_m.get(i.datum, 0), 2) for i in items]
+    heights_m = [_height_m(item, plan) for item in items]
     last, height_m = items[-1], heights_m[-1]
     if not height_m >= 1:
         draft.notes.append(
@@ -123,11 +176,18 @@ def _take_altitude(draft: Draft, plan: StationPlan) -> None:
             else f"The plan's last altitude is {height_m:g} m above home, which is too low."
         )
         return
-    reason = {
-        "home": "above home",
-        "sea": f"{last.altitude_m:g} m above the sea, less home's {zeros_m['sea']:.1f} m",
-        "terrain": "above the terrain there, but flown ABOVE HOME: check it against the ground",
-    }[last.datum]
+    reason = "above home"
+    if last.over_terrain_m or last.datum == "terrain":
+        over_m = last.over_terrain_m or last.altitude_m
+        reason = f"{over_m:g} m above the terrain there, but flown ABOVE HOME"
+        reason += ": check it against the ground"
+    elif last.datum == "sea":
+        reason = f"{last.altitude_m:g} m above the sea, less home's {plan.home_altitude_m:.1f} m"
+    if any(item.over_terrain_m or item.datum == "terrain" for item in items):
+        draft.warn(
+            "The plan follows the TERRAIN, and the planner does not: check that "
+            f"{height_m:g} m above home clears the ground everywhere inside the fence."
+        )
     draft.take("mission.altitude_m", height_m, f"that of the last {last.kind}, {reason}")
     if others_m := [other for other in heights_m if abs(other - height_m) > 0.5]:
         span = " to ".join(f"{each:g}" for each in sorted({min(others_m), max(others_m)}))
@@ -162,7 +222,7 @@ def _take_fences(draft: Draft, plan: StationPlan, home: Degrees) -> None:
         raise InputError(
             f"the plan's polygons have {corners} corners, and the limit is {keys.MAX_CORNERS}"
         )
-    draft.notes += plan.fence_warnings
+    draft.warn(*plan.fence_warnings)
     if plan.has_old_fence:
         draft.notes.append(
             "The fence is in the old version 1. It is taken here, but QGroundControl now ignores "

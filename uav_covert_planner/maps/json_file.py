@@ -9,16 +9,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.geodesy import Degrees
-from ..text_file import read_text
+from ..text_file import excerpt, read_text
 
 MAX_FILE_BYTES = 16 * 2**20
-
-
-def printable(text: object, most: int = 80) -> str:
-    """Somebody's text on one line, so that it cannot end a comment or command a terminal."""
-    whole = str(text)
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in whole[:most])
-    return shown + "..." * (len(whole) > most)
+# Each value takes far more memory than text. A mission item has about twenty.
+MAX_VALUES = 500_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Entry:
     place: str = ""
 
     def refusal(self, expected: str) -> InputError:
-        found = "missing" if self.value is None else printable(json.dumps(self.value))
+        found = "missing" if self.value is None else excerpt(json.dumps(self.value))
         return InputError(
             f"{self.file}: {self.place or 'the file'} is {found}; it must be {expected}"
         )
@@ -84,7 +79,7 @@ def read_json(path: Path) -> Entry:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise ValueError(f"{printable(key)} is given twice in one object; keep one")
+            raise ValueError(f"{excerpt(key)} is given twice in one object; keep one")
         return found
 
     text = read_text(path, MAX_FILE_BYTES)
@@ -94,12 +89,16 @@ def read_json(path: Path) -> Entry:
         )
     if not text.strip():
         raise InputError(f"{path} is empty")
+    if sum(map(text.count, ",[{")) > MAX_VALUES:
+        raise InputError(f"{path} holds more than the limit of {MAX_VALUES:,} values")
     try:
         return Entry(json.loads(text, object_pairs_hook=unique), path)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a plan") from None
     except json.JSONDecodeError as error:
-        line = printable(text.split("\n")[error.lineno - 1][max(error.colno - 40, 0) :].strip())
+        line = excerpt(
+            text[error.pos - min(error.colno - 1, 39) :][:200].partition("\n")[0].strip()
+        )
         raise InputError(
             f"{path}, line {error.lineno}, is not valid JSON at `{line}`: {error.msg}. A plan "
             "must be whole, without comments and without a comma before } or ]"

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..model.geodesy import Degrees
+from ..text_file import excerpt
 from . import mavlink
-from .json_file import Entry, printable, read_json
+from .json_file import Entry, read_json
 
 _FENCE_KEYS = ("version", "polygon", "polygons", "circles", "breachReturn")
+_CALCULATED_ABOVE_TERRAIN = 3  # an AltitudeMode
 
 
 class Item(NamedTuple):
@@ -23,6 +25,9 @@ class Item(NamedTuple):
     altitude_m: float | None = None
     datum: str = "home"
     hold_s: float = 0.0
+    over_terrain_m: float | None = None  # what the editor turned into an altitude above the sea
+    shown_m: float | None = None  # the editor's altitude, if that is not the one that is flown
+    speed_mps: float | None = None  # that a change of speed has set, by then; 0 is the default
 
 
 class Fence(NamedTuple):
@@ -78,7 +83,12 @@ def _items(entry: Entry) -> Iterator[Item]:
     if entry["type"].value != "ComplexItem":
         yield _simple_item(entry)
     elif inner := entry["TransectStyleComplexItem"]["Items"].entries():  # a survey or a corridor
-        yield from map(_simple_item, inner)
+        camera = entry["TransectStyleComplexItem"]["CameraCalc"]
+        follows = entry["TransectStyleComplexItem"]["FollowTerrain"].value is True  # older files
+        follows |= camera["DistanceMode"].number() == _CALCULATED_ABOVE_TERRAIN
+        over_m = camera["DistanceToSurface"].number() if follows else None
+        for item in map(_simple_item, inner):
+            yield item._replace(over_terrain_m=over_m) if over_m and item.position else item
     elif entry["landCoordinate"].value:
         datum = "sea" if entry["altitudesAreRelative"].value is False else "home"
         for key in ("landingApproachCoordinate", "loiterCoordinate"):
@@ -86,7 +96,7 @@ def _items(entry: Entry) -> Iterator[Item]:
                 yield Item("waypoint", mavlink.WAYPOINT, position, entry[key].numbers(3)[2], datum)
         yield Item("landing", mavlink.LANDINGS[0], entry["landCoordinate"].position())
     else:
-        yield Item(f"pattern of the type {printable(entry['complexItemType'].value)}")
+        yield Item(f"pattern of the type {excerpt(entry['complexItemType'].value)}")
 
 
 def _simple_item(entry: Entry) -> Item:
@@ -95,8 +105,8 @@ def _simple_item(entry: Entry) -> Item:
     command, params = entry["command"].integer(), entry["params"]
     if command == mavlink.RETURN:
         return Item("return", command)
-    if command == mavlink.CHANGE_SPEED and (speed_mps := params.numbers(2)[1] or 0) > 0:
-        return Item(f"change of speed to {speed_mps:g} m/s", command)
+    if command == mavlink.CHANGE_SPEED:
+        return _change_of_speed(*params.numbers(2))
     if command not in mavlink.FLOWN_TO:
         return Item(mavlink.kind_of(command), command)
     # Older files keep the last three parameters apart.
@@ -109,19 +119,35 @@ def _simple_item(entry: Entry) -> Item:
     if command in mavlink.LANDINGS:
         return Item("landing", command, position)
     holds = command in (mavlink.WAYPOINT, mavlink.LOITER_TIME)
+    altitude_m = place.numbers(first + 3)[-1] if frame in mavlink.DATUMS else None
+    # The last parameter is what is uploaded. The editor shows another field.
+    shown_m, over_terrain_m = entry["Altitude"].number(), None
+    if entry["AltitudeMode"].number() == _CALCULATED_ABOVE_TERRAIN:
+        shown_m, over_terrain_m = None, shown_m
     return Item(
         "take-off" if command in mavlink.TAKEOFFS else "waypoint",
         command,
         position,
-        place.numbers(first + 3)[-1] if frame in mavlink.DATUMS else None,
+        altitude_m,
         mavlink.DATUMS.get(frame, "home"),
         max(params.numbers(1)[0] or 0.0, 0.0) * holds,
+        over_terrain_m,
+        shown_m if shown_m and abs(shown_m - (altitude_m or 0.0)) > 0.5 else None,
     )
+
+
+def _change_of_speed(kind: float | None, speed_mps: float | None) -> Item:
+    """Kinds 0 and 1 are through the air and over the ground, and the others are vertical. A speed
+    of -2 goes back to the default, and -1 changes nothing."""
+    if (kind or 0) not in (0, 1):
+        return Item("change of the vertical speed", mavlink.CHANGE_SPEED)
+    set_mps = speed_mps if (speed_mps or 0) > 0 else 0.0 if speed_mps == -2 else None
+    return Item("change of speed that sets none", mavlink.CHANGE_SPEED, speed_mps=set_mps)
 
 
 def _route(items: list[Item]) -> tuple[tuple[Item, ...], Counter[str]]:
     route: list[Item] = []
-    unused = Counter[str]()
+    unused, speed_mps = Counter[str](), None
     for index, item in enumerate(items):
         moves = item.command in (None, mavlink.RETURN, *mavlink.FLOWN_TO)
         last = route[-1].command if route else None
@@ -130,8 +156,10 @@ def _route(items: list[Item]) -> tuple[tuple[Item, ...], Counter[str]]:
             unused["item after the mission's end"] = len(items) - index
             break
         if moves:
-            route.append(item)
-        if not moves or item.command is None:
+            route.append(item._replace(speed_mps=speed_mps))
+        if item.speed_mps is not None:
+            speed_mps = item.speed_mps
+        elif not moves or item.command is None:
             unused[item.kind] += 1
     return tuple(route), unused
 
@@ -156,11 +184,11 @@ def _fence_warnings(root: Entry) -> Iterator[str]:
         yield "The plan has no geoFence, so NO FENCE OR ZONE is taken from it."
     for key, value in root.value.items():
         if key != "geoFence" and "fence" in key.lower() and value:
-            yield f"The plan's {printable(key)} is NOT READ: the key must be spelled geoFence."
+            yield f"The plan's {excerpt(key)} is NOT READ: the key must be spelled geoFence."
     for key, value in (geofence or {}).items():
         if key not in _FENCE_KEYS and value and isinstance(value, list | dict):
             yield (
-                f"The plan's geoFence.{printable(key)} is NOT READ: fences and zones must stand "
+                f"The plan's geoFence.{excerpt(key)} is NOT READ: fences and zones must stand "
                 "under polygons or circles."
             )
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
+from ..text_file import excerpt
 from .draft import Draft
 from .gaps import assumed_in
-from .json_file import printable
 
 _WIDTH = 96
 _DEPTH = "    "  # of the keys under `ros__parameters`
@@ -41,7 +41,7 @@ def account(draft: Draft) -> list[str]:
 
 def scenario_text(draft: Draft, source: str) -> str:
     head = [
-        f"Imported from {printable(source)}. Positions are latitude, then longitude.",
+        f"Imported from {excerpt(source)}. Positions are latitude, then longitude.",
         *account(draft),
     ]
     lines = [f"# {line}".rstrip() for line in head] + ["/**:", "  ros__parameters:"]

@@ -91,7 +91,7 @@ class ExposureBudget:
         """
         present = np.flatnonzero(exposure).tolist()
         if len(present) == 1:
-            return (exposure > 0) / self._left_for(present[0])
+            return (exposure > 0) / max(self._left_for(present[0]), 1e-200)  # it may be spent
         edge = exposure * self.headroom(exposure) ** ORDERS
         slopes = self.slopes(edge)
         shares: Reals = slopes / (slopes @ edge)

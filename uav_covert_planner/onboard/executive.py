@@ -6,8 +6,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..model.arrays import clip_length
 from ..model.estimate import Estimate
 from ..scenario.scenario import Scenario
+from .battery import Batteries, Charge, affordable_s
 from .clock import ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
 from .mission_state import MissionState, Phase
@@ -18,6 +20,7 @@ from .replanning import Answer, Replanning, Request
 from .snapshot import Snapshot, lasting_keys
 from .steering.escape import way_out_m
 from .steering.guidance import Guidance
+from .steering.plan_limits import time_to_goal_s
 from .steering.setpoints import Setpoint
 
 TICK_S = 0.05
@@ -47,6 +50,8 @@ class Executive:
         )
         self.in_control = True  # false while an autopilot reports that the pilot has it
         self.start_wanted: bool = scenario.values["autostart"]
+        self.batteries: Batteries = earlier.batteries if earlier else Batteries()
+        self._is_fit_due = True
         self.radio = SILENCE
         self.silence: Silence | None = Silence.NOT_STARTED
         # Whoever starts the node by hand calls `~/start` next, which must not be taken amiss.
@@ -73,6 +78,11 @@ class Executive:
         try:
             if kept := lasting_keys(snapshot.changed, self.scenario, under_way):
                 self.scenario, self._kept = self.scenario.changed_in_flight(kept), kept
+            if (
+                snapshot.start_s is not None
+                and self.scenario.values["vehicle.battery_reserve"] is not None
+            ):
+                self.scenario = self.scenario.shortened(snapshot.shortened_s)
         except InputError as error:
             self.persistence.fault = f"state_file holds a change that does not fit: {error}"
         self.mission: MissionState = MissionState(self.scenario, snapshot, now_s)
@@ -111,6 +121,10 @@ class Executive:
 
     def follow(self, scenario: Scenario) -> None:
         """The same for a change that has been accepted before."""
+        self._put_in_force(scenario.shortened(self.scenario.shortened_s))
+        self._is_fit_due = True  # or else a longer mission would outlast a silent battery
+
+    def _put_in_force(self, scenario: Scenario) -> None:
         self.scenario = self.inputs.scenario = scenario
         self.guidance.follow(scenario, self.mission.elapsed_s)
         self.persistence.store(self.mission, self.inputs)
@@ -123,10 +137,12 @@ class Executive:
         if self.clock.was_reset:
             # A bag has looped or a simulator was reset: the same mission, afresh.
             self.inputs.forget()
+            self.batteries = Batteries()
             self.guidance.release()
             self._begin_afresh(now_s)
         else:
             self.inputs.shift(step_s)
+            self.batteries.shift(step_s)
             self.mission.shift(step_s)
         if not self.persistence.fault:  # its times are of the old clock
             self.persistence.replace_file()
@@ -143,6 +159,33 @@ class Executive:
             self.replanning.reset()
         elif before is not None and after is not None and after.epoch != before.epoch:
             guidance.shift(after.xy_m - before.xy_m, after.z_m - before.z_m)
+
+    def offer_charge(self, charge: Charge, now_s: float) -> None:
+        is_in_flight = self.guidance.engaged or self.mission.phase is Phase.FLYING
+        self._is_fit_due |= self.batteries.offer(charge, now_s, is_in_flight)
+
+    def _fit_to_battery(self) -> None:
+        """A mission that the battery cannot pay for still gets the time to reach its goal."""
+        scenario, mission, setpoint = self.scenario, self.mission, self.guidance.setpoint
+        reserve = scenario.values["vehicle.battery_reserve"]
+        if reserve is None or mission.start_s is None or mission.is_over or not self._is_fit_due:
+            return
+        self._is_fit_due = False
+        if (reserve_s := self.batteries.reserve_s(reserve)) is None:
+            return
+        now_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
+        wanted_s = affordable_s(
+            now_s, scenario.asked.mission.duration_s, reserve_s - mission.start_s
+        )
+        if wanted_s < now_s:
+            home_s = (
+                time_to_goal_s(self.guidance, setpoint, self.replanning.limits) if setpoint else 0.0
+            )
+            wanted_s = max(wanted_s, mission.elapsed_s + home_s + 2 * slot_s)
+            # A way home that is only just made leaves the end where it is.
+            wanted_s = now_s if wanted_s > now_s - max(slot_s, home_s / 20) else wanted_s
+        if (slots := math.floor(wanted_s / slot_s + 1e-6)) != scenario.mission.slots:
+            self._put_in_force(scenario.shortened(slots * slot_s))
 
     def inhibition(self) -> Silence | None:
         """What keeps the mission from starting or the radio from sending now, if anything."""
@@ -174,7 +217,9 @@ class Executive:
         return None
 
     def _begin_afresh(self, now_s: float) -> None:
-        self.mission = MissionState(self.scenario, Snapshot(), now_s)
+        self.mission = MissionState(self.scenario.asked, Snapshot(), now_s)
+        if self.scenario.shortened_s:
+            self._put_in_force(self.scenario.asked)
         self.replanning.reset()
         self.guidance.drop_plan()
 
@@ -185,6 +230,7 @@ class Executive:
         if answer is not None:
             self._take_plan(answer)
         if not self.persistence.fault:
+            self._fit_to_battery()
             self.mission.advance(self.scenario.mission)
         self._steer(step_s)
         self.radio = self._gate_radio()
@@ -222,6 +268,10 @@ class Executive:
         # Setpoints begin at the vehicle, so they wait while it may be in either of two places.
         is_unsure = guidance.setpoint is None and self.inputs.feeds[VEHICLE].tracker.tracks[1:]
         vehicle, is_flying = None if is_unsure else self.vehicle, phase is Phase.FLYING
+        if vehicle is not None and not guidance.engaged:  # it has moved on since that reading
+            velocity_mps = clip_length(vehicle.velocity_mps, self.scenario.vehicle.max_speed_mps)
+            age_s = self.inputs.age_s(VEHICLE, self.mission.now_s)
+            vehicle = replace(vehicle, xy_m=vehicle.xy_m + velocity_mps * age_s)
         guidance.step(vehicle, self.in_control, is_flying, self.mission.elapsed_s, step_s)
         # Only a vehicle that this node was flying when the time ran out goes on to the goal.
         if is_flying:

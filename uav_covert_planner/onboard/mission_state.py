@@ -43,7 +43,8 @@ class MissionState:
 
     def snapshot(self, scenario: Scenario, ahead_s: float) -> Snapshot:
         """Its own part of one, which covers `ahead_s` more of what is being sent."""
-        return Snapshot({}, self.start_s, self.is_over, self.ledger.prepaid(scenario, ahead_s))
+        spent = self.ledger.prepaid(scenario, ahead_s)
+        return Snapshot({}, self.start_s, self.is_over, spent, {}, scenario.shortened_s)
 
     def shift(self, step_s: float) -> None:
         """The clock was set: no time has passed, and what the wardens have heard stays heard."""

@@ -51,7 +51,7 @@ class Persistence:
 
     def lasting(self, scenario: Scenario, phase: Phase) -> dict[str, Any]:
         if self._lasting[0] is not scenario or self._lasting[1] is not phase:
-            lasting = lasting_keys(scenario.given, self.launched, phase is Phase.FLYING)
+            lasting = lasting_keys(scenario.asked.given, self.launched, phase is Phase.FLYING)
             self._lasting = scenario, phase, lasting
         return self._lasting[2]
 
@@ -75,6 +75,7 @@ class Persistence:
         written, ledger, scenario = self._written, mission.ledger, inputs.scenario
         if (
             (written.start_s, written.is_over) != (mission.start_s, mission.is_over)
+            or written.shortened_s != scenario.shortened_s
             or written.changed != self.lasting(scenario, mission.phase)
             or not ledger.is_covered_by(written.spent, scenario.mission.slots)
             or (ledger.has_delivered(scenario) and written.spent.bits < ledger.bits)

@@ -36,6 +36,7 @@ class Snapshot:
     is_over: bool = False
     spent: Spent = field(default_factory=Spent)
     heard: Mapping[str, Heard] = field(default_factory=dict)
+    shortened_s: float | None = None  # the duration that a battery has left the mission
 
 
 def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool) -> dict[str, Any]:

@@ -54,6 +54,7 @@ class StateFile:
                 bool(content.get("over")),
                 Spent() if state is None else self._spent(content),
                 self._heard(content),
+                _amounts(content, "shortened_s")[0] if "shortened_s" in content else None,
             )
         except InputError:
             raise
@@ -134,6 +135,8 @@ class StateFile:
             slots = [spent.slots.start, spent.slots.stop]
             prepaid = {"level": [*map(_named, spent.level)], "slots": slots, "slot_s": spent.slot_s}
             content |= {"over": snapshot.is_over, "bits": spent.bits, "prepaid": prepaid}
+        if snapshot.shortened_s is not None:
+            content["shortened_s"] = snapshot.shortened_s
         content |= {"changed": changed, "configured": configured, "fixed": self._fixed}
         content["launched"] = _identity(self._launched.mission)
         content["inputs"] = {name: _row(heard) for name, heard in snapshot.heard.items()}

@@ -61,6 +61,7 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
         _solver(executive, solving_s),
         *inputs,
         *_band(executive),
+        *_battery(executive),
         _link(executive),
     ]
 
@@ -151,6 +152,31 @@ def _band(executive: Executive) -> list[Report]:
         troubles.append("the vehicle is low: it climbs before it leaves mission.descent_area")
     level, values = Level.WARN if troubles else Level.OK, {"vertical_speed_share": f"{share:.2f}"}
     return [Report("band", level, "; ".join(troubles) or "ok", values)]
+
+
+def _battery(executive: Executive) -> list[Report]:
+    scenario, batteries, mission = executive.scenario, executive.batteries, executive.mission
+    if (reserve := scenario.values["vehicle.battery_reserve"]) is None:
+        return []
+    troubles, values = [batteries.dropped] if batteries.dropped else [], {}
+    if batteries.forecasts:
+        first = min(batteries.forecasts.values(), key=lambda f: (f.reaches_s(reserve), f.share))
+        values = {"level": f"{first.share:.3f}", "drain_ps": f"{first.drain_ps:.3g}"}
+    else:
+        troubles.append("no battery's level is known, so vehicle.battery_reserve is not kept")
+    for name in batteries.silent(mission.now_s):
+        is_learnt = batteries.forecasts[name].drain_ps >= 0
+        outcome = "it is taken to drain as before" if is_learnt else "its drain is not known"
+        troubles.append(f"battery {name or 'without a name'} is silent: {outcome}")
+    if scenario.shortened_s:
+        troubles.append(f"the mission is shortened to {scenario.shortened_s:g} s")
+    if (reserve_s := batteries.reserve_s(reserve)) is not None:
+        values["reserve_in_s"] = f"{max(reserve_s - mission.now_s, 0.0):.0f}"
+        left_s = (scenario.mission.duration_s - mission.elapsed_s) * (not mission.is_over)
+        if reserve_s < mission.now_s + left_s:
+            troubles.append("the reserve does not last until the goal")
+    level = Level.WARN if troubles else Level.OK
+    return [Report("battery", level, "; ".join(troubles) or "ok", values)]
 
 
 def _link(executive: Executive) -> Report:

@@ -52,6 +52,7 @@ class Flight:
     changes: tuple[Change, ...] = ()
     detail: Detail | None = None
     fallbacks: Mapping[Fallback, int] = field(default_factory=dict)  # as the planner counted them
+    batteries: Mapping[str, Reals] = field(default_factory=dict)  # rows of mission time and level
 
     @staticmethod
     def of_rows(

@@ -13,10 +13,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.arrays import Reals
+from ..onboard.battery import Charge
 from ..onboard.inputs import VEHICLE, Reading
 from ..onboard.radio.gate import LAPSE_S
 from ..scenario.scenario import Scenario
 from ..wire import topics
+from ..wire.battery import charge_of
 from ..wire.decode import decoder
 from ..wire.reframing import Reframer
 from .bag import deserialise, read_bag
@@ -87,7 +89,8 @@ class Recording:
             )
 
     def _stages(self) -> list[Stage]:
-        return stages(self.scenario, self.messages(topics.CHANGES), self.path)
+        texts = ((time_s, message.data) for time_s, message in self.messages(topics.CHANGES))
+        return stages(self.scenario, texts, self.path)
 
     def _has_nothing_before(self, changed_s: float) -> bool:
         """Whether a change may be taken to have been made long before: it is the bag's first word
@@ -176,11 +179,10 @@ class Recording:
             if name not in self._unheard:
                 self.require(held := self.inputs[name][0])
                 sources[self._records[held][0].topic] = topic
-        if self.stages:
-            log.warning(
-                "%s holds changes that were made in flight; only `uav-covert replay` follows them",
-                self.path,
-            )
+        renamed = dict.fromkeys(topics.BATTERIES, topics.BATTERY)
+        for held, topic in (renamed | {topics.CHANGES: topics.RECORDED_CHANGES}).items():
+            if self.has(held):
+                sources[self._records[held][0].topic] = topic
         # A live node asks tf2 again.
         return sources | {t: t for t in (topics.TF, topics.TF_STATIC) if t in self._bag_types}
 
@@ -195,6 +197,10 @@ class Recording:
         for time_s, record in self.records(topic):
             if (message := deserialise(record)) is not None:
                 yield time_s, message
+
+    def charges(self) -> list[tuple[float, Charge]]:
+        found = [(t, charge_of(state)) for on in topics.BATTERIES for t, state in self.messages(on)]
+        return sorted(found, key=lambda pair: pair[0])
 
     def unreadable_s(self, topic: str) -> list[float]:
         """The times of the messages that `messages` leaves out."""

@@ -1,11 +1,10 @@
 """The scenario as it stood at each time of a bag, from `mission/changes`."""
 
-import json
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import InputError
-from ..scenario import keys
+from ..scenario.changes import as_announced
 from ..scenario.scenario import Scenario
 from ..wire import topics
 
@@ -15,29 +14,20 @@ class Stage(NamedTuple):
     scenario: Scenario
 
 
-def stages(filed: Scenario, messages: Iterable[tuple[float, Any]], path: object) -> list[Stage]:
+def stages(filed: Scenario, texts: Iterable[tuple[float, str]], path: object) -> list[Stage]:
     """One for each message that differs from the one before."""
     found, last = [], "{}"
-    for time_s, message in messages:
-        if message.data != last:
-            last = message.data
+    for time_s, text in texts:
+        if text != last:
+            last = text
             try:
-                found.append(Stage(time_s, _changed(filed, last)))
-            except (InputError, ValueError, RecursionError) as error:
+                found.append(Stage(time_s, as_announced(filed, last)))
+            except InputError as error:
                 raise InputError(
                     f"{path} holds a change on {topics.CHANGES} that does not fit: {error}. "
                     "Is this the scenario that it was recorded with?"
                 ) from error
     return found
-
-
-def _changed(filed: Scenario, text: str) -> Scenario:
-    if not isinstance(changes := json.loads(text), dict):
-        raise ValueError("it is not a JSON object")
-    known = keys.table(keys.overridden(filed.given, changes))
-    if fixed := [key for key in changes if key in known and not known[key].live]:
-        raise ValueError(f"{fixed[0]} cannot change in flight")
-    return filed.changed_in_flight(changes)
 
 
 def of_mission(filed: Scenario, recorded: list[Stage], start_s: float) -> list[Stage]:

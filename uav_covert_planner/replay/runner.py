@@ -22,7 +22,9 @@ from ..records.resample.outputs import Outputs, control_series, recorded_outputs
 from ..records.resample.rows import RecordedMission
 from ..records.resample.track import true_track
 from ..records.screening import Event
+from ..records.stages import stages
 from ..records.stretch import Start, given_start, recorded_starts, warn_if_assumed
+from ..scenario.changes import announcement, live_changes
 from ..wire import topics
 from ..wire.outputs import ChangeDetector, PlanAhead
 from .writer import Copy, ReplayWriter, Tick
@@ -72,7 +74,9 @@ def replay(recording: Recording, writer: ReplayWriter, offset_s: float | None = 
         times = ", ".join(f"{start.offset_s(recording):.2f}" for start in starts)
         log.warning("missions start %s s into the bag; replaying the first (see --start)", times)
     _copy_inputs(recording, events, writer)
-    outputs, start_s, span_s = _run(recording, events, starts[0].time_s if starts else None, writer)
+    given_s = starts[0].time_s if starts else None
+    outputs, announced, start_s, span_s = _run(recording, events, given_s, writer)
+    _write_changes(recording, announced, writer)
     writer.flush()
     track, recorded = true_track(recording), None
     start = Start(start_s, "assumed to be as soon as the inputs allow", True)
@@ -82,7 +86,8 @@ def replay(recording: Recording, writer: ReplayWriter, offset_s: float | None = 
         if before.power_w:
             recorded = RecordedMission(recording, events, track, before, starts[0].time_s).slots()
     warn_if_assumed(recording, start)
-    flight = RecordedMission(recording, events, track, outputs, start_s).in_full()
+    flown = stages(recording.scenario, announced, recording.path)
+    flight = RecordedMission(recording, events, track, outputs, start_s, flown).in_full()
     return Replay(flight, recorded, span_s, start)
 
 
@@ -98,17 +103,31 @@ def _copy_inputs(recording: Recording, events: list[Event], writer: ReplayWriter
                 data = bag.typestore().serialize_cdr(message, type_name)
             writer.add(Copy(topic, type_name, time_s, bytes(data)))
     placing = topics.ORIGIN, topics.TRANSFORMS
-    for topic in (topics.TRUTH, topics.IN_CONTROL, *placing, topics.CHANGES):
+    for topic in (topics.TRUTH, topics.IN_CONTROL, *placing, *topics.BATTERIES):
         for time_s, record in recording.records(topic):
             writer.add(Copy(topic, record.type_name, time_s, bytes(record.data)))
 
 
+def _write_changes(
+    recording: Recording, announced: list[tuple[float, str]], writer: ReplayWriter
+) -> None:
+    """The replay's own, since its battery may end the mission at another time than the bag's."""
+    if announced and announced[0][0] > -math.inf:
+        announced = [(-math.inf, "{}"), *announced]
+    kind = topics.TYPES[topics.CHANGES]
+    for time_s, text in announced:
+        data = bag.typestore().serialize_cdr(bag.typestore().types[kind](data=text), kind)
+        writer.add(Copy(topics.CHANGES, kind, max(time_s, recording.span_s[0]), bytes(data)))
+
+
 def _run(
     recording: Recording, events: list[Event], start_s: float | None, writer: ReplayWriter
-) -> tuple[Outputs, float, float]:
-    """What was published, when the mission started, and how long a time was ticked through."""
+) -> tuple[Outputs, list[tuple[float, str]], float, float]:
+    """What was published, the changes among it, when the mission started, and how long a time was
+    ticked through."""
     by_hand = {"state_file": "", "autostart": False}
-    scenario, stages = recording.scenario.replaced(by_hand), deque(recording.stages)
+    scenario, asked = recording.scenario.replaced(by_hand), deque(recording.stages)
+    charges, announced, in_force = deque(recording.charges()), [], scenario
     executive, solver = Executive(scenario, simulated_clock=True), Solver(timed=False)
     changes, outputs = ChangeDetector(), Outputs()
     names = {name: topic for name, (topic, _) in recording.inputs.items()}
@@ -118,17 +137,26 @@ def _run(
     # Ticks fall on the recorded mission's start, and the first plan is asked for one tick earlier.
     origin_s = events[0].time_s if start_s is None else start_s
     tick, ticks = math.floor((events[0].time_s - origin_s) / TICK_S), 0
-    end_s, duration_s = events[-1].time_s + TICK_S, 0.0
+    end_s = events[-1].time_s + TICK_S
     while (now_s := origin_s + tick * TICK_S) <= end_s:
         while pending and pending[0].time_s <= now_s + TIME_TOLERANCE_S:
             time_s, name, reading = pending.popleft()
             executive.offer(name, reading, time_s)
         while control and control[0][0] <= now_s + TICK_S / 2:
             executive.in_control = bool(control.popleft()[1])
-        while stages and stages[0].since_s <= now_s + TICK_S / 2:
-            executive.follow(stages.popleft().scenario.changed_in_flight(by_hand))
+        while charges and charges[0][0] <= now_s + TIME_TOLERANCE_S:
+            time_s, charge = charges.popleft()
+            executive.offer_charge(charge, time_s)
+        changed_s = now_s
+        while asked and asked[0].since_s <= now_s + TICK_S / 2:
+            changed_s, then = asked.popleft()
+            if live_changes(then.asked, executive.scenario.asked):
+                executive.follow(then.asked.changed_in_flight(by_hand))
         executive.start_wanted = start_s is None or tick >= -1
         command = executive.tick(now_s, answer)
+        if executive.scenario is not in_force:
+            in_force = executive.scenario
+            announced.append((min(changed_s, now_s), announcement(in_force, scenario)))
         news = (
             (PlanAhead.of(executive), reports(executive, names))
             if changes.has_changed(executive, answer)
@@ -146,14 +174,14 @@ def _run(
         # The solve's duration is left out, so that the bag repeats byte for byte.
         answer = None if request is None else solver.answer(request)._replace(solve_s=0.0)
         tick, ticks = tick + 1, ticks + 1
-        if executive.mission.start_s is not None:
-            duration_s = duration_s or recording.duration_s(executive.mission.start_s)
-            end_s = min(end_s, executive.mission.start_s + duration_s + _AFTERWARDS_S)
-        elif pending and pending[0].time_s > now_s + _IDLE_S:
+        if executive.mission.is_over:
+            end_s = min(end_s, now_s + _AFTERWARDS_S)
+        is_idle = pending and pending[0].time_s > now_s + _IDLE_S
+        if is_idle and executive.mission.start_s is None:
             tick = math.floor((pending[0].time_s - origin_s) / TICK_S)
     if executive.mission.start_s is None:
         reasons = [
             report.message for report in reports(executive, names) if report.level != Level.OK
         ]
         raise InputError(f"the mission never starts in {recording.path}: {'; '.join(reasons)}")
-    return outputs, executive.mission.start_s, ticks * TICK_S
+    return outputs, announced, executive.mission.start_s, ticks * TICK_S

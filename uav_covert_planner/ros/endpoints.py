@@ -15,6 +15,8 @@ except ImportError:  # its name on Humble
 
 # Best effort matches both kinds of publisher. Depth 1, because only the newest value counts.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+# For a topic that several senders share.
+EACH = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Reliable matches both kinds of subscriber.
 RELIABLE = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -8,6 +8,8 @@ import time
 from importlib import import_module
 from importlib.util import find_spec
 
+from ..text_file import printable
+
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 # A node that is told to stop gets this long before it is killed.
 GRACE_S = 5.0
@@ -37,7 +39,9 @@ def _run(module: str) -> int:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        print(f"ROS refused the arguments or the parameter file: {error}", file=sys.stderr)
+        print(
+            printable(f"ROS refused the arguments or the parameter file: {error}"), file=sys.stderr
+        )
         return 2
     try:
         status: int = import_module(f"uav_covert_planner.ros.{module}").run()

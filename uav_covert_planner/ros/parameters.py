@@ -21,6 +21,7 @@ from ..scenario.changes import is_route_key, is_shape_key, live_changes, without
 from ..scenario.file import read_sections
 from ..scenario.scenario import Scenario, build_scenario
 from ..scenario.sections import Sections, matches, overlooked, require_mission
+from ..text_file import printable
 
 
 class EveryOverride:
@@ -241,7 +242,7 @@ def run_configured(name: str, work: Callable[[Any, Any, Scenario], None]) -> int
     try:
         work(node, executor, NodeParameters(node).configure())
     except InputError as error:
-        node.get_logger().error(str(error))
+        node.get_logger().error(printable(str(error)))
         return 2
     finally:
         node.destroy_node()

@@ -17,8 +17,9 @@ from ..onboard.inputs import VEHICLE
 from ..onboard.inputs.goals import Goals
 from ..onboard.mission_state import Phase
 from ..onboard.status import Level, Report, in_words
-from ..scenario.changes import described, live_changes
+from ..scenario.changes import as_announced, described, live_changes
 from ..scenario.scenario import Scenario
+from ..text_file import printable
 from ..wire import topics
 from .endpoints import RELIABLE, Endpoints, encoder
 from .main import stop_requested
@@ -46,7 +47,7 @@ class PlannerNode(EveryOverride, LifecycleNode):
         # It outlives a clean-up, so that configuring again does not refill the budgets.
         self._executive: Executive | None = None
         self._tick_timer: Any = None
-        self._fault = ""
+        self._fault, self._followed = "", "{}"
         self._born_s, self._watched_s = time.monotonic(), 0.0
         self._logged: dict[str, tuple[Level, str]] = {}
         self._diagnostics = Endpoints(self).publisher(
@@ -88,11 +89,14 @@ class PlannerNode(EveryOverride, LifecycleNode):
             self._endpoints.subscribe(
                 topics.GOAL, topics.TYPES[topics.GOAL], self._hear_goal, RELIABLE
             )
+            if scenario.values["planner.follow_changes"]:
+                kind = topics.TYPES[topics.CHANGES]
+                self._endpoints.subscribe(topics.RECORDED_CHANGES, kind, self._follow, RELIABLE)
         except Exception as error:  # rclpy would swallow it without a word
             self._release()
             fault = f"cannot configure: {error if isinstance(error, InputError) else repr(error)}"
             if fault != self._fault:
-                self.get_logger().error(fault)
+                self.get_logger().error(printable(fault))
             self._fault = fault
             return TransitionCallbackReturn.FAILURE
         scenario = self._executive.scenario
@@ -146,10 +150,21 @@ class PlannerNode(EveryOverride, LifecycleNode):
 
     def _change(self, scenario: Scenario) -> None:
         if self._session is not None:
-            changes = live_changes(scenario, self._session.executive.scenario)
+            changes = live_changes(scenario, self._session.executive.scenario.asked)
             self._session.executive.change(scenario)
             if changes:
                 self.get_logger().info(f"changed: {described(changes)}")
+
+    def _follow(self, recorded: Any) -> None:
+        """What a battery made of the duration is left to this node's own battery."""
+        if self._session is None or recorded.data == self._followed:
+            return
+        executive, self._followed = self._session.executive, recorded.data
+        try:
+            asked = as_announced(executive.persistence.launched, recorded.data).asked
+            self._scenario_parameters.apply(live_changes(asked, executive.scenario.asked))
+        except InputError as error:
+            self.get_logger().error(printable(f"cannot follow a recorded change: {error}"))
 
     def _hear_goal(self, message: Any) -> None:
         if self._session is not None:
@@ -160,8 +175,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
 
     def _adopt_kept_changes(self) -> None:
         executive, parameters = self._executive, self._scenario_parameters
-        if executive is not None and executive.scenario is not parameters.scenario:
-            parameters.adopt(executive.scenario)
+        if executive is not None and executive.scenario.asked is not parameters.scenario:
+            parameters.adopt(executive.scenario.asked)
             kept = described(executive.kept)
             self.get_logger().warning(f"state_file keeps what was changed in flight: {kept}")
 
@@ -169,7 +184,9 @@ class PlannerNode(EveryOverride, LifecycleNode):
         active = self._session if self._tick_timer is not None else None
         reason = "the node is not active"
         if active is not None:
-            reason = in_words(active.executive, active.executive.request_start())
+            reason = self._origin.stated.objection or in_words(
+                active.executive, active.executive.request_start()
+            )
         response.success, response.message = not reason, reason or "starting"
         return response
 
@@ -177,7 +194,10 @@ class PlannerNode(EveryOverride, LifecycleNode):
         if self._session is None or self._tick_timer is None:
             return
         vehicle = self._session.executive.inputs.feeds[VEHICLE].value
-        was_adrift, self._adrift = self._adrift, self._origin.is_adrift(vehicle)
+        was_adrift, self._adrift = (
+            self._adrift,
+            self._origin.is_adrift(vehicle, self._session.executive.scenario),
+        )
         if self._adrift:
             (self._session.silence if was_adrift else self._session.stand_down)()
             return
@@ -253,7 +273,7 @@ class PlannerNode(EveryOverride, LifecycleNode):
             elif time.monotonic() - self._born_s < _QUIET_START_S:
                 continue
             else:
-                self.get_logger().warning(f"{report.part}: {report.message}")
+                self.get_logger().warning(printable(f"{report.part}: {report.message}"))
             self._logged[report.part] = gist
 
 
@@ -265,7 +285,7 @@ def run() -> int:
             try:
                 executor.spin_once(timeout_sec=0.1)
             except Exception as error:  # rclpy raises on a request for an illegal transition
-                node.get_logger().error(f"ignored: {error}", throttle_duration_sec=1.0)
+                node.get_logger().error(printable(f"ignored: {error}"), throttle_duration_sec=1.0)
     finally:
         solver_ended = node.close()
         node.destroy_node()

@@ -1,6 +1,5 @@
 """What the planner node holds while it is configured: the executive, wired to its topics."""
 
-import json
 import math
 import time
 from collections.abc import Iterable
@@ -9,19 +8,21 @@ from typing import Any
 
 from rclpy.duration import Duration
 
+from ..onboard.battery import Charge
 from ..onboard.clock import MAX_SLEW_S
 from ..onboard.executive import TICK_S, Command, Executive
 from ..onboard.inputs import VEHICLE, Reading
 from ..onboard.radio.gate import SILENCE
 from ..onboard.status import Report, reports
 from ..planning.backends import backend_for
-from ..scenario.changes import live_changes
+from ..scenario.changes import announcement
 from ..scenario.scenario import Scenario
 from ..wire import topics
+from ..wire.battery import battery_state, charge_of
 from ..wire.decode import Decoder, decoder
 from ..wire.outputs import ChangeDetector, PlanAhead, PlanMessages
-from .adapters import create_adapter
-from .endpoints import LATCHED, Endpoints, encoder
+from .adapters import create_adapter, needing_messages
+from .endpoints import EACH, LATCHED, Endpoints, encoder
 from .markers import markers
 from .placing.transforms import Transforms
 from .solver_thread import SolverThread
@@ -60,10 +61,15 @@ class Session:
                 self._unheard_s[name] = math.inf
         published = [topic for topic in topics.OUTPUTS if topic != topics.DIAGNOSTICS]
         if self._adapter.odometry_is_foreign:
-            published += [topics.ADAPTED_ODOM, topics.IN_CONTROL]
+            published += [topics.ADAPTED_ODOM, topics.IN_CONTROL, topics.ADAPTED_BATTERY]
         self._publishers = {
             topic: endpoints.publisher(topic, topics.TYPES[topic]) for topic in published
         }
+        if scenario.values["vehicle.battery_reserve"] is not None:
+            kind = topics.TYPES[topics.BATTERY]
+            endpoints.subscribe(topics.BATTERY, kind, lambda m: self._charge(charge_of(m)), EACH)
+            with needing_messages(scenario.values["autopilot"]):
+                self._adapter.follow_battery(self._adapted_charge)
         backend_for(scenario)  # a missing library fails now, and not in the first solve
         self.solver = SolverThread()
         self._needed_s = math.inf  # when in the mission the plan that is being solved begins
@@ -96,6 +102,15 @@ class Session:
                 self._early[name] = reading
         elif name != VEHICLE or not self._awaits_latched():
             self.executive.offer(name, self._transforms.reframed(name, reading), now_s)
+
+    def _charge(self, charge: Charge) -> None:
+        if now_s := self._now_s():
+            self.executive.offer_charge(charge, now_s)
+
+    def _adapted_charge(self, charge: Charge) -> None:
+        self._charge(charge)
+        state = battery_state(self._encode, charge, self._now_s())
+        self._publishers[topics.ADAPTED_BATTERY].publish(state)
 
     def _awaits_latched(self) -> bool:
         """Whether a warden's report may be on its way. Without odometry nothing is sent until then,
@@ -149,7 +164,7 @@ class Session:
         scenario = self.executive.scenario
         if scenario is self._announced:
             return False
-        text = json.dumps(live_changes(scenario, self.executive.persistence.launched))
+        text = announcement(scenario, self.executive.persistence.launched)
         self._announced = scenario
         self._announcement = self._encode.types[topics.TYPES[topics.CHANGES]](data=text)
         self._publish([(topics.CHANGES, self._announcement)])

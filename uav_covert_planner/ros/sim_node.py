@@ -9,9 +9,11 @@ from typing import Any
 from rclpy.serialization import deserialize_message, serialize_message
 
 from ..onboard.executive import TICK_S
+from ..scenario.changes import as_announced
 from ..scenario.scenario import Scenario
 from ..sim.world import World
 from ..wire import topics
+from ..wire.battery import battery_state
 from ..wire.decode import seconds
 from .endpoints import RELIABLE, TYPES, Endpoints, encoder
 from .main import stop_requested
@@ -43,6 +45,7 @@ class Simulation:
         self._encode, endpoints = encoder(scenario.frame_id), Endpoints(node)
         self._inputs = topics.input_topics(scenario)
         self._types = {**dict(self._inputs.values()), topics.TRUTH: topics.ODOMETRY_TYPE}
+        self._types[topics.BATTERY] = topics.TYPES[topics.BATTERY]
         self._publishers = {
             topic: endpoints.publisher(topic, kind) for topic, kind in self._types.items()
         }
@@ -54,6 +57,8 @@ class Simulation:
         self._steps, self._due_s = 0, time.monotonic()
         self._awaited: set[str] = set(_RADIO)
         self._heard_planner = False
+        # As the planner has it, if its outputs are recorded: a battery may shorten the mission.
+        self._changes, self.duration_s = "{}", scenario.mission.duration_s
         self.now_s = time.time() if speed is None else 0.0
 
     def _take(self, topic: str, data: bytes) -> None:
@@ -63,6 +68,11 @@ class Simulation:
         if topic == topics.SETPOINT:
             point = deserialize_message(data, TYPES[topics.TYPES[topic]]).pose.position
             self.world.command(complex(point.x, point.y), point.z)
+        elif topic == topics.CHANGES:
+            text = deserialize_message(data, TYPES[topics.TYPES[topic]]).data
+            if text != self._changes:
+                self._changes = text
+                self.duration_s = as_announced(self._scenario, text).mission.duration_s
         elif topic == topics.SCHEDULE and self.world.start_s is None:
             self.world.start_s = seconds(
                 deserialize_message(data, TYPES[topics.TYPES[topic]]).header.stamp
@@ -81,10 +91,14 @@ class Simulation:
         # A mission must not start before its record does.
         self._heard_planner |= not self._awaited
         readings *= self._heard_planner or self._record is None
-        for topic, reading in (*readings, (topics.TRUTH, self.world.truth(self.now_s))):
-            data = serialize_message(
-                self._encode.reading(reading, self._types[topic], self._scenario)
-            )
+        messages = [
+            (topic, self._encode.reading(reading, self._types[topic], self._scenario))
+            for topic, reading in (*readings, (topics.TRUTH, self.world.truth(self.now_s)))
+        ]
+        for charge in self.world.battery.charges(self.now_s):
+            messages.append((topics.BATTERY, battery_state(self._encode, charge, self.now_s)))
+        for topic, message in messages:
+            data = serialize_message(message)
             self._publishers[topic].publish(data)
             if self._record is not None:
                 self._record(topic, self._types[topic], self.now_s, data)

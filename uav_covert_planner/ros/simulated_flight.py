@@ -83,7 +83,7 @@ def _run(
         speed = scenario.values["sim.speed"] or math.inf
         simulation = Simulation(node, executor, scenario, world, speed, record)
         began_s, mission_s = time.monotonic(), 0.0
-        while mission_s < scenario.mission.duration_s + _AFTERWARDS_S:
+        while mission_s < simulation.duration_s + _AFTERWARDS_S:
             simulation.step()
             if planner.poll() is not None:
                 return "the planner node ended in mid-flight"

@@ -9,6 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from ..errors import InputError
+from ..text_file import printable
 from ..wire import topics
 from .adapters import adapter_class, needing_messages
 from .endpoints import Endpoints
@@ -55,6 +56,8 @@ class Watchdog:
         if not self._guards_all:
             kind = topics.TYPES[topics.SETPOINT]
             self._endpoints.subscribe(topics.SETPOINT, kind, self._note_setpoint, raw=True)
+            kind = topics.TYPES[topics.IN_CONTROL]
+            self._endpoints.subscribe(topics.IN_CONTROL, kind, self._note_control)
         node.get_logger().info(f"watching {self._topic}")
 
     def _now_s(self) -> float:
@@ -80,6 +83,11 @@ class Watchdog:
 
     def _note_setpoint(self, _: Any) -> None:
         self._setpoint_s = self._now_s()
+
+    def _note_control(self, in_control: Any) -> None:
+        """The planner ends its commands without a stop when the autopilot leaves our mode."""
+        if not in_control.data:
+            self._stop = None
 
     @property
     def is_moving(self) -> bool:
@@ -133,7 +141,7 @@ def run() -> int:
             _watch(watchdog, executor)
         time.sleep(0.1)  # for a last stop to be delivered
     except InputError as error:
-        node.get_logger().error(str(error))
+        node.get_logger().error(printable(str(error)))
         return 2
     finally:
         node.destroy_node()

@@ -1,13 +1,18 @@
 """Changes to a scenario in flight: which there are, and zones that are only partly set."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
+from ..errors import InputError
 from . import keys
 from .scenario import Scenario
 
 _REGION_LISTS = ("keep_out", "keep_in")
 _SHAPE_KEYS = frozenset(spec.key for spec in keys.ZONE)
+
+# Beside a `mission.duration_s` that a battery has shortened: the one that was asked for.
+_ASKED_KEY = "asked.duration_s"
 
 
 def is_airspace_key(key: str) -> bool:
@@ -30,6 +35,34 @@ def live_changes(scenario: Scenario, since: Scenario) -> dict[str, Any]:
     given, before = scenario.given, since.given
     known = keys.table(given)
     return {key: v for key, v in given.items() if known[key].live and v != before.get(key)}
+
+
+def announcement(scenario: Scenario, launched: Scenario) -> str:
+    """The text on `mission/changes`."""
+    changes = live_changes(scenario, launched)
+    if (shortened_s := scenario.shortened_s) is not None:
+        asked_s = scenario.asked.values["mission.duration_s"]
+        changes |= {"mission.duration_s": shortened_s, _ASKED_KEY: asked_s}
+    return json.dumps(changes)
+
+
+def as_announced(launched: Scenario, text: str) -> Scenario:
+    """Raises InputError."""
+    try:
+        changes = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(str(error)) from error
+    if not isinstance(changes, dict):
+        raise InputError("it is not a JSON object")
+    asked_s = changes.pop(_ASKED_KEY, None)
+    known = keys.table(keys.overridden(launched.given, changes))
+    if fixed := [key for key in changes if key in known and not known[key].live]:
+        raise InputError(f"{fixed[0]} cannot change in flight")
+    scenario = launched.changed_in_flight(changes)
+    if asked_s is None:
+        return scenario
+    asked = scenario.changed_in_flight({"mission.duration_s": asked_s})
+    return asked.shortened(scenario.mission.duration_s)
 
 
 def described(changes: Mapping[str, Any]) -> str:

@@ -222,6 +222,8 @@ GENERAL = (
             "for tracking error. It shrinks if the mission would not fit otherwise."),
     _number("vehicle.max_tracking_error_m", None, 1, 1e4, "Farther than this from its setpoint, "
             "the vehicle gets a new plan from where it is. Unset: 30 m, or 6 s at full speed."),
+    _number("vehicle.battery_reserve", None, 0, 1, "In flight the mission is shortened, so that it "
+            "ends before a battery falls to this share of full. Unset: batteries are ignored."),
     _number("radio.peak_power_dbm", 26.0206, -150, 90, "Greatest power in a slot.", live=True),
     _number("radio.average_power_dbm", 20.0, -150, 90,
             "Greatest mean power over the mission.", live=True),
@@ -274,6 +276,8 @@ GENERAL = (
               choices=("auto", "osqp", "clarabel")),
     _number("planner.time_budget_s", 0.5, 1e-4, 600,
             "Wall time after which a replan starts no further step.", live=True),
+    Parameter("planner.follow_changes", "flag", False, "Take the changes of a recorded flight from "
+              "`mission/recorded_changes`. `replay.launch.py` sets this."),
     Parameter("sim.seed", "integer", 0, "Seed of the simulated noise.", 0, 2**31),
     _number("sim.speed", None, 0.01, 1e4, "Simulated seconds per wall second, at most. "
             "Unset: 1 for `sim_node`, no limit for `uav-covert simulate`."),
@@ -288,6 +292,11 @@ GENERAL = (
     _pair("sim.push_m", (0.0, 0.0), "A disturbance that holds the vehicle this far off course."),
     _number("sim.push_start_s", 0.0, 0, 1e6, "When the push begins."),
     _number("sim.push_duration_s", 0.0, 0, 1e6, "How long the push lasts."),
+    _number("sim.battery_level", 1.0, 0, 1, "The simulated battery's share of full at the start. "
+            "It is reported only with `vehicle.battery_reserve`."),
+    _number("sim.battery_endurance_s", 1200.0, 1, 1e6, "How long a full one lasts in a mission."),
+    _number("sim.battery_sag", 0.02, 0, 1, "How much lower it reads while the vehicle accelerates "
+            "or climbs hard."),
     _number("sim.odometry_noise_m", 0.02, 0, 100, "Standard deviation of the odometry."),
     _number("sim.tracker_noise", 0.1, 0, 10,
             "Jitter of the simulated trackers, as a share of each target's standard deviation."),

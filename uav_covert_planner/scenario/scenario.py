@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -82,6 +82,23 @@ class Scenario:
     _values: dict[str, Any] = field(repr=False)
     _derived: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
     _defaulted: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+    _asked: "Scenario | None" = field(default=None, repr=False, compare=False)
+
+    @property
+    def asked(self) -> "Scenario":
+        """As its user has set it, which a battery may have `shortened`."""
+        return self._asked or self
+
+    def shortened(self, duration_s: float | None) -> "Scenario":
+        """What was asked, with a duration of at most that."""
+        asked = self.asked
+        if duration_s is None or duration_s > asked.mission.duration_s - asked.mission.slot_s / 2:
+            return asked
+        return replace(asked.changed_in_flight({"mission.duration_s": duration_s}), _asked=asked)
+
+    @property
+    def shortened_s(self) -> float | None:
+        return None if self._asked is None else self.mission.duration_s
 
     @property
     def values(self) -> Mapping[str, Any]:

@@ -11,6 +11,7 @@ from ..model.estimate import Covariance
 from ..model.links.antenna import GRAVITY_MPS2
 from ..onboard.inputs import VEHICLE, Quaternion, Reading
 from ..scenario.scenario import Scenario
+from .battery import Battery
 
 _TRACKER_PERIOD_S = 0.5
 _TRACKER_MEMORY_S = 10.0
@@ -47,6 +48,7 @@ class World:
         self._wanted = self.xy_m, self.z_m
         self._jitter = {target.name: self._normal() for target in scenario.targets}
         self._tracked_s = -math.inf
+        self.battery = Battery(self._values)
 
     def _normal(self) -> complex:
         return complex(*self._rng.standard_normal(2))
@@ -66,6 +68,9 @@ class World:
         """Flies the `step_s` that end at `now_s`."""
         before_mps, climbed_mps = self.velocity_mps, self._climb_mps
         self._fly(now_s, step_s)
+        if self.start_s is not None:
+            effort = abs(self.velocity_mps - before_mps) / step_s + max(self._climb_mps, 0.0)
+            self.battery.drain(step_s, effort)
         air_mps = self.velocity_mps - complex(*self._values["sim.wind_mps"])
         thrust_mps2 = (self.velocity_mps - before_mps) / step_s + _DRAG_PS * air_mps
         lean = thrust_mps2 / max(

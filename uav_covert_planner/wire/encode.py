@@ -24,7 +24,7 @@ class Encoder:
         frame_id: str,
     ) -> None:
         """`floats` and `octet` give the library's own form of a float64[] and of a byte."""
-        self.types, self._floats, self._octet, self._frame_id = types, floats, octet, frame_id
+        self.types, self.floats, self._octet, self._frame_id = types, floats, octet, frame_id
         self._no_turn = self._quaternion(_LEVEL)
         self._no_spin = self.vector(0j, 0.0)
 
@@ -128,10 +128,10 @@ class Encoder:
         header, times = self._timeline(plan, mission.slot_s, start_s)
         single = int((plan.slots - plan.slots[0] == np.arange(len(plan.slots))).sum())
         rows = np.array([plan.power_w, plan.rate_bps_hz]).T[:single] * (not silent)
-        point, empty = self.types["trajectory_msgs/msg/JointTrajectoryPoint"], self._floats([])
+        point, empty = self.types["trajectory_msgs/msg/JointTrajectoryPoint"], self.floats([])
         points = [
             point(
-                positions=self._floats(row),
+                positions=self.floats(row),
                 velocities=empty,
                 accelerations=empty,
                 effort=empty,

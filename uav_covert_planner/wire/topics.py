@@ -19,12 +19,14 @@ TRAJECTORY = "autopilot/trajectory"
 ADAPTED_ODOM = "autopilot/odom"
 IN_CONTROL = "autopilot/in_control"
 ORIGIN = "autopilot/origin"
+BATTERIES = BATTERY, ADAPTED_BATTERY = "battery", "autopilot/battery"
 # Each transform that the node used, so that a bag can be read without tf2.
 TRANSFORMS = "frames/transforms"
 TF, TF_STATIC = "/tf", "/tf_static"
 GOAL = "mission/goal"
 # The live keys that differ from those that the node was launched with, as a JSON object.
 CHANGES = "mission/changes"
+RECORDED_CHANGES = "mission/recorded_changes"  # a bag's, played to a live node
 PATH = "plan/path"
 MARKERS = "plan/markers"
 SCHEDULE = "radio/schedule"
@@ -54,6 +56,7 @@ TYPES = {
     TRUTH: ODOMETRY_TYPE,
     ADAPTED_ODOM: ODOMETRY_TYPE,
     IN_CONTROL: "std_msgs/msg/Bool",
+    **dict.fromkeys(BATTERIES, "sensor_msgs/msg/BatteryState"),
     ORIGIN: SOURCE_TYPES["fix"],
     TRANSFORMS: "geometry_msgs/msg/TransformStamped",
 }

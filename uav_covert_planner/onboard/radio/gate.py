@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Reals
-from ...model.estimate import Geometry, Targets
+from ...model.estimate import Estimate, Geometry, Targets
 from ...model.exposure import NO_EXPOSURE
 from ...model.wardens import Detection
 from ...scenario.scenario import Scenario
@@ -127,12 +127,19 @@ def _worst_geometries(
     def seen(rows: slice, outward: float) -> Geometry:
         each = outlook.places[rows]
         views = [[places[i % len(places)] for places in each] for i in range(max(map(len, each)))]
-        speeds_mps = np.array([[abs(known.velocity_mps) for known in view] for view in views]).T
+        strays_m = np.array([list(map(_stray_m, view)) for view in views]).T
         geometry = Targets.of(*views).seen_from(vehicle.xy_m, vehicle.z_m)
-        across_m, up_m = travel_m + speeds_mps * LAPSE_S, climb_m + z_margins_m[rows]
+        across_m, up_m = travel_m + strays_m, climb_m + z_margins_m[rows]
         return scenario.at_worst(geometry, outward * across_m, outward * up_m)
 
     return seen(slice(1), 1.0), seen(slice(1, None), -1.0)
+
+
+def _stray_m(known: Estimate) -> float:
+    """How far a target moves, and his error spreads, before a value lapses."""
+    least_m2 = known.covariance.minor_m2
+    spread_m = math.sqrt(least_m2 + known.growth_m2ps * LAPSE_S) - math.sqrt(least_m2)
+    return abs(known.velocity_mps) * LAPSE_S + SIGMAS * spread_m
 
 
 def _height_margins_m(scenario: Scenario, z_std_m: list[float]) -> Reals:

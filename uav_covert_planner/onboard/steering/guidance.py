@@ -32,6 +32,7 @@ class Guidance:
         self.is_outdated = False  # it was planned for another route
         self.return_reason = ""  # why the setpoint is going back to the vehicle
         self.hold_m, self._gap_m, self._gap_z_m = 0j, 0.0, 0.0
+        self._reference_mps = 0j
         self._exit_m: complex | None = None
 
     @property
@@ -165,7 +166,10 @@ class Guidance:
             ) < limits.max_speed_mps:
                 limits = replace(limits, max_speed_mps=top_mps)
             # A legal course may head for a boundary, because it will turn in time.
-            is_safe = self.is_legal and self._gap_m < max(self.clearance.margin_m / 2, SAME_M)
+            # A setpoint that is catching up cannot brake harder than the course, and will pass it.
+            surplus_m2ps2 = max(abs(setpoint.velocity_mps) ** 2 - abs(self._reference_mps) ** 2, 0)
+            off_m = max(self._gap_m, surplus_m2ps2 / (2 * (limits.max_accel_mps2 or math.inf)))
+            is_safe = self.is_legal and off_m < max(self.clearance.margin_m / 2, SAME_M)
         airspace = unbroken(scenario.airspace, setpoint.xy_m)
         moved = setpoint.chase(reference, step_s, limits, airspace, is_safe)
         if vertical is None:
@@ -176,7 +180,7 @@ class Guidance:
             height = None if self.is_held_low else self._height_reference(mission_s)
             self.setpoint = vertical.stepped(moved, height, step_s)
             self._gap_z_m = abs(self.setpoint.z_m - height[0]) if height else math.inf
-        self._gap_m = abs(self.setpoint.xy_m - reference[0])
+        self._gap_m, self._reference_mps = abs(self.setpoint.xy_m - reference[0]), reference[1]
 
     def _height_reference(self, mission_s: float) -> tuple[float, float] | None:
         if not (self.is_following and self.trajectory and self.trajectory.heights):

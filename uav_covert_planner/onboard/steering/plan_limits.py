@@ -12,7 +12,9 @@ from ...model.routes import shortest_route
 from ...scenario.scenario import Scenario, Vehicle
 from .course import TURN_SHARE
 from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor
+from .guidance import Guidance
 from .initial_state import InitialState
+from .setpoints import Setpoint
 from .tracking import SAME_SHARE, STUCK_SHARE, along
 
 
@@ -85,6 +87,24 @@ def plan_limits(
     elif spare_m(speed_mps, wanted_s) < -1e-3:
         easing_s = root_between(lambda s: -spare_m(speed_mps, s), least_s, wanted_s, 1e-6)
     return PlanLimits(speed_mps, easing_s, wanted_s, is_late, hurries)
+
+
+def time_to_goal_s(guidance: Guidance, setpoint: Setpoint, limits: PlanLimits) -> float:
+    """About the least that a plan needs to turn, climb, fly there and stop."""
+    scenario, mission = guidance.scenario, guidance.scenario.mission
+    route_m = shortest_route(guidance.clearance.airspace, setpoint.xy_m, mission.goal_m)
+    corners_m = [setpoint.xy_m, mission.goal_m] if route_m is None else route_m.tolist()
+    way_m = sum(abs(b - a) for a, b in pairwise(corners_m))
+    ramp_s = limits.speed_mps / (scenario.vehicle.max_accel_mps2 or math.inf)
+    time_s = way_m / limits.speed_mps + len(corners_m) * ramp_s + limits.wanted_easing_s / 2
+    if guidance.vertical is not None and (band := guidance.vertical.planned(scenario).band):
+        rise_m = mission.altitude_m - setpoint.z_m
+        top_mps = band.max_climb_mps if rise_m > 0 else band.max_descent_mps
+        level_s = abs(rise_m) / top_mps + 2 * top_mps / band.max_accel_mps2
+        # A vehicle that is low may not leave its descent area.
+        is_confined = rise_m > 0 and not band.area.is_open
+        time_s = time_s + level_s if is_confined else max(time_s, level_s)
+    return float(time_s)
 
 
 def _mean_speeds_mps(governor: Governor, legs_m: list[complex], stated_mps: float) -> list[float]:

@@ -1,6 +1,6 @@
 """One mission's streams as a row for each slot, and as everything in between."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ from ..detail import Detail, Track
 from ..flight import Change, Flight
 from ..recording import Recording
 from ..screening import Event
-from ..stages import Stage
+from ..stages import Stage, of_mission
 from .estimates import Reports
 from .holes import unrecorded_slots
 from .outputs import TOGETHER_S, Outputs
@@ -31,9 +31,13 @@ class RecordedMission:
         track: Track,
         outputs: Outputs,
         start_s: float,
+        stages: list[Stage] | None = None,
     ) -> None:
+        """`stages` are those that the outputs were made under, if not the bag's own."""
         self._recording, self._track, self._outputs = recording, track, outputs
-        self._stages = recording.mission_stages(start_s)
+        self._stages = of_mission(
+            recording.scenario, recording.stages if stages is None else stages, start_s
+        )
         # What was set before the start is a change to the scenario that was given, too.
         if self._stages[0].scenario is not recording.scenario:
             self._stages = [Stage(start_s, recording.scenario), *self._stages]
@@ -97,7 +101,12 @@ class RecordedMission:
             unrecorded_slots(recording, outputs, track, times_s),
             pieces.tilt_deg(recording),
         )
-        return replace(self.slots(), detail=detail)
+        levels = defaultdict(list)
+        for time_s, (name, share) in recording.charges():
+            if start_s <= time_s <= times_s[-1] and 0 <= share <= 1:
+                levels[name].append((time_s - start_s, share))
+        batteries = {name: np.array(rows) for name, rows in levels.items()}
+        return replace(self.slots(), detail=detail, batteries=batteries)
 
 
 def _first_row(issued_s: Reals, changed_s: float) -> int:

@@ -64,6 +64,7 @@ class _Home:
 class Ardupilot(VelocityAdapter):
     odometry_is_foreign = True
     watched = "ap/cmd_vel", _TWIST
+    battery_topic = "ap/battery"
     # Firmware may round the geopose's degrees to single precision, in steps of up to 1.7 m.
     origin_tolerance_m = 3.0
 
@@ -137,7 +138,7 @@ class Ardupilot(VelocityAdapter):
     def _status(self, message: Any) -> None:
         ours = message.armed and message.vehicle_type == _COPTER and message.mode == _GUIDED
         self._has_status = True
-        self._mode.hear(ours, self._endpoints.now_s())
+        self._hear_mode(self._mode, ours)
 
     def in_control(self, now_s: float) -> bool:
         self._has_status = (

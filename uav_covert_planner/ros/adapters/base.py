@@ -7,6 +7,7 @@ from typing import Any
 
 from rclpy.duration import Duration
 
+from ...onboard.battery import Charge
 from ...onboard.inputs import Reading
 from ...onboard.inputs.reading import Transform
 from ...onboard.origin import Datum
@@ -15,8 +16,9 @@ from ...onboard.steering.position_loop import PositionLoop
 from ...onboard.steering.setpoints import Setpoint
 from ...scenario.scenario import Scenario
 from ...wire import frames, topics
+from ...wire.battery import charge_of
 from ...wire.decode import decoder
-from ..endpoints import Endpoints, encoder
+from ..endpoints import EACH, Endpoints, encoder
 
 Offer = Callable[[Reading | str], object]
 
@@ -27,6 +29,7 @@ class Adapter:
     # The odometry is not `odom`, so the node republishes it for bags.
     odometry_is_foreign = False
     odometry_topic: str
+    battery_topic = ""
     # The topic and type of commands that the autopilot keeps obeying, for `watchdog_node`.
     watched: tuple[str, str] | None = None
     # Into the odometry's frame, if that is another. A command in the body frame has no need of it.
@@ -56,6 +59,12 @@ class Adapter:
     def follow_origin(endpoints: Endpoints, hear: Callable[[Datum], None]) -> str:
         """Passes on where the odometry's frame lies on the Earth, and gives the topic."""
         raise NotImplementedError("this autopilot reports no origin")
+
+    def follow_battery(self, hear: Callable[[Charge], None]) -> None:
+        """Passes on the levels that the autopilot has a topic of its own for."""
+        if self.battery_topic:
+            kind = topics.TYPES[topics.BATTERY]
+            self._endpoints.subscribe(self.battery_topic, kind, lambda m: hear(charge_of(m)), EACH)
 
     def in_control(self, now_s: float) -> bool:
         """Whether the autopilot would obey a setpoint."""
@@ -117,6 +126,11 @@ class CommandAdapter(Adapter):
     def _command(self, message: Any) -> None:
         self._last_command = message
         self._commands.publish(message)
+
+    def _hear_mode(self, mode: Mode, ours: bool) -> None:
+        mode.hear(ours, self._endpoints.now_s())
+        if not ours:  # even a stop would overwrite what the autopilot now does by itself
+            self._last_command = None
 
     def _halt(self) -> None:
         last, self._last_command = self._last_command, None

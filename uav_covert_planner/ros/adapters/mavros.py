@@ -18,11 +18,15 @@ from .base import CommandAdapter, Mode
 _TARGET = "mavros_msgs/msg/PositionTarget"
 # The state comes with each heartbeat, once a second.
 _STATE_TIMEOUT_S = 3.5
+# The state does not name the firmware, but ArduCopter has none of these modes. PX4's AUTO always
+# has a second part, as in AUTO.LOITER.
+_PX4_MODES = "MANUAL", "STABILIZED", "RATTITUDE", "ALTCTL", "POSCTL", "OFFBOARD", "AUTO"
 
 
 class Mavros(CommandAdapter):
     odometry_is_foreign = True
     watched = "mavros/setpoint_raw/local", _TARGET
+    battery_topic = "mavros/battery"
 
     def _connect(self) -> None:
         self._commands = self._endpoints.publisher(*self.watched)
@@ -31,7 +35,7 @@ class Mavros(CommandAdapter):
             "mavros/local_position/odom",
             self._offer_as_of_arrival if simulated_clock else self._offer,
         )
-        self._sent_stamp_s, self._arrival_s = math.nan, 0.0
+        self._sent_stamp_s, self._arrival_s, self._is_px4 = math.nan, 0.0, False
         self._mode = Mode("OFFBOARD or GUIDED", _STATE_TIMEOUT_S)
         self._mode.topic = self._endpoints.subscribe(
             "mavros/state", "mavros_msgs/msg/State", self._state
@@ -58,14 +62,17 @@ class Mavros(CommandAdapter):
 
     def _state(self, message: Any) -> None:
         ours = message.connected and message.armed and message.mode in ("OFFBOARD", "GUIDED")
-        self._mode.hear(ours, self._endpoints.now_s())
+        self._hear_mode(self._mode, ours)
+        self._is_px4 |= message.mode.partition(".")[0] in _PX4_MODES and message.mode != "AUTO"
 
     def in_control(self, now_s: float) -> bool:
         return self._mode.is_ours(now_s)
 
     def send(self, setpoint: Setpoint | None, vehicle: Reading | None, now_s: float) -> None:
-        # Sent in other modes too: PX4 enters Offboard only while a stream is flowing.
-        if setpoint is None or not self._mode.is_known(now_s):
+        # PX4 enters Offboard only while a stream is flowing. ArduCopter obeys one in its own guided
+        # modes too, such as its escape from an ADS-B contact, so it gets none outside ours.
+        is_wanted = self._mode.is_known(now_s) if self._is_px4 else self._mode.is_ours(now_s)
+        if setpoint is None or not is_wanted:
             self._halt()
             return
         header, yaw_rad = self._encode.header(now_s), setpoint.yaw_rad

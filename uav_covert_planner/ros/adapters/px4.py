@@ -7,13 +7,15 @@ from typing import Any
 
 from rclpy.utilities import get_rmw_implementation_identifier
 
+from ...onboard.battery import Charge
 from ...onboard.inputs import Reading
 from ...onboard.origin import Datum
 from ...onboard.status import Report
 from ...onboard.steering.setpoints import Setpoint
 from ...wire import px4
+from ...wire.battery import px4_charge_of
 from ...wire.decode import guarded
-from ..endpoints import TYPES, Endpoints
+from ..endpoints import EACH, TYPES, Endpoints
 from .base import CommandAdapter, Mode
 
 _ODOMETRY, _STATUS, _SETPOINT, _HEARTBEAT = (
@@ -54,6 +56,10 @@ class Px4(CommandAdapter):
         kind = "px4_msgs/msg/VehicleLocalPosition"
         return endpoints.subscribe(*_topic("out/vehicle_local_position", kind), take)
 
+    def follow_battery(self, hear: Callable[[Charge], None]) -> None:
+        topic = _topic("out/battery_status", "px4_msgs/msg/BatteryStatus")
+        self._endpoints.subscribe(*topic, lambda status: hear(px4_charge_of(status)), EACH)
+
     def _odometry(self, message: Any) -> None:
         # PX4's clock need not be ours, so a message counts from when its timestamp was first seen.
         if message.timestamp != self._timestamp_us:
@@ -63,9 +69,7 @@ class Px4(CommandAdapter):
     def _status(self, message: Any) -> None:
         offboard = message.nav_state == message.NAVIGATION_STATE_OFFBOARD
         ours = offboard and message.arming_state == message.ARMING_STATE_ARMED
-        self._mode.hear(ours, self._endpoints.now_s())
-        if not ours:
-            self._last_command = None  # even a stop would fight PX4's own setpoints now
+        self._hear_mode(self._mode, ours)
 
     def in_control(self, now_s: float) -> bool:
         return self._mode.is_ours(now_s)

@@ -13,6 +13,7 @@ from ...scenario.scenario import Scenario
 from ...wire import topics
 from ..adapters import adapter_class, needing_messages
 from ..endpoints import TYPES, Endpoints, encoder
+from .stated_origin import StatedOrigin
 
 # A transform within these only renames the autopilot's frame.
 _SAME_PLACE_M, _SAME_AXES_RAD = 0.1, 1e-4
@@ -23,20 +24,22 @@ class OriginWatch:
 
     def __init__(self, node: Any) -> None:
         self._endpoints = Endpoints(node)
-        self._origin = ReportedOrigin(0.0)
+        self._origin, self.stated = ReportedOrigin(0.0), StatedOrigin(node)
         self._autopilot = self._topic = ""  # that it listens to
         self._publisher: Any = None
         self._supplied: dict[str, float] = {}
         self._displaced = False  # tf2 puts the autopilot's frame somewhere else in ours
 
-    def is_adrift(self, vehicle: Reading | None) -> bool:
+    def is_adrift(self, vehicle: Reading | None, scenario: Scenario) -> bool:
         """Whether the places that were given in degrees lie elsewhere than they should."""
-        transform = vehicle.transform if vehicle and self._supplied else None
-        self._displaced = transform is not None and not (
+        transform = vehicle.transform if vehicle else None
+        is_moved = transform is not None and not (
             math.hypot(*transform.translation_m) <= _SAME_PLACE_M
             and math.hypot(*transform.rotation[:3]) <= math.sin(_SAME_AXES_RAD / 2)
         )
-        return self._displaced or self._origin.moved_m > 0
+        self._displaced = is_moved and bool(self._supplied)
+        self.stated.compare(scenario, vehicle is not None and not is_moved)
+        return self._displaced or self._origin.moved_m > 0 or bool(self.stated.objection)
 
     @property
     def has_news(self) -> bool:
@@ -46,6 +49,7 @@ class OriginWatch:
 
     def listen(self, values: Mapping[str, Any]) -> None:
         """Only for as long as the scenario, whose typed values these are, needs it."""
+        self.stated.listen("" if values["origin.latitude_deg"] is None else values["autopilot"])
         autopilot = values["autopilot"] if places.awaits_origin(values) else ""
         if autopilot == self._autopilot:
             return
@@ -104,7 +108,7 @@ class OriginWatch:
 
     def reports(self) -> list[Report]:
         if not self._autopilot:
-            return []
+            return self.stated.reports()
         if self._origin.heard is None:
             return [Report("origin", Level.WARN, self._waiting, {})]
         values = {key: repr(value) for key, value in self._supplied.items()}

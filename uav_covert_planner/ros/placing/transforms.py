@@ -36,6 +36,7 @@ class Transforms:
         self._used = endpoints.publisher(topics.TRANSFORMS, topics.TYPES[topics.TRANSFORMS])
         self._tf2: Any = None
         self._buffer: Any = None
+        self._static: dict[str, Any] = {}  # by child frame
         self._absence, self._heard_s = "", 0.0
         self.reframed = Reframer(self._frame_id, self._lookup)
 
@@ -53,9 +54,13 @@ class Transforms:
     def _take(self, static: bool, message: Any) -> None:
         before_s, self._heard_s = self._heard_s, self._endpoints.now_s()
         if self._heard_s < before_s - MAX_STEP_BACK_S:
-            self._buffer.clear()  # all but the static ones
+            # From Lyrical on this drops the static ones too, which nobody will send again.
+            self._buffer.clear()
+            for transform in self._static.values():
+                self._buffer.set_transform_static(transform, topics.TF_STATIC)
         for transform in message.transforms:
             if static:
+                self._static[transform.child_frame_id] = transform
                 self._buffer.set_transform_static(transform, topics.TF_STATIC)
             elif seconds(transform.header.stamp) <= self._heard_s + _MAX_LEAD_S:
                 self._buffer.set_transform(transform, topics.TF)

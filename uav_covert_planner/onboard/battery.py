@@ -1,0 +1,118 @@
+"""When the batteries will reach the reserve, and how long a mission that leaves."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Reals
+
+# Autopilots report whole percent, about once a second.
+_STEP, _PERIOD_S = 0.01, 1.0
+# A battery that has said nothing for this long is silent.
+_TIMEOUT_S = 5.0
+# The drain needs this many levels, and is learnt from at most that many.
+_LEAST_LEVELS, _MOST_LEVELS = 10, 300
+# The charge is the median over this long, so a sag of under half of it does not count.
+_SAG_S = 20.0
+_MAX_BATTERIES = 16
+# The mission ends at the middle one of these shares of its time until the reserve. Its end moves
+# again only once it lies outside the other two, because every move costs a new plan.
+_END_SHARES = 0.88, 0.93, 0.97
+# A vehicle arrives a little after its setpoint.
+_SETTLING_S = 2.0
+
+
+class Charge(NamedTuple):
+    battery: str  # its name
+    share: float  # of full; NaN if unknown
+
+
+class Forecast(NamedTuple):
+    time_s: float
+    share: float
+    drain_ps: float  # NaN until it has been learnt
+
+    def reaches_s(self, reserve: float) -> float:
+        """When the level would first be reported as the reserve."""
+        if (left := self.share - _STEP / 2 - reserve) <= 0:
+            return self.time_s
+        return self.time_s + left / self.drain_ps if self.drain_ps > 0 else math.inf
+
+
+def _drain_ps(time_s: Reals, share: Reals) -> float:
+    """The mean fall over short spans. A span that holds the edge of a sag counts as no more than
+    one that holds a step of the level, where a line through the levels would tilt."""
+    lag = max(len(share) // 8, _LEAST_LEVELS // 2)
+    fall, span_s = share[:-lag] - share[lag:], time_s[lag:] - time_s[:-lag]
+    usual_ps = np.median(fall / span_s)
+    odd = fall - usual_ps * span_s
+    most = _STEP + 3 * np.median(np.abs(odd))
+    return float(usual_ps + np.clip(odd, -most, most).sum() / span_s.sum())
+
+
+def _forecast(levels: deque[tuple[float, float]]) -> Forecast:
+    time_s, share = np.array(levels).T
+    if len(levels) < _LEAST_LEVELS:
+        return Forecast(float(time_s[-1]), float(share.max()), math.nan)
+    # The last third shows a load that has grown, such as a head wind on the way home.
+    lately = slice(-max(len(levels) // 3, 3 * _LEAST_LEVELS), None)
+    drain_ps = max(_drain_ps(time_s, share), _drain_ps(time_s[lately], share[lately]), 0.0)
+    age_s = time_s[-1] - time_s
+    charge = np.median((share - drain_ps * age_s)[age_s <= _SAG_S])
+    return Forecast(float(time_s[-1]), float(charge), drain_ps)
+
+
+class Batteries:
+    def __init__(self) -> None:
+        self._levels: dict[str, deque[tuple[float, float]]] = {}
+        self.forecasts: dict[str, Forecast] = {}
+        self.dropped = ""  # why the last level that could not be used was not
+
+    def offer(self, charge: Charge, now_s: float, is_in_flight: bool) -> bool:
+        """True if it changes a forecast. On the ground nothing is learnt: the drain is another
+        there, and so may be the battery."""
+        name, share = charge
+        if name == "id0":  # until now MAVROS has reported this one without its name
+            self._levels.pop("", None)
+            self.forecasts.pop("", None)
+        if share > 1 + 5 * _STEP:
+            self.dropped = f"a level of {share:g} is no share from 0 to 1"
+        elif name not in self._levels and len(self._levels) >= _MAX_BATTERIES:
+            self.dropped = f"there are more than {_MAX_BATTERIES} batteries"
+        elif share >= 0:
+            levels = self._levels.setdefault(name, deque(maxlen=_MOST_LEVELS))
+            if not is_in_flight:
+                levels.clear()
+            if not levels or now_s - levels[-1][0] >= 0.8 * _PERIOD_S:
+                levels.append((now_s, share))
+                self.forecasts[name], self.dropped = _forecast(levels), ""
+                return True
+        return False
+
+    def shift(self, step_s: float) -> None:
+        """The clock was set."""
+        for name, levels in self._levels.items():
+            self._levels[name] = deque(((t + step_s, x) for t, x in levels), _MOST_LEVELS)
+            self.forecasts[name] = _forecast(self._levels[name])
+
+    def silent(self, now_s: float) -> list[str]:
+        return [name for name, last in self.forecasts.items() if now_s - last.time_s > _TIMEOUT_S]
+
+    def reserve_s(self, reserve: float) -> float | None:
+        """When the first of them reaches the reserve. None while nothing can be said."""
+        found_s = [
+            each.reaches_s(reserve)
+            for each in self.forecasts.values()
+            if each.drain_ps >= 0 or each.reaches_s(reserve) < math.inf
+        ]
+        return min(found_s, default=None)
+
+
+def affordable_s(duration_s: float, asked_s: float, reserve_s: float) -> float:
+    """The duration for a mission that has `duration_s` now, with the reserve at that time of it."""
+    least_s, best_s, most_s = (share * reserve_s - _SETTLING_S for share in _END_SHARES)
+    if min(least_s, asked_s) <= duration_s <= most_s:
+        return duration_s
+    return min(best_s, asked_s)
