@@ -7,15 +7,18 @@
 /**:
   ros__parameters:
     mission:
-      start_m: [-500.0, 100.0]
-      goal_m: [500.0, 100.0]
+      # Out from home and back, within ArduCopter's default fence.
+      start_m: [0.0, 0.0]
+      goal_m: [0.0, 0.0]
       duration_s: 300.0
-      altitude_m: 100.0
+      altitude_m: 80.0
       # The planner knows no trees or wires. The whole yard must be clear from this height up.
       min_altitude_m: 15.0
       descent_area: yard
-    yard: {center_m: [-100.0, 300.0], radius_m: 60.0}
-    vehicle: {max_speed_mps: 8.0, max_accel_mps2: 2.0}
+    yard: {center_m: [-60.0, 200.0], radius_m: 60.0}
+    keep_in: [range]
+    range: {center_m: [0.0, 0.0], radius_m: 290.0}
+    vehicle: {max_speed_mps: 8.0, max_accel_mps2: 2.0, battery_reserve: 0.25}
     radio:
       frequency_hz: 868000000.0
       bandwidth_hz: 125000.0
@@ -35,19 +38,19 @@
       max_slot_detectability: 0.05
       max_mission_detectability: 0.1
     bob:
-      position_m: [-100.0, 300.0]
+      position_m: [-60.0, 200.0]
       covariance_m2: [4.0, 0.0, 0.0, 4.0]
       noise_figure_db: 6.0
     wardens: [willie, north]
     willie:
       detector: calibrated
-      position_m: [100.0, 300.0]
+      position_m: [140.0, 200.0]
       covariance_m2: [500.0, 400.0, 400.0, 500.0]
       noise_figure_db: 6.0
     north:
       detector: calibrated
       source: fixed
-      position_m: [-380.0, 620.0]
+      position_m: [-340.0, 520.0]
       covariance_m2: [25.0, 0.0, 0.0, 25.0]
       noise_figure_db: 6.0
       antenna_gain_db: 3.0

@@ -1,6 +1,7 @@
 # Where to start for a real flight. The drone comes down over Bob, and its antenna points down, so
 # he gets far more than the wardens do. The link was fitted to a synthetic survey: fit your own.
 # paper.yaml explains the other keys.
+# It breaches ArduCopter's default fence: to fly it, raise FENCE_RADIUS and FENCE_ALT_MAX.
 /**:
   ros__parameters:
     mission:

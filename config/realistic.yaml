@@ -1,6 +1,7 @@
 # A busy flight: a walking Bob, three wardens, a zone, a fence, wind, a stepped radio and a budget
 # for the whole mission. Fly it with `uav-covert simulate config/realistic.yaml`. The link and the
 # kind of warden are still the paper's, so start a real flight from surveyed.yaml.
+# It breaches ArduCopter's default fence: to fly it, raise FENCE_RADIUS and FENCE_ALT_MAX.
 /**:
   ros__parameters:
     mission:

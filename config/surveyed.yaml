@@ -1,6 +1,7 @@
 # The paper's level mission against real wardens: a link that was fitted to a survey,
 # wardens who know their noise, and a limit on the whole mission. The survey is synthetic, so fit
 # your own. paper.yaml explains the other keys, and low_beam.yaml gets far more data through.
+# It breaches ArduCopter's default fence: to fly it, raise FENCE_RADIUS and FENCE_ALT_MAX.
 /**:
   ros__parameters:
     mission:

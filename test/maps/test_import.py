@@ -141,13 +141,15 @@ def test_what_a_plan_lacks_is_listed(document, missing, imported):
 
 
 def test_what_is_left_out_is_listed(imported):
-    document = plan(FIRST, item(178, second=3), item(177), item(31000), SECOND, vehicleType=1)
+    document = plan(
+        FIRST, item(178, first=2, second=3), item(177), item(31000), SECOND, vehicleType=1
+    )
     document["rallyPoints"] = {"points": [[*HOME, 9], {"coordinate": [*HOME, 9]}]}
     document["geoFence"]["breachReturn"] = [*HOME, 30]
     said = str(imported(document)[1])
     for words in (
         "1 x waypoint",
-        "3 m/s",
+        "vertical speed",
         "jump",
         "31000",
         "2 x rally",

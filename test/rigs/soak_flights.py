@@ -59,7 +59,7 @@ def soak_values(rng, real):
     values |= band_values(own, values) if own.random() < 0.3 else {}
     values |= pattern_values(own) if real and own.random() < 0.4 else {}
     values |= _radio_values(rng.spawn(1)[0], values, real)
-    values |= _battery_values(np.random.default_rng([values["sim.seed"], 3]), values)
+    values |= _battery_values(np.random.default_rng([values["sim.seed"], 5]), values)
     return _surveyed(rng.spawn(1)[0], values) if real else values
 
 

@@ -102,3 +102,21 @@ def test_an_origin_that_moves_is_followed_on_the_ground_and_stops_a_mission(tmp_
         sortie.origin, rig.heard[topics.DIAGNOSTICS] = HOME, []
         sortie.until(lambda: "start_s" in rig.status("mission")[2], PATIENCE_S)
         assert float(rig.status("mission")[2]["start_s"]) == pytest.approx(start_s, abs=0.3)
+
+
+@pytest.mark.parametrize("name", ["Px4", "MavrosPx4", "ArdupilotWithoutStatus"])
+def test_it_does_not_start_while_the_scenarios_origin_is_not_the_autopilots(name, tmp_path):
+    stated = {"origin.latitude_deg": HOME[0], "origin.longitude_deg": HOME[1], "autostart": True}
+    with unplaced(name, tmp_path, stated) as sortie:
+        sortie.origin = ELSEWHERE
+        wait_for(sortie, "origin", "m from the scenario's")
+        assert float(sortie.rig.status("origin")[2]["apart_m"]) == pytest.approx(13, abs=2)
+        refused_s = sortie.now_s
+        sortie.autopilot.hand_over()
+        sortie.run(3.0)
+        reply = sortie.rig.call("start", "std_srvs/srv/Trigger")
+        assert not reply.success and "origin.latitude_deg" in reply.message
+        assert sortie.silent_since(refused_s) and not len(sortie.setpoints(refused_s + 0.3)[0])
+        sortie.origin = origins.degrees(HOME, (1.0, 0.0))
+        wait_for(sortie, "origin", "agrees")
+        start(sortie)

@@ -2,9 +2,11 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from rigs.autopilots.missions import (
     ALTITUDE_M,
     GENTLE,
@@ -19,6 +21,7 @@ from rigs.autopilots.missions import (
     prepare,
     start,
 )
+from rigs.ros_rig import PATIENCE_S
 from scipy.spatial.transform import Rotation
 
 # How long each may take to tell of a new mode.
@@ -138,6 +141,9 @@ def test_the_pilot_hands_over_takes_back_and_hands_over_again(name, tmp_path, cl
             autopilot.turn_to(math.radians(200))
             sortie.run(0.05)
         assert sortie.silent_since(taken_s + delay_s)
+        # Only PX4 behind MAVROS needs setpoints in another mode, and ArduCopter would obey them.
+        is_streaming = autopilot.commands[-1].time_s > taken_s + delay_s
+        assert is_streaming == (name == "MavrosPx4")
         resumed_s, here_m = sortie.now_s, sortie.airframe.position_m
         assert np.linalg.norm(here_m - left_m) > 12.0
 
@@ -339,3 +345,15 @@ def test_comes_down_over_bob_within_the_firmwares_limits(name, tmp_path, cli):
     assert sortie.samples().position_m[:, 2].min() == pytest.approx(8, abs=0.7)
     climb_mps = [command.velocity_mps[2] for command in sortie.autopilot.commands]
     assert min(climb_mps) < -1 and max(climb_mps) > 1.5
+
+
+def test_a_mission_past_arducopters_default_fence_is_warned_of(tmp_path):
+    high = {"mission.altitude_m": 100.0}
+    with prepare("ArdupilotWithoutStatus", tmp_path, high) as sortie:
+        sortie.until(lambda: "FENCE_ALT_MAX" in sortie.rig.status("fence")[1], PATIENCE_S)
+
+
+def test_the_recipe_for_ardupilots_namespace_names_every_topic():
+    source = (ROOT / "uav_covert_planner/ros/adapters/ardupilot.py").read_text("utf-8")
+    recipe = re.search(r"for t in (.*?);", (ROOT / "docs/deployment.md").read_text("utf-8"))
+    assert set(recipe[1].split()) == set(re.findall(r'"ap/([a-z_/]+)"', source))

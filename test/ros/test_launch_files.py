@@ -212,6 +212,32 @@ def test_replay_plays_a_flight_into_the_node_and_ends(launch, cli, tmp_path):
     assert "mission: flying" in replay.log and sum(message.data for message in enabled) > 50
 
 
+def test_replay_follows_a_recorded_change_and_the_battery(launch, cli, tmp_path):
+    from rclpy.serialization import serialize_message
+    from std_msgs.msg import String
+
+    from uav_covert_planner.records.bag import bag_writer, read_bag
+    from uav_covert_planner.wire import topics
+
+    needs("ros2bag")
+    values = SHORT | {"vehicle.battery_reserve": 0.2}
+    (file := tmp_path / "short.yaml").write_text(json.dumps({"/**": {"ros__parameters": values}}))
+    assert cli("simulate", file, "--out", tmp_path / "flown")[0] == 0
+    change = String(data=json.dumps({"radio.peak_power_dbm": -33.0}))
+    with bag_writer(tmp_path / "changed") as write:
+        for record in read_bag(
+            tmp_path / "flown", {*topics.TYPES.values(), *topics.SOURCE_TYPES.values()}
+        ).records:
+            is_late = record.topic.endswith(topics.CHANGES) and record.time_ns > 12e9
+            data = serialize_message(change) if is_late else bytes(record.data)
+            write(record.topic, record.type_name, record.time_ns * 1e-9, data)
+    replay = launch("replay", file, bag=tmp_path / "changed", rate=2)
+    power = replay.listen("radio/power", "std_msgs/msg/Float64")
+    assert replay.status() == 0 and "changed: radio.peak_power_dbm = -33" in replay.log
+    assert [m.data for m in power if m.data][-1] == pytest.approx(10**-6.3)
+    assert "is not kept" not in replay.log.partition("mission: flying")[2]
+
+
 @pytest.mark.parametrize(
     ("name", "scenario", "arguments", "cause"),
     [

@@ -127,3 +127,24 @@ def test_the_autopilots_origin_is_not_taken_for_a_frame_that_lies_elsewhere(tf2_
         sortie.until(lambda: "is not that frame's" in sortie.rig.status("origin")[1], 60.0)
         sortie.run(1.0)
         assert sortie.silent_since(0.0) and not sortie.autopilot.commands
+
+
+def test_static_transforms_outlive_a_buffer_that_drops_them_when_the_clock_goes_back(
+    tf2_ros, tmp_path
+):
+    """As Lyrical's does."""
+    prelude = "import tf2_ros\ntf2_ros.Buffer.clear = tf2_ros.Buffer.__init__"
+    with OdomFlight(tmp_path, prelude=prelude) as flight:
+        static = tf2_ros.StaticTransformBroadcaster(flight.node)
+        static.sendTransform(stamped(ODOM, 0.0))
+        other = tf2_ros.TransformBroadcaster(flight.node)
+
+        def broadcast(transform):
+            transform.child_frame_id = "camera"
+            other.sendTransform(transform)
+
+        flight.broadcast, flight.ticks = broadcast, 400
+        flight.until_sending().run(2)
+        flight.ticks, flight.heard[topics.SETPOINT] = 20, []
+        flight.run(2).heard[topics.DIAGNOSTICS] = []
+        flight.until_status("input odom", "fresh")

@@ -23,6 +23,7 @@ class Clearance:
         self._options = [
             scenario.airspace.inflated(margin_m, goal_m) for margin_m in self._margins_m
         ]
+        self._halves = [scenario.airspace.inflated(m / 2, goal_m) for m in self._margins_m]
         self._least = min(bool(rounding_m), len(self._options) - 1)
         self._choice: int | None = earlier._choice if earlier else None
         for airspace in self._options:
@@ -35,6 +36,10 @@ class Clearance:
     @property
     def airspace(self) -> Airspace:
         return self._options[self._choice or 0]
+
+    @property
+    def half(self) -> Airspace:
+        return self._halves[self._choice or 0]
 
     @property
     def widest(self) -> Airspace:

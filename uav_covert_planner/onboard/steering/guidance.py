@@ -153,6 +153,7 @@ class Guidance:
         if self.trajectory is not None or self.return_reason:
             self._recover(vehicle, setpoint)
         reference, is_safe = (self.hold_m, 0j), False
+        airspace = unbroken(scenario.airspace, setpoint.xy_m)
         if self.return_reason:
             reference = self._towards(self.hold_m, vehicle, setpoint, step_s)
         elif self.is_following and self.trajectory is not None:
@@ -170,7 +171,10 @@ class Guidance:
             surplus_m2ps2 = max(abs(setpoint.velocity_mps) ** 2 - abs(self._reference_mps) ** 2, 0)
             off_m = max(self._gap_m, surplus_m2ps2 / (2 * (limits.max_accel_mps2 or math.inf)))
             is_safe = self.is_legal and off_m < max(self.clearance.margin_m / 2, SAME_M)
-        airspace = unbroken(scenario.airspace, setpoint.xy_m)
+            # It then stops short, since a vehicle would pass a setpoint that stops on the line.
+            is_passing = not is_safe and surplus_m2ps2 and limits.max_accel_mps2
+            if is_passing and not self.clearance.half.breached_at(setpoint.xy_m):
+                airspace = self.clearance.half
         moved = setpoint.chase(reference, step_s, limits, airspace, is_safe)
         if vertical is None:
             self.setpoint = moved.levelled(scenario.mission.altitude_m, step_s)

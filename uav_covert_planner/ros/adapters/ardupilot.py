@@ -161,7 +161,7 @@ class Ardupilot(VelocityAdapter):
         return None if command == stop else stop
 
     def reports(self) -> list[Report]:
-        return [self._mode_report(), *self._acceleration_warning()]
+        return [self._mode_report(), *self._acceleration_warning(), *self._fence_warning()]
 
     def _mode_report(self) -> Report:
         topic = self._mode.topic

@@ -20,6 +20,9 @@ from ...wire.battery import charge_of
 from ...wire.decode import decoder
 from ..endpoints import EACH, Endpoints, encoder
 
+# ArduCopter's FENCE_RADIUS and FENCE_ALT_MAX by default, less its FENCE_MARGIN.
+_COPTER_FENCE_M = 298.0, 98.0
+
 Offer = Callable[[Reading | str], object]
 
 
@@ -81,6 +84,21 @@ class Adapter:
 
     def reports(self) -> list[Report]:
         return []
+
+    def _fence_warning(self) -> list[Report]:
+        """For ArduCopter, whose parameters cannot be seen from here. It ends at the hand-over."""
+        scenario, (radius_m, top_m) = self._scenario, _COPTER_FENCE_M
+        mission, bob_m = scenario.mission, scenario.targets[0].estimate.position_m
+        is_fenced = any(region.keep_in for region in scenario.airspace.regions)
+        far_m = max(abs(mission.goal_m), 0.0 if is_fenced else abs(bob_m))
+        high_m = scenario.band.ceiling_m if scenario.band else mission.altitude_m
+        if (far_m <= radius_m and high_m <= top_m) or self.in_control(self._endpoints.now_s()):
+            return []
+        message = (
+            f"the mission may go {far_m:.0f} m out and {high_m:.0f} m up, past ArduCopter's "
+            "default fence: with FENCE_ENABLE, check FENCE_RADIUS and FENCE_ALT_MAX"
+        )
+        return [Report("fence", Level.WARN, message, {})]
 
     def _acceleration_warning(self) -> list[Report]:
         """For the adapters that can fly a real vehicle."""

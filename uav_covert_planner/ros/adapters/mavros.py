@@ -107,6 +107,8 @@ class Mavros(CommandAdapter):
 
     def reports(self) -> list[Report]:
         found = [self._mode.report(self._endpoints.now_s()), *self._acceleration_warning()]
+        if self._mode.is_known(self._endpoints.now_s()) and not self._is_px4:
+            found += self._fence_warning()
         values = self._scenario.values
         if values["origin.projection"] == "auto" and has_degrees(values):
             message = (
