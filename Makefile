@@ -22,7 +22,7 @@ venv: .venv/.ready
 	touch $@
 
 demo: venv
-	$(BIN)/uav-covert simulate
+	$(BIN)/uav-covert simulate config/lora.yaml
 
 test: venv
 	$(BIN)/python -m pytest -n 2 --dist worksteal

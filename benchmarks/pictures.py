@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/inputs.md, docs/steering.md and docs/height.md."""
+"""Draws the pictures of the README, docs/inputs.md, docs/steering.md and docs/height.md."""
 
 import math
 from pathlib import Path
@@ -68,16 +68,16 @@ def governor():
     figure.savefig(IMAGES / "governor.png", dpi=100)
 
 
-def low_beam():
-    scenario = load_scenario(IMAGES.parents[1] / "config" / "low_beam.yaml")
+def lora():
+    scenario = load_scenario(IMAGES.parents[1] / "config" / "lora.yaml")
     flight = Flight.of_plan(scenario, plan_mission(scenario))
     drawn = {"map": plots.map_figure, "side": plots.side_figure, "pattern": plots.pattern_figure}
     with plots.styled():
         for name, draw in drawn.items():
-            draw(flight).savefig(IMAGES / f"low_beam_{name}.png", dpi=100)
+            draw(flight).savefig(IMAGES / f"lora_{name}.png", dpi=100)
 
 
 if __name__ == "__main__":
     tracker()
     governor()
-    low_beam()
+    lora()

@@ -20,7 +20,7 @@ def wording(text):
 @pytest.mark.skipif(
     not shutil.which("uav-covert", path=tutorial.PATH), reason="no uav-covert on PATH"
 )
-def test_the_tutorial_flies_legally_into_the_u_and_prints_what_it_shows(tmp_path, config):
+def test_the_tutorial_flies_legally_down_into_the_u_and_prints_what_it_shows(tmp_path, config):
     for (_, shown), printed in zip(tutorial.steps(), tutorial.follow(tmp_path), strict=True):
         for line in shown:
             assert wording(line) in wording(printed)
@@ -37,3 +37,4 @@ def test_the_tutorial_flies_legally_into_the_u_and_prints_what_it_shows(tmp_path
         assert not zone.buffer(-centimetre).intersects(track)
         in_the_u = shapely.contains_xy(zone.convex_hull.buffer(-1e-4), *track.xy)
         assert in_the_u.sum() > 30
+        assert min(features["features"][0]["properties"]["heights_m"]) < 20

@@ -105,6 +105,12 @@ def test_a_battery_that_lasts_changes_nothing(changes):
     assert loop.finish().scenario.shortened_s is None and loop.report("battery").message == "ok"
 
 
+def test_the_sag_of_setting_off_shortens_nothing():
+    loop = loop_of(**{"sim.battery_level": 1.0, "sim.battery_endurance_s": 1200})
+    loop.batteries = lambda own: [own._replace(share=own.share - 0.03 * (loop.now_s > 105))]
+    assert not any(loop.run(1).executive.scenario.shortened_s for _ in range(40))
+
+
 def test_without_any_level_it_flies_and_warns():
     loop = loop_of()
     loop.batteries = lambda own: [own._replace(share=math.nan)]

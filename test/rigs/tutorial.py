@@ -67,22 +67,22 @@ def drawn_plan(scenario):
 def redraw(out):
     from uav_covert_planner.api import load_scenario
     from uav_covert_planner.audit import plots
-    from uav_covert_planner.audit.checks import audit
     from uav_covert_planner.records.recording import Recording
     from uav_covert_planner.records.resample.missions import recorded_missions
-    from uav_covert_planner.survey.fit import fit_link
-    from uav_covert_planner.survey.plots import fit_figure
+    from uav_covert_planner.survey.findings import calibrated
+    from uav_covert_planner.survey.plots import elevation_figure
     from uav_covert_planner.survey.samples import Station, read_survey
 
     scenario = load_scenario(out / "mission.yaml")
     flight = recorded_missions(Recording(out / "flight" / "bag", scenario)).flights[0][1]
-    survey = read_survey(ROOT / "config" / "synthetic_survey.csv", Station(-100, 300, 2))
+    paths = sorted((ROOT / "config").glob("synthetic_beam_*.csv"))
+    surveys = [read_survey(path, Station(-100, 300, 2)) for path in paths]
     with plots.styled():
         for name, figure in {
             "drawn": drawn_plan(scenario),
-            "link": fit_figure(fit_link(survey, 20)),
+            "link": elevation_figure(calibrated(surveys, 20, by_elevation=True)),
             "flight": plots.map_figure(flight),
-            "slots": plots.time_figure(audit(flight)),
+            "height": plots.side_figure(flight),
         }.items():
             figure.savefig(PAGE.parent / "images" / f"tutorial_{name}.png", dpi=90)
 

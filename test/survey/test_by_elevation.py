@@ -45,6 +45,7 @@ def test_each_real_flight_holds_on_a_fit_to_the_other_four(cli):
         "--by-elevation",
         "--json",
     )
+    seen = []
     for path in paths:
         fit = json.loads(cli("calibrate", *(set(paths) - {path}), *flags)[1])
         latitude, longitude, altitude_m, level_db = np.loadtxt(path, delimiter=",", skiprows=1).T
@@ -56,8 +57,9 @@ def test_each_real_flight_holds_on_a_fit_to_the_other_four(cli):
         true = 10 ** (level_db[rows] / 10)
         outages.append(np.mean(true < assured))
         wardens_db = 5 * np.log10([np.mean(true**2 / square), np.sum(true**2) / square.sum()])
-        print(f"{path.name}: outage {outages[-1]:.3f}, a warden {wardens_db.round(1)} dB")
+        seen.append(f"{path.name}: outage {outages[-1]:.3f}, a warden {wardens_db.round(1)} dB")
         assert ((wardens_db > -6) & (wardens_db < 1)).all() and not fit["warnings"]
+    print(*seen, sep="\n")
     assert 0.015 <= np.mean(outages) <= 0.055 and max(outages) <= 0.12
 
 

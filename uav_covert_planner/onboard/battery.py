@@ -16,6 +16,9 @@ _TIMEOUT_S = 5.0
 _LEAST_LEVELS, _MOST_LEVELS = 10, 300
 # The charge is the median over this long, so a sag of under half of it does not count.
 _SAG_S = 20.0
+# A mission is first shortened for a reserve that is at most this many times as far off as the drain
+# has been watched for. Otherwise the sag of setting off would pass for a steep drain.
+_FORESIGHT = 8.0
 _MAX_BATTERIES = 16
 # The mission ends at the middle one of these shares of its time until the reserve. Its end moves
 # again only once it lies outside the other two, because every move costs a new plan.
@@ -33,6 +36,7 @@ class Forecast(NamedTuple):
     time_s: float
     share: float
     drain_ps: float  # NaN until it has been learnt
+    span_s: float = 0.0  # that it was learnt over
 
     def reaches_s(self, reserve: float) -> float:
         """When the level would first be reported as the reserve."""
@@ -61,7 +65,7 @@ def _forecast(levels: deque[tuple[float, float]]) -> Forecast:
     drain_ps = max(_drain_ps(time_s, share), _drain_ps(time_s[lately], share[lately]), 0.0)
     age_s = time_s[-1] - time_s
     charge = np.median((share - drain_ps * age_s)[age_s <= _SAG_S])
-    return Forecast(float(time_s[-1]), float(charge), drain_ps)
+    return Forecast(float(time_s[-1]), float(charge), drain_ps, float(age_s[0]))
 
 
 class Batteries:
@@ -99,6 +103,11 @@ class Batteries:
 
     def silent(self, now_s: float) -> list[str]:
         return [name for name, last in self.forecasts.items() if now_s - last.time_s > _TIMEOUT_S]
+
+    def foresee(self, reserve: float, now_s: float) -> bool:
+        """Whether any of them has been watched for long enough to act on its forecast."""
+        found = self.forecasts.values()
+        return any(each.reaches_s(reserve) - now_s <= _FORESIGHT * each.span_s for each in found)
 
     def reserve_s(self, reserve: float) -> float | None:
         """When the first of them reaches the reserve. None while nothing can be said."""

@@ -170,20 +170,20 @@ class Executive:
         reserve = scenario.values["vehicle.battery_reserve"]
         if reserve is None or mission.start_s is None or mission.is_over or not self._is_fit_due:
             return
+        if not (scenario.shortened_s or self.batteries.foresee(reserve, mission.now_s)):
+            return
         self._is_fit_due = False
         if (reserve_s := self.batteries.reserve_s(reserve)) is None:
             return
-        now_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
-        wanted_s = affordable_s(
-            now_s, scenario.asked.mission.duration_s, reserve_s - mission.start_s
-        )
-        if wanted_s < now_s:
-            home_s = (
-                time_to_goal_s(self.guidance, setpoint, self.replanning.limits) if setpoint else 0.0
-            )
+        end_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
+        asked_s = scenario.asked.mission.duration_s
+        wanted_s = affordable_s(end_s, asked_s, reserve_s - mission.start_s)
+        if wanted_s < end_s:
+            limits = self.replanning.limits
+            home_s = time_to_goal_s(self.guidance, setpoint, limits) if setpoint else 0.0
             wanted_s = max(wanted_s, mission.elapsed_s + home_s + 2 * slot_s)
             # A way home that is only just made leaves the end where it is.
-            wanted_s = now_s if wanted_s > now_s - max(slot_s, home_s / 20) else wanted_s
+            wanted_s = end_s if wanted_s > end_s - max(slot_s, home_s / 20) else wanted_s
         if (slots := math.floor(wanted_s / slot_s + 1e-6)) != scenario.mission.slots:
             self._put_in_force(scenario.shortened(slots * slot_s))
 
