@@ -103,7 +103,7 @@ def map_figure(flight: Flight) -> Figure:
     field = axes.contourf(
         east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.65
     )
-    bar = figure.colorbar(field, cax=figure.add_axes((0.895, 0.1, 0.02, 0.87)), format="%.3g")
+    bar = figure.colorbar(field, cax=figure.add_axes((0.895, 0.1, 0.02, 0.87)), format="%g")
     where = f" at {z_m:.0f} m" if scenario.band else ""
     bar.set_label(f"rate that the slot limit allows{where} ({unit})")
 
