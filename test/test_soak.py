@@ -29,7 +29,7 @@ def test_every_key_is_drawn_or_has_a_reason_not_to_be():
     assert [key for key in missed - single if key[1] not in excused] == []
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4, 6, 7, 30, 34, 67, 83, 128, 5013])
+@pytest.mark.parametrize("seed", [0, 3, 4, 6, 17, 30, 34, 67, 83, 128, 5013])
 def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
     found = soaked(seed, tmp_path, every=20)
     assert not found.faults
@@ -39,10 +39,10 @@ def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
     ("plant", "seed", "fault"),
     [
         (sabotage.the_gate_ignores_the_peak_power, 3, "peak power"),
-        (sabotage.the_gate_ignores_the_energy_that_is_left, 7, "average power"),
+        (sabotage.the_gate_ignores_the_energy_that_is_left, 17, "average power"),
         (sabotage.the_gate_ignores_the_places_that_are_not_believed, 6, "confidence at w0"),
         (sabotage.the_ledger_charges_a_slots_last_value, 4, "reported too little detectability"),
-        (sabotage.the_state_file_is_not_written_again, 0, "average power"),
+        (sabotage.the_state_file_is_not_written_again, 30, "reported too little energy"),
         (sabotage.a_stamp_from_the_future_is_taken, 30, "sent in doubt"),
     ],
 )

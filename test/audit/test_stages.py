@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -85,7 +84,7 @@ def test_a_zone_that_was_removed_still_binds_until_then():
 
 
 def said(*texts):
-    messages = [(10.0 * n, SimpleNamespace(data=text)) for n, text in enumerate(texts)]
+    messages = [(10.0 * n, text) for n, text in enumerate(texts)]
     return stages(planned().scenario, messages, "bag")
 
 

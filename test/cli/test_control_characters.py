@@ -20,7 +20,9 @@ NASTY = "a\x1b[2J\x07\x9bb"
     ],
 )
 def test_they_are_spelt_out(arguments, tmp_path):
-    (tmp_path / "survey.csv").write_text(f"{NASTY},y\n1,2\n", "utf-8")
+    (tmp_path / "survey.csv").write_text(
+        f"received_dbm,x_m,y_m,z_m\n{NASTY},1,2,3\n1,2,3,4\n", "utf-8"
+    )
     command = [sys.executable, "-m", "uav_covert_planner.cli.main", *arguments]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     shown = done.stdout + done.stderr

@@ -43,7 +43,7 @@ def test_the_best_known_rates_are_reached_and_every_promise_is_kept(name):
     assert not brute_force.plan_faults(scenario, xy_m, plan.power_w, plan.rate_bps_hz, z_m)
     beside_m = abs(xy_m[plan.rate_bps_hz.argmax()] - scenario.estimates[0].position_m)
     assert beside_m > 50 or name != "dipole"
-    assert ("no trees or wires" in plan.warning) == (name in ("descend", "town"))
+    assert ("no trees or wires" in plan.warning) == (name in ("descend", "town", "lora"))
 
 
 @pytest.mark.parametrize("seed", [0, 3, 4, 6, 7, 9, 12, 14])

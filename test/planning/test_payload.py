@@ -99,7 +99,9 @@ def test_water_filling_with_a_quadratic_cost_matches_a_general_solver(kinds, pow
         ExposureBudget(0.5, NO_EXPOSURE),
     )
     power = (
-        WaterFilling(Shannon({}), weights, gain, cap, power_budget_w, cost, budget).solve().power_w
+        WaterFilling(Shannon({"snr_gap_db": 0.0}), weights, gain, cap, power_budget_w, cost, budget)
+        .solve()
+        .power_w
     )
 
     def slack(p):
@@ -149,7 +151,13 @@ def test_the_last_of_a_budget_is_spent_though_the_best_node_can_take_none_of_it(
         budget, cap_w = ExposureBudget(surprisal(spent) + left, spent), np.full(4, 2e-6)
         snr_per_w = np.array([15e3, 8e3, 5e3, 3e3])
         filling = WaterFilling(
-            Shannon({}), np.ones(4), snr_per_w, cap_w, 9, cost * np.c_[list(kinds)], budget
+            Shannon({"snr_gap_db": 0.0}),
+            np.ones(4),
+            snr_per_w,
+            cap_w,
+            9,
+            cost * np.c_[list(kinds)],
+            budget,
         )
         getattr(filling, idle)[0] = 0
         used = surprisal(spent + filling.exposure(filling.solve().power_w)) - surprisal(spent)

@@ -167,7 +167,11 @@ def test_water_filling_matches_a_general_solver(budgets):
     )
     costs = np.outer(np.eye(len(NO_EXPOSURE))[0], cost)
     exposure = (costs, ExposureBudget(budgets[1], NO_EXPOSURE)) if budgets[1] < 99 else ()
-    power = WaterFilling(Shannon({}), weights, gain, cap, budgets[0], *exposure).solve().power_w
+    power = (
+        WaterFilling(Shannon({"snr_gap_db": 0.0}), weights, gain, cap, budgets[0], *exposure)
+        .solve()
+        .power_w
+    )
     limits = {
         "type": "ineq",
         "fun": lambda p: np.minimum(budgets, 1e3) - [weights @ p, weights @ (cost * p)],
