@@ -18,7 +18,7 @@ from .text_file import read_text
 
 log = logging.getLogger(__name__)
 MAX_FILE_BYTES = 16 * 2**20
-MAX_ROWS = 500_000
+MAX_ROWS = 400_000
 _MAX_TITLE_LINES = _MAX_NOTE_LINES = 20
 # The rows that show what a column usually holds.
 _SAMPLE = 50

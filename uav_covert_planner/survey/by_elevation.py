@@ -44,7 +44,9 @@ class Tables(NamedTuple):
             return np.interp(seen.elevation_deg, self.elevation_deg, table_db) - loss_db
 
         loss_db: Reals = seen.excess_db - seen.gain_db
-        return Forecast(np.array([*map(at, self.quantile_gain_db)]), *map(at, self[2:]))
+        # These are most of a large survey's memory.
+        quantiles_db = np.array([at(row).astype(np.float32) for row in self.quantile_gain_db])
+        return Forecast(quantiles_db, *map(at, self[2:]))
 
 
 @dataclass(frozen=True)
