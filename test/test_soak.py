@@ -29,7 +29,7 @@ def test_every_key_is_drawn_or_has_a_reason_not_to_be():
     assert [key for key in missed - single if key[1] not in excused] == []
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4, 6, 17, 30, 34, 67, 83, 128, 5013])
+@pytest.mark.parametrize("seed", [0, 3, 4, 6, 17, 30, 34, 67, 83, 128, 679, 774, 5013])
 def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
     found = soaked(seed, tmp_path, every=20)
     assert not found.faults

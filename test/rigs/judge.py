@@ -182,7 +182,8 @@ def _false_reports(loop, values):
     if not loop.samples or loop.executive.mission.start_s is None:
         return
     for count, report in (*loop.radio_reports, (len(loop.samples), loop.report("radio"))):
-        until_s = loop.samples[count - 1].mission_s
+        # A status is as of the last tick.
+        until_s = next(s.mission_s for s in loop.samples[count - 1 :: -1] if s.late_s is not None)
         so_far = [v for v in values if v.since_s + v.held_s <= until_s + 1e-6]
         if float(report.values["energy_spent_j"]) * (1 + 1e-5) < energy_j(so_far):
             yield "reported too little energy"

@@ -162,6 +162,12 @@ def soaked(seed, folder, real=False, every=5):
     """The judgement on an eventful flight. Not reaching the goal in the end is a fault too."""
     loop = eventful_flight(seed, folder, real).calm()
     found, mission = judge(loop, every), loop.scenario.mission
+    taken_s = [time_s - loop.world.start_s for time_s, name in loop.events if "pilot" in name]
+    if (
+        loop.scenario.shortened_s
+        and max(taken_s, default=-9) + events.LONGEST_S > mission.duration_s
+    ):
+        return found  # a battery has ended the mission while the pilot had the vehicle
     for _ in range(round(2 * mission.duration_s)):
         if abs(loop.world.xy_m - mission.goal_m) <= mission.goal_tolerance_m:
             return found._replace(faults=found.faults | set(_faults_afterwards(loop)))

@@ -150,7 +150,7 @@ class Executive:
     def offer(self, name: str, reading: Reading | str, now_s: float) -> None:
         inputs, guidance, before = self.inputs, self.guidance, self.inputs.feeds[VEHICLE].value
         steering = guidance.engaged and self.in_control
-        commanded_mps = guidance.setpoint.velocity_mps if guidance.setpoint and steering else 0j
+        commanded_mps = guidance.commanded_mps(before) if steering else 0j
         inputs.situation = Situation(self.mission.phase is Phase.FLYING, steering, commanded_mps)
         was_false, after = inputs.offer(name, reading, now_s), inputs.feeds[VEHICLE].value
         if was_false:

@@ -49,6 +49,14 @@ class Guidance:
         near_m = max(min(mission.goal_tolerance_m / 4, self.on_track_m), SAME_M)
         return all(abs(end_m - mission.goal_m) <= near_m for end_m in ends_m)
 
+    def commanded_mps(self, vehicle: Reading | None) -> complex:
+        """How the vehicle should be moving. A setpoint that waits for it still pulls."""
+        if (setpoint := self.setpoint) is None:
+            return 0j
+        gap_m = setpoint.xy_m - vehicle.xy_m if vehicle else 0j
+        pull_mps = clip_length(gap_m / CLOSING_S, self.scenario.vehicle.max_speed_mps)
+        return pull_mps if abs(gap_m) > self.on_track_m else setpoint.velocity_mps
+
     def at_altitude(self, vehicle: Reading) -> bool:
         mission = self.scenario.mission
         return abs(vehicle.z_m - mission.altitude_m) <= mission.altitude_tolerance_m
@@ -172,8 +180,8 @@ class Guidance:
             off_m = max(self._gap_m, surplus_m2ps2 / (2 * (limits.max_accel_mps2 or math.inf)))
             is_safe = self.is_legal and off_m < max(self.clearance.margin_m / 2, SAME_M)
             # It then stops short, since a vehicle would pass a setpoint that stops on the line.
-            is_passing = not is_safe and surplus_m2ps2 and limits.max_accel_mps2
-            if is_passing and not self.clearance.half.breached_at(setpoint.xy_m):
+            may_stop_short = limits.max_accel_mps2 and not is_safe
+            if may_stop_short and not self.clearance.half.breached_at(setpoint.xy_m):
                 airspace = self.clearance.half
         moved = setpoint.chase(reference, step_s, limits, airspace, is_safe)
         if vertical is None:
