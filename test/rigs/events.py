@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from references import brute_force
 
 from rigs import lies
 from rigs.maps import star
@@ -110,9 +111,13 @@ def _missed_ticks(loop, rng):
 
 
 def _take_over(loop, rng):
-    away_m = complex(*rng.normal(0, 27, 2))
+    """The node does not take a vehicle that is low outside the descent area, so a pilot who flies
+    out of it climbs."""
+    away_m, values = complex(*rng.normal(0, 27, 2)), loop.scenario.values
+    xy_m, z_m = loop.world.xy_m + away_m, loop.world.z_m
+    is_low = brute_force.is_low_outside(values, np.array([xy_m]), np.array([z_m]), 0.0).any()
     loop.executive.in_control = False
-    loop.world.command(loop.world.xy_m + away_m, loop.world.z_m)
+    loop.world.command(xy_m, values["mission.altitude_m"] if is_low else z_m)
     excuse(loop, abs(away_m) + LONGEST_S * loop.scenario.vehicle.max_speed_mps)
 
 
