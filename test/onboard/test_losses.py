@@ -105,6 +105,13 @@ def test_an_optional_warden_without_stamps_is_followed():
     assert abs(loop.run(10).executive.estimates()[2].position_m - (-150 + 305j)) < 1
 
 
+def test_an_optional_warden_is_still_followed_when_his_stamps_fall_to_zero():
+    loop = loop_of(EVE, {"eve.position_m": [-150, 400]}).run(2)
+    loop.tamper = only("eve", lambda r: replace(r, stamp_s=0.0, xy_m=r.xy_m - 0.5j * loop.ticks))
+    loop.run(8).tamper = only("eve", lambda r: None)
+    assert abs(loop.run(3).executive.estimates()[2].position_m - (-150 + 305j)) < 1
+
+
 def test_after_its_mission_a_restarted_node_holds_until_it_is_started(tmp_path):
     loop = loop_of({"mission.goal_m": [-190, 280], "mission.duration_s": 5}, folder=tmp_path)
     loop.finish().run(2).reroute({"mission.goal_m": [-190, 300], "mission.duration_s": 9}).run(1)

@@ -164,12 +164,12 @@ class Inputs:
             feed.dropped += 1
             feed.garbled_s = feed.garbled_s if reading == NO_FIX else now_s
             return False
-        repeats = reading.stamp_s == feed.sent_stamp_s
-        if not repeats:
+        is_unstamped = reading.stamp_s in (feed.sent_stamp_s, 0.0)
+        if reading.stamp_s != feed.sent_stamp_s:
             feed.heard_s = max(min(reading.stamp_s, now_s + self._clock_step_s), feed.heard_s)
         feed.sent_stamp_s, feed.arrival_s = reading.stamp_s, now_s
         # An optional warden counts however stale he is, so he is followed without stamps too.
-        time_s = (now_s if repeats and feed.optional else feed.heard_s) - self._set_by_s
+        time_s = (now_s if is_unstamped and feed.optional else feed.heard_s) - self._set_by_s
         if (newest := feed.tracker.newest) and newest.last.time_s > time_s + _MAX_LEAD_S:
             # It was recalled from a clock that has since been set back.
             feed.tracker.recall(feed.tracker.memory(time_s - newest.last.time_s))
@@ -184,7 +184,8 @@ class Inputs:
             return fault
         if reading.stamp_s > now_s + _MAX_LEAD_S:
             return f"stamp is {reading.stamp_s - now_s:.1f} s ahead of the node's clock"
-        if reading.stamp_s < self.feeds[name].heard_s:
+        feed = self.feeds[name]
+        if reading.stamp_s < feed.heard_s and (reading.stamp_s or not feed.optional):
             return "stamp is older than the last one"
         return ""
 
