@@ -191,7 +191,7 @@ class Executive:
         """What keeps the mission from starting or the radio from sending now, if anything."""
         if self.persistence.fault:
             return Silence.STATE_UNTRUSTED
-        if self.inputs.feeds[VEHICLE].dispute:
+        if self.inputs.feeds[VEHICLE].dispute or self._is_unsure:
             return Silence.POSITION_IN_DISPUTE
         if (vehicle := self.vehicle) is None or self.inputs.stale(self.mission.now_s):
             return Silence.STALE_INPUT
@@ -265,21 +265,27 @@ class Executive:
         guidance, phase = self.guidance, self.mission.phase
         if phase is not Phase.FLYING:
             guidance.release_if_descended(self.vehicle, self.replanning.homing)
-        # Setpoints begin at the vehicle, so they wait while it may be in either of two places.
-        is_unsure = guidance.setpoint is None and self.inputs.feeds[VEHICLE].tracker.tracks[1:]
-        vehicle, is_flying = None if is_unsure else self.vehicle, phase is Phase.FLYING
+        is_unsure, is_flying = self._is_unsure, phase is Phase.FLYING
+        vehicle = None if is_unsure else self.vehicle
         if vehicle is not None and not guidance.engaged:  # it has moved on since that reading
             velocity_mps = clip_length(vehicle.velocity_mps, self.scenario.vehicle.max_speed_mps)
             age_s = self.inputs.age_s(VEHICLE, self.mission.now_s)
             vehicle = replace(vehicle, xy_m=vehicle.xy_m + velocity_mps * age_s)
-        guidance.step(vehicle, self.in_control, is_flying, self.mission.elapsed_s, step_s)
-        # Only a vehicle that this node was flying when the time ran out goes on to the goal.
+        is_under_way = is_flying or self.replanning.homing
+        guidance.step(vehicle, self.in_control, is_under_way, self.mission.elapsed_s, step_s)
+        # Only a vehicle that was left to this node when the time ran out goes on to the goal.
+        is_ours = guidance.engaged or (is_unsure and self.in_control)
         if is_flying:
             self.replanning.homing = True
-        elif self.replanning.homing and (self._is_home or not guidance.engaged):
+        elif self.replanning.homing and (self._is_home or not is_ours):
             self.replanning.homing = False
             self.replanning.discard_answers()
             guidance.drop_plan(at_goal=guidance.engaged)
+
+    @property
+    def _is_unsure(self) -> bool:
+        """Setpoints begin at the vehicle, so they wait while it may be in either of two places."""
+        return self.guidance.setpoint is None and len(self.inputs.feeds[VEHICLE].tracker.tracks) > 1
 
     @property
     def _is_home(self) -> bool:

@@ -159,7 +159,10 @@ class Tracker:
         """How far off the believed sighting may be, by all that was believed of late."""
         assert self.believed is not None
         point = self.believed.points[-1]
-        doubts_m = [track.doubt_m(point) for track in self.tracks if track.was_believed]
+        tracks = [track for track in self.tracks if track.was_believed]
+        doubts_m = [track.doubt_m(point) for track in tracks]
+        # A leap from one track to another is known to be no noise, so all of it counts.
+        doubts_m += [(abs(xy), abs(z)) for xy, z in (t.slip_m(point) for t in tracks)]
         return max(across_m for across_m, _ in doubts_m), max(up_m for _, up_m in doubts_m)
 
     def memory(self, shift_s: float = 0.0) -> "Memory":
