@@ -2,11 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Reals
+from ..scenario.scenario import Scenario
+from .mission_state import MissionState, Phase
 
 # Autopilots report whole percent, about once a second.
 _STEP, _PERIOD_S = 0.01, 1.0
@@ -73,10 +76,10 @@ class Batteries:
         self._levels: dict[str, deque[tuple[float, float]]] = {}
         self.forecasts: dict[str, Forecast] = {}
         self.dropped = ""  # why the last level that could not be used was not
+        self.has_news = True  # since the mission was last fitted to them
 
-    def offer(self, charge: Charge, now_s: float, is_in_flight: bool) -> bool:
-        """True if it changes a forecast. On the ground nothing is learnt: the drain is another
-        there, and so may be the battery."""
+    def offer(self, charge: Charge, now_s: float, is_in_flight: bool) -> None:
+        """On the ground nothing is learnt: the drain is another there, as the battery may be."""
         name, share = charge
         if name == "id0":  # until now MAVROS has reported this one without its name
             self._levels.pop("", None)
@@ -91,9 +94,7 @@ class Batteries:
                 levels.clear()
             if not levels or now_s - levels[-1][0] >= 0.8 * _PERIOD_S:
                 levels.append((now_s, share))
-                self.forecasts[name], self.dropped = _forecast(levels), ""
-                return True
-        return False
+                self.forecasts[name], self.dropped, self.has_news = _forecast(levels), "", True
 
     def shift(self, step_s: float) -> None:
         """The clock was set."""
@@ -104,11 +105,6 @@ class Batteries:
     def silent(self, now_s: float) -> list[str]:
         return [name for name, last in self.forecasts.items() if now_s - last.time_s > _TIMEOUT_S]
 
-    def foresee(self, reserve: float, now_s: float) -> bool:
-        """Whether any of them has been watched for long enough to act on its forecast."""
-        found = self.forecasts.values()
-        return any(each.reaches_s(reserve) - now_s <= _FORESIGHT * each.span_s for each in found)
-
     def reserve_s(self, reserve: float) -> float | None:
         """When the first of them reaches the reserve. None while nothing can be said."""
         found_s = [
@@ -118,10 +114,29 @@ class Batteries:
         ]
         return min(found_s, default=None)
 
-
-def affordable_s(duration_s: float, asked_s: float, reserve_s: float) -> float:
-    """The duration for a mission that has `duration_s` now, with the reserve at that time of it."""
-    least_s, best_s, most_s = (share * reserve_s - _SETTLING_S for share in _END_SHARES)
-    if min(least_s, asked_s) <= duration_s <= most_s:
-        return duration_s
-    return min(best_s, asked_s)
+    def fitted(
+        self, scenario: Scenario, mission: MissionState, time_to_goal_s: Callable[[], float]
+    ) -> Scenario | None:
+        """The scenario with another end, if the mission's has to move. A mission that the batteries
+        cannot pay for still gets the time to reach its goal."""
+        reserve = scenario.values["vehicle.battery_reserve"]
+        if reserve is None or mission.phase is not Phase.FLYING or not self.has_news:
+            return None
+        if not scenario.shortened_s and not any(
+            each.reaches_s(reserve) - mission.now_s <= _FORESIGHT * each.span_s
+            for each in self.forecasts.values()
+        ):
+            return None
+        self.has_news = False
+        if (reserve_s := self.reserve_s(reserve)) is None or mission.start_s is None:
+            return None
+        end_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
+        asked_s, until_s = scenario.asked.mission.duration_s, reserve_s - mission.start_s
+        least_s, best_s, most_s = (share * until_s - _SETTLING_S for share in _END_SHARES)
+        wanted_s = end_s if min(least_s, asked_s) <= end_s <= most_s else min(best_s, asked_s)
+        if wanted_s < end_s:
+            wanted_s = max(wanted_s, mission.elapsed_s + (home_s := time_to_goal_s()) + 2 * slot_s)
+            # A way home that is only just made leaves the end where it is.
+            wanted_s = end_s if wanted_s > end_s - max(slot_s, home_s / 20) else wanted_s
+        slots = math.floor(wanted_s / slot_s + 1e-6)
+        return None if slots == scenario.mission.slots else scenario.shortened(slots * slot_s)

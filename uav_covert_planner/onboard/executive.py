@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.arrays import clip_length
 from ..model.estimate import Estimate
 from ..scenario.scenario import Scenario
-from .battery import Batteries, Charge, affordable_s
+from .battery import Batteries, Charge
 from .clock import ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
 from .mission_state import MissionState, Phase
@@ -51,7 +51,7 @@ class Executive:
         self.in_control = True  # false while an autopilot reports that the pilot has it
         self.start_wanted: bool = scenario.values["autostart"]
         self.batteries: Batteries = earlier.batteries if earlier else Batteries()
-        self._is_fit_due = True
+        self.batteries.has_news = True
         self.radio = SILENCE
         self.silence: Silence | None = Silence.NOT_STARTED
         # Whoever starts the node by hand calls `~/start` next, which must not be taken amiss.
@@ -122,7 +122,7 @@ class Executive:
     def follow(self, scenario: Scenario) -> None:
         """The same for a change that has been accepted before."""
         self._put_in_force(scenario.shortened(self.scenario.shortened_s))
-        self._is_fit_due = True  # or else a longer mission would outlast a silent battery
+        self.batteries.has_news = True  # or else a longer mission would outlast a silent battery
 
     def _put_in_force(self, scenario: Scenario) -> None:
         self.scenario = self.inputs.scenario = scenario
@@ -162,30 +162,7 @@ class Executive:
 
     def offer_charge(self, charge: Charge, now_s: float) -> None:
         is_in_flight = self.guidance.engaged or self.mission.phase is Phase.FLYING
-        self._is_fit_due |= self.batteries.offer(charge, now_s, is_in_flight)
-
-    def _fit_to_battery(self) -> None:
-        """A mission that the battery cannot pay for still gets the time to reach its goal."""
-        scenario, mission, setpoint = self.scenario, self.mission, self.guidance.setpoint
-        reserve = scenario.values["vehicle.battery_reserve"]
-        if reserve is None or mission.start_s is None or mission.is_over or not self._is_fit_due:
-            return
-        if not (scenario.shortened_s or self.batteries.foresee(reserve, mission.now_s)):
-            return
-        self._is_fit_due = False
-        if (reserve_s := self.batteries.reserve_s(reserve)) is None:
-            return
-        end_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
-        asked_s = scenario.asked.mission.duration_s
-        wanted_s = affordable_s(end_s, asked_s, reserve_s - mission.start_s)
-        if wanted_s < end_s:
-            limits = self.replanning.limits
-            home_s = time_to_goal_s(self.guidance, setpoint, limits) if setpoint else 0.0
-            wanted_s = max(wanted_s, mission.elapsed_s + home_s + 2 * slot_s)
-            # A way home that is only just made leaves the end where it is.
-            wanted_s = end_s if wanted_s > end_s - max(slot_s, home_s / 20) else wanted_s
-        if (slots := math.floor(wanted_s / slot_s + 1e-6)) != scenario.mission.slots:
-            self._put_in_force(scenario.shortened(slots * slot_s))
+        self.batteries.offer(charge, now_s, is_in_flight)
 
     def inhibition(self) -> Silence | None:
         """What keeps the mission from starting or the radio from sending now, if anything."""
@@ -230,7 +207,9 @@ class Executive:
         if answer is not None:
             self._take_plan(answer)
         if not self.persistence.fault:
-            self._fit_to_battery()
+            home_s = partial(time_to_goal_s, self.guidance, self.replanning.limits)
+            if fitted := self.batteries.fitted(self.scenario, self.mission, home_s):
+                self._put_in_force(fitted)
             self.mission.advance(self.scenario.mission)
         self._steer(step_s)
         self.radio = self._gate_radio()

@@ -14,7 +14,6 @@ from .course import TURN_SHARE
 from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor
 from .guidance import Guidance
 from .initial_state import InitialState
-from .setpoints import Setpoint
 from .tracking import SAME_SHARE, STUCK_SHARE, along
 
 
@@ -45,9 +44,7 @@ def plan_limits(
     speed_mps, is_late, hurries = limits.max_speed_mps, False, True
     if not wanted_s:
         return PlanLimits(speed_mps)
-    route_m = shortest_route(airspace, start.xy_m, mission.goal_m)
-    corners_m = [start.xy_m, mission.goal_m] if route_m is None else route_m.tolist()
-    legs_m = [b - a + 1e-9 for a, b in pairwise(corners_m)]
+    legs_m = _legs_m(airspace, start.xy_m, mission.goal_m)
     length_m = sum(map(abs, legs_m))
     # A plan needs a little slack, and more if it must turn: in whole slots, or within a limit.
     needed_m = length_m * (1.01 if limits.max_accel_mps2 or legs_m[1:] else 1.001)
@@ -89,14 +86,14 @@ def plan_limits(
     return PlanLimits(speed_mps, easing_s, wanted_s, is_late, hurries)
 
 
-def time_to_goal_s(guidance: Guidance, setpoint: Setpoint, limits: PlanLimits) -> float:
+def time_to_goal_s(guidance: Guidance, limits: PlanLimits) -> float:
     """About the least that a plan needs to turn, climb, fly there and stop."""
     scenario, mission = guidance.scenario, guidance.scenario.mission
-    route_m = shortest_route(guidance.clearance.airspace, setpoint.xy_m, mission.goal_m)
-    corners_m = [setpoint.xy_m, mission.goal_m] if route_m is None else route_m.tolist()
-    way_m = sum(abs(b - a) for a, b in pairwise(corners_m))
-    ramp_s = limits.speed_mps / (scenario.vehicle.max_accel_mps2 or math.inf)
-    time_s = way_m / limits.speed_mps + len(corners_m) * ramp_s + limits.wanted_easing_s / 2
+    if (setpoint := guidance.setpoint) is None:
+        return 0.0
+    legs_m = _legs_m(guidance.clearance.airspace, setpoint.xy_m, mission.goal_m)
+    ramps_s = (len(legs_m) + 1) * limits.speed_mps / (scenario.vehicle.max_accel_mps2 or math.inf)
+    time_s = sum(map(abs, legs_m)) / limits.speed_mps + ramps_s + limits.wanted_easing_s / 2
     if guidance.vertical is not None and (band := guidance.vertical.planned(scenario).band):
         rise_m = mission.altitude_m - setpoint.z_m
         top_mps = band.max_climb_mps if rise_m > 0 else band.max_descent_mps
@@ -105,6 +102,13 @@ def time_to_goal_s(guidance: Guidance, setpoint: Setpoint, limits: PlanLimits) -
         is_confined = rise_m > 0 and not band.area.is_open
         time_s = time_s + level_s if is_confined else max(time_s, level_s)
     return float(time_s)
+
+
+def _legs_m(airspace: Airspace, start_m: complex, goal_m: complex) -> list[complex]:
+    """Of the shortest route. None is of zero length, so each has a heading."""
+    route_m = shortest_route(airspace, start_m, goal_m)
+    corners_m = [start_m, goal_m] if route_m is None else route_m.tolist()
+    return [b - a + 1e-9 for a, b in pairwise(corners_m)]
 
 
 def _mean_speeds_mps(governor: Governor, legs_m: list[complex], stated_mps: float) -> list[float]:
