@@ -1,6 +1,7 @@
 """The room that plans keep from zones and the fence, for tracking error."""
 
 import math
+from functools import lru_cache
 
 from ...model.airspace import Airspace
 from ...model.arrays import distances_along
@@ -9,6 +10,7 @@ from ...scenario.scenario import Scenario
 
 # Of vehicle.clearance_m: a mission that does not fit with all of it tries these.
 _SHARES = (0.0, 0.1, 0.4, 1.0)
+_inflated = lru_cache(maxsize=4)(Airspace.inflated)
 
 
 class Clearance:
@@ -23,7 +25,6 @@ class Clearance:
         self._options = [
             scenario.airspace.inflated(margin_m, goal_m) for margin_m in self._margins_m
         ]
-        self._halves = [scenario.airspace.inflated(m / 2, goal_m) for m in self._margins_m]
         self._least = min(bool(rounding_m), len(self._options) - 1)
         self._choice: int | None = earlier._choice if earlier else None
         for airspace in self._options:
@@ -39,7 +40,7 @@ class Clearance:
 
     @property
     def half(self) -> Airspace:
-        return self._halves[self._choice or 0]
+        return _inflated(self._scenario.airspace, self.margin_m / 2, self._scenario.mission.goal_m)
 
     @property
     def widest(self) -> Airspace:
