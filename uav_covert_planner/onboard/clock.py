@@ -2,6 +2,8 @@
 
 import math
 
+# Times that are nearer than this are the same: readings of the clock differ by rounding.
+TIME_TOLERANCE_S = 1e-5
 # A smaller step back of a simulated clock is waited out.
 MAX_STEP_BACK_S = 0.5
 # The wall clock is slewed by less than this between two readings, unless someone sets it.

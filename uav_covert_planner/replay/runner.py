@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
+from ..onboard.clock import TIME_TOLERANCE_S
 from ..onboard.executive import TICK_S, Executive
 from ..onboard.inputs import Reading
 from ..onboard.radio.gate import LAPSE_S
-from ..onboard.radio.ledger import TIME_TOLERANCE_S
 from ..onboard.replanning import Answer
 from ..onboard.solver import Solver
 from ..onboard.status import Level, reports

@@ -13,10 +13,9 @@ import numpy as np
 from ...model.arrays import Reals
 from ...model.exposure import KINDS, ORDERS, ExposureBudget, surprisal
 from ...scenario.scenario import Scenario
+from ..clock import TIME_TOLERANCE_S
 from .gate import LAPSE_S, RadioValue
 
-# Clock readings near a slot's end differ by rounding; this puts them all in the next slot.
-TIME_TOLERANCE_S = 1e-5
 # Sums taken in another order must not come out over the limit either.
 _ROUNDING = 1 + 1e-9
 # Of a payload: it is sent with this much over, since a record samples the rate once in a slot.

@@ -4,10 +4,10 @@ from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from typing import NamedTuple
 
+from ..clock import TIME_TOLERANCE_S
+
 # Of the acceleration limit; the rest is left for the setpoint to catch up with.
 TURN_SHARE = 0.7
-# Corners nearer in time than this are one.
-_SAME_S = 1e-6
 
 
 class Turning(NamedTuple):
@@ -33,9 +33,9 @@ class Course:
         self, times_s: list[float], xy_m: list[complex], since_s: float, delay_s: float
     ) -> "Course":
         """This course, flown `delay_s` later, from `since_s` until the new corners begin."""
-        first = bisect_left(self._times_s, min(since_s, times_s[0]) - delay_s - _SAME_S)
+        first = bisect_left(self._times_s, min(since_s, times_s[0]) - delay_s - TIME_TOLERANCE_S)
         first = max(first - 1, 0)
-        last = max(bisect_left(self._times_s, times_s[0] - delay_s - _SAME_S), first)
+        last = max(bisect_left(self._times_s, times_s[0] - delay_s - TIME_TOLERANCE_S), first)
         return Course(
             self._turning,
             [time_s + delay_s for time_s in self._times_s[first:last]] + times_s,
@@ -44,13 +44,13 @@ class Course:
         )
 
     def position_m(self, time_s: float) -> complex:
-        leg = bisect_left(self._times_s, time_s - _SAME_S)
+        leg = bisect_left(self._times_s, time_s - TIME_TOLERANCE_S)
         corner = min(leg, len(self._times_s) - 1)
         return self._xy_m[corner] - self._velocities_mps[leg] * (self._times_s[corner] - time_s)
 
     def velocity_mps(self, time_s: float) -> complex:
         """At a corner, the velocity on the way to it."""
-        return self._velocities_mps[bisect_left(self._times_s, time_s - _SAME_S)]
+        return self._velocities_mps[bisect_left(self._times_s, time_s - TIME_TOLERANCE_S)]
 
     def corners_m(self, since_s: float) -> list[complex]:
         """Of what is left to fly."""
@@ -72,5 +72,5 @@ class Course:
             since_s = time_s - self._times_s[corner]
             if turn_s and (share := 0.5 - abs(since_s) / turn_s) > 0:
                 xy_m += change_mps * share**2 * turn_s / 2
-                velocity_mps += change_mps * (-share if since_s > _SAME_S else share)
+                velocity_mps += change_mps * (-share if since_s > TIME_TOLERANCE_S else share)
         return xy_m, velocity_mps

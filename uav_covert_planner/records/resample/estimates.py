@@ -9,10 +9,10 @@ import numpy as np
 
 from ...model.arrays import Reals
 from ...model.estimate import Estimate, Targets
+from ...onboard.clock import TIME_TOLERANCE_S
 from ...onboard.inputs import VEHICLE, Reading
 from ...onboard.inputs.reading import NO_FIX
 from ...onboard.inputs.sighting import Sighting
-from ...onboard.radio.ledger import TIME_TOLERANCE_S
 from ...scenario.scenario import Target
 from ..recording import Recording
 from ..screening import Event

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.arrays import Indices, Reals
+from ...onboard.clock import TIME_TOLERANCE_S
 from ...onboard.executive import TICK_S
 from ...onboard.radio.gate import LAPSE_S
-from ...onboard.radio.ledger import TIME_TOLERANCE_S
 from ...planning.problem import Fallback
 from ...wire import topics
 from ...wire.decode import seconds

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from ...model.arrays import Indices, Reals
+from ...onboard.clock import TIME_TOLERANCE_S
 from ...onboard.executive import TICK_S
 from ...onboard.inputs import VEHICLE, Reading
 from ...onboard.radio.gate import LAPSE_S
-from ...onboard.radio.ledger import TIME_TOLERANCE_S
 from ..detail import Sent, Track
 from ..recording import Recording
 from ..stages import Stage
