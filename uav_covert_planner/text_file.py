@@ -1,7 +1,6 @@
-"""Reads text files in the encodings that editors and spreadsheets save, and shows their text."""
+"""Reads text files in the encodings that editors and spreadsheets save."""
 
 import codecs
-import logging
 import re
 from pathlib import Path
 
@@ -13,8 +12,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# All but the line's end and the tab; and the marks that reorder text.
-_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _TEXT_THEN_ZEROS = re.compile(r"[^\0-\x08\r\n]*[\r\n][^\0-\x08\x0e-\x1f]*\0")
 
 
@@ -39,29 +36,6 @@ def read_text(path: Path, max_bytes: int, may_be_torn: bool = False) -> str:
         raise InputError(f"{path} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
-
-
-def printable(text: str) -> str:
-    """With its control characters spelt out, so that a user's text cannot steer a terminal."""
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
-
-
-class _AsText(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record))
-
-
-def log_as_text(layout: str) -> None:
-    """Warnings go to the standard error, and are `printable`."""
-    (handler := logging.StreamHandler()).setFormatter(_AsText(layout))
-    logging.basicConfig(handlers=[handler], level=logging.WARNING)
-
-
-def excerpt(text: object, most: int = 80) -> str:
-    """The beginning of somebody's text on one line, so that it cannot end a comment either."""
-    whole = str(text)
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in whole[:most])
-    return shown + "..." * (len(whole) > most)
 
 
 def _encoding(data: bytes) -> str:

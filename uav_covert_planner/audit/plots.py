@@ -16,7 +16,7 @@ from ..model.estimate import Covariance
 from ..model.links.antenna import Antenna
 from ..model.wardens import Detection
 from ..records.flight import BOB, WARDENS, Flight, cap_w
-from ..text_file import printable
+from ..shown_text import printable
 from .checks import Audit
 
 BLUE, RED, GREY, AMBER, PURPLE = "#1565c0", "#c62828", "#616161", "#ef6c00", "#6a1b9a"

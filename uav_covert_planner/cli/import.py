@@ -9,7 +9,7 @@ from ..maps.draft import draft_scenario
 from ..maps.gaps import assumed_in
 from ..maps.plan_file import read_plan
 from ..maps.scenario_text import account, scenario_text
-from ..text_file import excerpt
+from ..shown_text import excerpt
 from .command import Outcome, given_values, labelled
 from .outputs import claim_file, prepare_files
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..text_file import log_as_text, printable
+from ..shown_text import log_as_text, printable
 
 # Each question imports what it needs, so that `main` can name a package that is absent.
 

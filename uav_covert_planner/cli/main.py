@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError
-from ..text_file import log_as_text, printable
+from ..shown_text import log_as_text, printable
 
 # Each is a module of this package, with `add_arguments(parser)` and `run(options)`. Only the one
 # that is asked for is imported: `plan` takes less time than importing the others would.

@@ -9,7 +9,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.geodesy import Degrees
-from ..text_file import excerpt, read_text
+from ..shown_text import excerpt
+from ..text_file import read_text
 
 MAX_FILE_BYTES = 16 * 2**20
 # Each value takes far more memory than text. A mission item has about twenty.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..model.geodesy import Degrees
-from ..text_file import excerpt
+from ..shown_text import excerpt
 from . import mavlink
 from .json_file import Entry, read_json
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ..text_file import excerpt
+from ..shown_text import excerpt
 from .draft import Draft
 from .gaps import assumed_in
 

@@ -8,7 +8,7 @@ import time
 from importlib import import_module
 from importlib.util import find_spec
 
-from ..text_file import printable
+from ..shown_text import printable
 
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 # A node that is told to stop gets this long before it is killed.

@@ -19,7 +19,7 @@ from ..onboard.mission_state import Phase
 from ..onboard.status import Level, Report, in_words
 from ..scenario.changes import as_announced, described, live_changes
 from ..scenario.scenario import Scenario
-from ..text_file import printable
+from ..shown_text import printable
 from ..wire import topics
 from .endpoints import RELIABLE, Endpoints, encoder
 from .main import stop_requested

@@ -9,7 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from ..errors import InputError
-from ..text_file import printable
+from ..shown_text import printable
 from ..wire import topics
 from .adapters import adapter_class, needing_messages
 from .endpoints import Endpoints

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..audit.report import pictures, write_page
-from ..text_file import printable
+from ..shown_text import printable
 from .check import OUTAGE
 from .findings import Calibration
 from .fit import CONFIDENCE, DECIMALS, Fitted, LinkFit
