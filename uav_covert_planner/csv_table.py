@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 from .errors import InputError
-from .scenario.keys import MAX_COORDINATE_M
+from .scenario.parameter import MAX_COORDINATE_M
 from .text_file import read_text
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..csv_table import MAX_ROWS
 from ..errors import InputError
-from ..scenario.keys import MAX_COORDINATE_M
+from ..scenario.parameter import MAX_COORDINATE_M
 from ..survey import report
 from ..survey.findings import calibrated
 from ..survey.samples import Station, Survey, read_survey

@@ -10,7 +10,8 @@ from ..audit.report import aligned
 from ..errors import InputError
 from ..maps.gaps import unplaced_in
 from ..scenario.file import read_values
-from ..scenario.keys import overridden, parse_value
+from ..scenario.keys import overridden
+from ..scenario.parameter import parse_value
 from ..scenario.scenario import Scenario, build_scenario
 
 log = logging.getLogger(__name__)

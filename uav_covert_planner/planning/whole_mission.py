@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
 from ..model.rates import Shannon
-from ..scenario.keys import refusal
+from ..scenario.parameter import refusal
 from ..scenario.scenario import Scenario
 from .backends import backend_for
 from .check import broken_limit

@@ -16,12 +16,12 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..errors import InputError
-from ..scenario import keys
+from ..scenario import keys, parameter
 from ..scenario.changes import is_route_key, is_shape_key, live_changes, without_drafts
 from ..scenario.file import read_sections
 from ..scenario.scenario import Scenario, build_scenario
 from ..scenario.sections import Sections, matches, overlooked, require_mission
-from ..text_file import printable
+from ..shown_text import printable
 
 
 class EveryOverride:
@@ -177,7 +177,7 @@ class NodeParameters:
         self._declare()  # a list that came as text is shown as the list that it is
         return response
 
-    def _is_settable(self, key: str, value: Any, known: Mapping[str, keys.Parameter]) -> bool:
+    def _is_settable(self, key: str, value: Any, known: Mapping[str, parameter.Parameter]) -> bool:
         try:
             self._require_settable(key, value, known)
         except InputError:
@@ -213,7 +213,9 @@ class NodeParameters:
         if rerouting or changes.keys() & keys.NAMING_KEYS:
             self._declare()
 
-    def _require_settable(self, key: str, value: Any, known: Mapping[str, keys.Parameter]) -> None:
+    def _require_settable(
+        self, key: str, value: Any, known: Mapping[str, parameter.Parameter]
+    ) -> None:
         spec = known.get(key)
         if spec is None and is_shape_key(key):  # of a zone that has yet to be listed
             spec = keys.table({"keep_out": [key.partition(".")[0]]})[key]
@@ -254,7 +256,7 @@ def ros_value(value: Any) -> Any:
     return (list(value) or None) if isinstance(value, tuple) else value
 
 
-def _descriptor(spec: keys.Parameter) -> Any:
+def _descriptor(spec: parameter.Parameter) -> Any:
     # Dynamic typing lets 5 stand for 5.0; `Parameter.parse` does the checking.
     return ParameterDescriptor(
         name=spec.key,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model.airspace import Airspace
-from . import keys, places
+from . import places
+from .parameter import refusal
 
 NO_AREA = (
     "mission.min_altitude_m lets the vehicle fly low anywhere, and the planner knows no trees or "
@@ -35,16 +36,16 @@ def band_of(values: Mapping[str, Any]) -> Band | None:
     ):
         if not fits:
             remedy = f"it must be {words} mission.altitude_m = {altitude_m:g}"
-            raise keys.refusal(key, values[key], f"{remedy}, at which the mission starts and ends")
+            raise refusal(key, values[key], f"{remedy}, at which the mission starts and ends")
     if floor_m == ceiling_m:
         return None
     key = low_key if floor_m < altitude_m else high_key
     if values["vehicle.max_accel_mps2"] is None:
-        raise keys.refusal(key, values[key], "a band of heights needs vehicle.max_accel_mps2")
+        raise refusal(key, values[key], "a band of heights needs vehicle.max_accel_mps2")
     for height_key in (f"{name}.height_m" for name in ("bob", *values["wardens"])):
         if (height_m := values[height_key] or 0.0) >= floor_m:
             remedy = f"the lowest height, {floor_m:g} m, must be above {height_key} = {height_m:g}"
-            raise keys.refusal(key, values[key], remedy)
+            raise refusal(key, values[key], remedy)
     descends = floor_m < altitude_m
     return Band(
         floor_m,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import keys
+from .parameter import refusal
 
 # At 290 K.
 THERMAL_DBM_PER_HZ = -173.975
@@ -26,9 +27,9 @@ def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, float]:
             continue
         if values[f"{name}.noise_dbm"] is not None:
             remedy = f"{name}.noise_dbm is given too: leave one out, or set it to none"
-            raise keys.refusal(key, figure_db, remedy)
+            raise refusal(key, figure_db, remedy)
         if bandwidth_hz is None:
-            raise keys.refusal(key, figure_db, "that needs radio.bandwidth_hz")
+            raise refusal(key, figure_db, "that needs radio.bandwidth_hz")
         derived[f"{name}.noise_dbm"] = thermal_noise_dbm(bandwidth_hz) + figure_db
     return derived
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from . import keys
 from .file import MAX_FILE_BYTES
-from .keys import Parameter
+from .parameter import Parameter
 
 _INTRODUCTION = f"""\
 # Parameters

@@ -1,17 +1,17 @@
 """Every scenario key, defined once: the node's declarations and the reference come from here."""
 
 import difflib
-import math
-import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 from ..errors import InputError
 from ..model.detectors import DETECTORS
 from ..model.links import LINKS
 from ..model.links.log_distance import TERRAINS
 from ..model.rates import RATE_MODELS
+from .parameter import NAME, Parameter, refusal, says_unset
 
 MAX_SLOTS = 20_000
 MAX_WARDENS = 32
@@ -20,105 +20,6 @@ MAX_CORNERS = 256  # of all polygons together
 MAX_PATTERN_GAINS = 721
 MAX_MODES = 64
 MAX_TABLE_SHAPE = 181, 32  # of a link that was measured by elevation: angles, probabilities
-MAX_COORDINATE_M = 1e8
-
-Kind = Literal["number", "integer", "flag", "text", "numbers", "names"]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    key: str
-    kind: Kind
-    default: Any
-    meaning: str
-    low: float = -MAX_COORDINATE_M
-    high: float = MAX_COORDINATE_M
-    count: int | None = None
-    choices: tuple[str, ...] = ()
-    required: bool = False
-    live: bool = False  # may be set in flight
-
-    @property
-    def expects(self) -> str:
-        """What a right value looks like, in words."""
-        span = (
-            f"from {self.low:.10g} to {self.high:.10g}"
-            if self.kind == "integer"
-            else f"from {self.low:g} to {self.high:g}"
-        )
-        return {
-            "number": f"a number {span}",
-            "integer": f"a whole number {span}",
-            "flag": "true or false",
-            "text": f"one of {', '.join(self.choices)}" if self.choices else "text",
-            "numbers": f"a list of {f'{self.count} ' if self.count else ''}numbers {span}, in [ ]",
-            "names": f"a list of {self.low:g} to {self.high:g} different names "
-            "(letters, digits and single _, starting with a letter)",
-        }[self.kind]
-
-    def parse(self, value: Any) -> Any:
-        """The typed value. Text is accepted for numbers: PyYAML reads `5e-2` as text."""
-        value = value.tolist() if hasattr(value, "tolist") else value  # numpy's, or ROS's arrays
-        if self.kind in ("numbers", "names") and isinstance(value, str):
-            value = parse_value(value)  # ROS has no type for a list that mixes 5 with 5.5
-        optional = self.default in (None, "", ())
-        if value is None or (optional and (value in ([], ()) or _says_unset(value))):
-            if self.required or not optional:
-                raise InputError(f"{self.key} has no value; it must be {self.expects}")
-            return self.default
-        try:
-            return self._typed(value)
-        except (TypeError, ValueError, KeyError, OverflowError):
-            raise refusal(self.key, value, f"it must be {self.expects}") from None
-
-    def _typed(self, value: Any) -> Any:
-        if self.kind == "number":
-            return self._number(value)
-        if self.kind == "integer":
-            return int(_require(self._number(value), self._number(value).is_integer()))
-        if self.kind == "flag":
-            return _FLAGS[str(value).lower()]
-        if self.kind == "text":
-            return _require(value, isinstance(value, str) and value in (self.choices or (value,)))
-        _require(value, isinstance(value, list | tuple))
-        if self.kind == "numbers":
-            return _require(tuple(map(self._number, value)), self.count in (None, len(value)))
-        distinct = self.low <= len(value) <= self.high and len(set(value)) == len(value)
-        return _require(tuple(value), distinct and all(map(_NAME.fullmatch, value)))
-
-    def _number(self, value: Any) -> float:
-        number = float(_require(value, not isinstance(value, bool)))
-        _require(number, math.isfinite(number) and self.low <= number <= self.high)
-        return number
-
-
-_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9]){0,63}")
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-
-
-def parse_value(text: str) -> Any:
-    """One value as typed on a command line: `300`, `[0, 100]`."""
-    text = text.strip()
-    if text.startswith("[") and text.endswith("]"):
-        return [item.strip() for item in text[1:-1].split(",") if item.strip()]
-    return text
-
-
-def _says_unset(value: Any) -> bool:
-    """`ros2 param dump` writes `null`, which ROS's own parser then reads as text."""
-    return isinstance(value, str) and value.lower() in ("none", "null", "~")
-
-
-def _require(value: Any, holds: bool) -> Any:
-    if not holds:
-        raise ValueError
-    return value
-
-
-def refusal(key: str, value: Any, remedy: str) -> InputError:
-    shown = f"[{', '.join(map(str, value))}]" if isinstance(value, list | tuple) else str(value)
-    shown = shown if len(shown) <= 120 else shown[:117] + "..."
-    return InputError(f"{key} is {shown or 'empty'}; {remedy}")
 
 
 def _number(
@@ -377,7 +278,7 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
             groups.append((name, members))
     if area := known[AREA_KEY].parse(given.get(AREA_KEY)):
         if (
-            not _NAME.fullmatch(area)
+            not NAME.fullmatch(area)
             or area in ROOTS
             or belongs_to_ros(area)
             or area in dict(groups)
@@ -385,9 +286,7 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
             raise refusal(AREA_KEY, area, "it must be a name of its own, in a to z, digits and _")
         groups.append((area, [replace(spec, live=False) for spec in ZONE]))
     for name, group in groups:
-        for member in group:
-            key = f"{name}.{member.key}"
-            known[key] = replace(member, key=key, default=PAPER_TARGETS.get(key, member.default))
+        known.update((spec.key, spec) for spec in _named(name, tuple(group)))
     for key in twinned(known):
         if is_set(given.get(twin_of(key))):
             known[key] = replace(known[key], default=None, required=False)
@@ -395,6 +294,12 @@ def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
         if is_set(given.get(from_data_sheet)):
             known[key] = replace(known[key], default=None)
     return known
+
+
+@lru_cache(maxsize=256)  # each change in flight asks for the table several times, within a tick
+def _named(name: str, group: tuple[Parameter, ...]) -> list[Parameter]:
+    named = ((f"{name}.{member.key}", member) for member in group)
+    return [replace(m, key=key, default=PAPER_TARGETS.get(key, m.default)) for key, m in named]
 
 
 def data_sheet_keys(keys: Collection[str]) -> dict[str, str]:
@@ -405,7 +310,7 @@ def data_sheet_keys(keys: Collection[str]) -> dict[str, str]:
 
 
 def is_set(value: Any) -> bool:
-    return value is not None and not _says_unset(value)
+    return value is not None and not says_unset(value)
 
 
 def twinned(keys: Collection[str]) -> list[str]:
@@ -437,7 +342,7 @@ def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
     # With `keep_out: none`, a file may keep its zones' keys for another day.
     idle = (
         [spec.key for spec in ZONE]
-        if any(_says_unset(given.get(key)) for key in ("keep_out", "keep_in", AREA_KEY))
+        if any(says_unset(given.get(key)) for key in ("keep_out", "keep_in", AREA_KEY))
         else []
     )
     for key, value in given.items():

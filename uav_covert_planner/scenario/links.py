@@ -10,6 +10,7 @@ from ..model.links import link_for
 from ..model.links.antenna import Antenna
 from ..model.links.base import Link
 from . import keys
+from .parameter import refusal
 
 MEASURED = "by_elevation"
 _TABLES = ("elevation_deg", "probabilities", "quantile_gain_db", "mean_gain_db", "rms_gain_db")
@@ -38,7 +39,7 @@ def link_of(values: Mapping[str, Any], name: str, in_band: bool) -> Link:
         _require_support(values, name)
     for member in COVERAGE:
         if (ends := channel[member]) and ends[0] > ends[1]:
-            raise keys.refusal(_key_of(values, name, member), ends, "give the least first")
+            raise refusal(_key_of(values, name, member), ends, "give the least first")
     more = {"antenna": _antenna(values, side), "in_band": in_band}
     return link_for(channel | more | {"offset_db": offset_db, "side": side})
 
@@ -50,7 +51,7 @@ def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:
         remedy = (
             f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
         )
-        raise keys.refusal(_PATTERN, gains_db, remedy)
+        raise refusal(_PATTERN, gains_db, remedy)
     return Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)
 
 
@@ -70,20 +71,20 @@ def _require_one_model(values: Mapping[str, Any], name: str) -> None:
                     f"the tables of {chooser} = {MEASURED} already hold that: leave it out, and "
                     f"give {name}.antenna_gain_db for a stronger link"
                 )
-            raise keys.refusal(key, values[key], remedy)
+            raise refusal(key, values[key], remedy)
     if is_measured and values[_PATTERN] is not None:
         remedy = (
             f"the tables of {chooser} = {MEASURED} already hold the antenna that they were "
             "measured with, so it would count twice: leave it out"
         )
-        raise keys.refusal(_PATTERN, values[_PATTERN], remedy)
+        raise refusal(_PATTERN, values[_PATTERN], remedy)
 
 
 def _require_tables(values: Mapping[str, Any], name: str) -> None:
     def require(member: str, holds: Any, remedy: str) -> None:
         if not holds:
             key = _key_of(values, name, member)
-            raise keys.refusal(key, values[key] or "", remedy)
+            raise refusal(key, values[key] or "", remedy)
 
     channel = channel_keys(values, name)
     for member in _TABLES:
@@ -108,4 +109,4 @@ def _require_support(values: Mapping[str, Any], name: str) -> None:
     key = "bob.max_outage" if name == "bob" else "covertness.confidence"
     if values[key] is not None and not least <= values[key] <= most:
         remedy = f"the survey supports {least:g} to {most:g}, which is the range of {table_key}"
-        raise keys.refusal(key, values[key], remedy)
+        raise refusal(key, values[key], remedy)

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..model.rates import RATE_MODELS, Modem, RateModel
 from . import keys
+from .parameter import refusal
 
 SNR_KEY, RATE_KEY = "radio.mode_snr_db", "radio.mode_rate_bps"
 
@@ -25,5 +26,5 @@ def rate_model_of(values: Mapping[str, Any], radio_keys: Mapping[str, Any]) -> R
         (values["radio.rate_model"] == "shannon", "modes take the place of radio.rate_model"),
     ):
         if not holds:
-            raise keys.refusal(key, values[key], remedy)
+            raise refusal(key, values[key], remedy)
     return Modem(radio_keys)

@@ -8,6 +8,7 @@ from ..model.airspace import Airspace
 from ..model.geodesy import Origin
 from ..model.regions import Disc, Polygon, Region
 from . import keys
+from .parameter import refusal
 
 # Farther from the origin than this, a position is a mistake: the frame is flat.
 MAX_RANGE_M = 200e3
@@ -44,9 +45,9 @@ def in_metres(values: Mapping[str, Any], origin: Origin | None) -> dict[str, Any
         if values[key] is not None:
             raise InputError(f"{key} and {twin} are both given; keep one")
         if origin is None:
-            raise keys.refusal(twin, degrees, NEEDS_ORIGIN)
+            raise refusal(twin, degrees, NEEDS_ORIGIN)
         if len(degrees) % 2 or len(degrees) > 2 * keys.MAX_CORNERS + 2:
-            raise keys.refusal(
+            raise refusal(
                 twin,
                 degrees,
                 f"it must be latitude, longitude pairs of 3 to {keys.MAX_CORNERS} corners",
@@ -107,7 +108,7 @@ def descent_area(values: Mapping[str, Any]) -> Airspace:
     try:
         return Airspace((_region(values, name, True),))
     except InputError as error:
-        raise keys.refusal(keys.AREA_KEY, name, str(error)) from None
+        raise refusal(keys.AREA_KEY, name, str(error)) from None
 
 
 def as_given(values: Mapping[str, Any], key: str) -> str:
@@ -137,7 +138,7 @@ def _polygon(values: Mapping[str, Any], key: str, name: str, keep_in: bool) -> P
             raise ValueError("it must be x, y pairs of 3 or more corners")
         return Polygon.through(name, list(map(complex, numbers[::2], numbers[1::2])), keep_in)
     except ValueError as error:
-        raise keys.refusal(given := as_given(values, key), values[given], str(error)) from None
+        raise refusal(given := as_given(values, key), values[given], str(error)) from None
 
 
 def require_legal(values: Mapping[str, Any], airspace: Airspace, key: str) -> None:
@@ -150,6 +151,4 @@ def require_legal(values: Mapping[str, Any], airspace: Airspace, key: str) -> No
             if name in values["keep_in"]
             else "inside"
         )
-        raise keys.refusal(
-            given := as_given(values, key), values[given], f"it must lie {place} {name}"
-        )
+        raise refusal(given := as_given(values, key), values[given], f"it must lie {place} {name}")

@@ -23,6 +23,7 @@ from .band import Band, band_of
 from .data_sheet import derived_from_data_sheets, left_to_the_paper
 from .links import MEASURED, channel_keys, link_of
 from .modem import rate_model_of
+from .parameter import refusal
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
 # to catch up with them.
@@ -258,7 +259,7 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
 
 
 def _refuse(values: Mapping[str, Any], key: str, remedy: str) -> InputError:
-    return keys.refusal(key, values[key], remedy)
+    return refusal(key, values[key], remedy)
 
 
 def _mission(values: Mapping[str, Any]) -> Mission:

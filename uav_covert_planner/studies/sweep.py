@@ -12,7 +12,7 @@ from ..audit.report import aligned, counted
 from ..audit.verdict import probability
 from ..errors import InputError
 from ..scenario import keys
-from ..scenario.keys import parse_value
+from ..scenario.parameter import parse_value
 from .batch import DETECTABILITIES, Run, run_all
 
 MAX_RUNS = 10_000

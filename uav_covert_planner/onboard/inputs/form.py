@@ -2,7 +2,7 @@
 
 import math
 
-from ...scenario.keys import MAX_COORDINATE_M
+from ...scenario.parameter import MAX_COORDINATE_M
 from ...scenario.scenario import Scenario, Target, Vehicle
 from .reading import Reading
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.arrays import Reals
-from ...scenario.keys import CHANNEL, refusal
+from ...scenario.keys import CHANNEL
+from ...scenario.parameter import refusal
 from ...scenario.places import as_given
 from ...scenario.scenario import Scenario
 
