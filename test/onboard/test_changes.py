@@ -13,6 +13,7 @@ from uav_covert_planner.errors import InputError
 from uav_covert_planner.onboard.inputs.goals import Goals
 from uav_covert_planner.onboard.inputs.reading import NO_FIX, Reading
 from uav_covert_planner.onboard.mission_state import Phase
+from uav_covert_planner.onboard.status import Level
 from uav_covert_planner.scenario.changes import live_changes, without_drafts
 
 BASE = {"mission.start_m": [-260, 280], "mission.goal_m": [-140, 280], "mission.duration_s": 40}
@@ -81,6 +82,29 @@ def test_a_zone_that_is_put_on_the_vehicle_is_left():
     loop.reroute(MAST | {"mast.center_m": [here_m.real, here_m.imag + 4]}).finish()
     assert not list(brute_force.airspace_faults(loop.scenario.values, path_m(loop, 12)))
     assert loop.faults() == set() and loop.goal_miss_m < 5
+
+
+def test_a_goal_with_less_room_than_the_clearance_gets_a_warning_for_as_long_as_it_stands():
+    loop = loop_of(MAST).run(1)
+    assert loop.report("clearance")[1:3] == (Level.OK, "ok")
+    near = loop.reroute({"mission.goal_m": [-174.5, 283]}).run(0.1).report("clearance")
+    assert near.level is Level.WARN and "the goal is 0.5 m from mast" in near.message
+    assert loop.reroute({"mission.goal_m": [-171.9, 283]}).report("clearance").level is Level.OK
+
+
+@pytest.mark.parametrize("room_m", [0.0, 0.24])
+def test_a_goal_on_a_fence_does_not_take_all_the_clearance_from_that_edge(room_m):
+    edge_m = 280 + room_m  # Bob is beyond it
+    fence = {"geofence_m": [-300, 200, 0, 200, 0, edge_m, -300, edge_m], "sim.gust_mps": 0.5}
+    loop = loop_of(fence | {"mission.start_m": [-260, 270]}).finish().run(3)
+    assert loop.faults() == set() and loop.goal_miss_m < 5
+    assert 0.85 < edge_m - max(s.setpoint.xy_m.imag for s in loop.samples if s.setpoint) < 1.05
+
+
+def test_a_mission_that_has_no_time_for_its_clearance_gets_a_warning():
+    wide = MAST | {"vehicle.clearance_m": 20, "mission.duration_s": 26}
+    found = loop_of(wide).run(1).report("clearance")
+    assert found.level is Level.WARN and "plans keep 8.0 m" in found.message
 
 
 def test_a_goal_that_is_set_in_the_last_tick_is_flown_to():

@@ -5,6 +5,8 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from ..model.estimate import Targets
 from ..model.exposure import pooled_detectability
 from ..model.radio import dbm
@@ -60,6 +62,7 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
         _radio(executive),
         _solver(executive, solving_s),
         *inputs,
+        *_clearance(executive),
         *_band(executive),
         *_battery(executive),
         _link(executive),
@@ -137,6 +140,22 @@ def _learned(executive: Executive) -> tuple[dict[str, str], str]:
         f"the vehicle reaches {speed_mps:.1f} m/s, not vehicle.max_speed_mps = {stated_mps:g}: "
         + ("it may be late" if limits.is_late else "plans allow for that")
     )
+
+
+def _clearance(executive: Executive) -> list[Report]:
+    scenario, clearance = executive.scenario, executive.guidance.clearance
+    if (airspace := scenario.airspace).is_open:
+        return []
+    goal_m, wanted_m = np.array([scenario.mission.goal_m]), scenario.vehicle.clearance_m
+    room_m = np.maximum(airspace.clearances(goal_m, goal_m)[0][:, 0], 0.0)
+    if room_m.min() < wanted_m:
+        trouble = f"the goal is {room_m.min():.1f} m from {airspace.names[room_m.argmin()]}"
+    elif clearance.is_chosen and clearance.margin_m < wanted_m:
+        trouble = f"plans keep {clearance.margin_m:.1f} m from zones and fences"
+    else:
+        return [Report("clearance", Level.OK, "ok", {})]
+    message = f"{trouble}, not vehicle.clearance_m = {wanted_m:g}: the vehicle may stray across"
+    return [Report("clearance", Level.WARN, message, {})]
 
 
 def _band(executive: Executive) -> list[Report]:

@@ -1,6 +1,7 @@
 """The room that plans keep from zones and the fence, for tracking error."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 from ...model.airspace import Airspace
@@ -11,6 +12,19 @@ from ...scenario.scenario import Scenario
 # Of vehicle.clearance_m: a mission that does not fit with all of it tries these.
 _SHARES = (0.0, 0.1, 0.4, 1.0)
 _inflated = lru_cache(maxsize=4)(Airspace.inflated)
+
+
+def with_goal_clear(scenario: Scenario) -> Scenario:
+    """A boundary's clearance is no more than the goal has, all along it. So a goal on one is moved
+    off it, at the cost of some of its tolerance."""
+    mission, airspace = scenario.mission, scenario.airspace
+    room_m = min(scenario.vehicle.clearance_m, mission.goal_tolerance_m / 5)
+    goal_m = _inflated(airspace, room_m).nearest_legal(mission.goal_m)
+    moved_m = abs(goal_m - mission.goal_m)
+    if not 0 < moved_m <= 2 * room_m or airspace.breached_by(mission.goal_m, goal_m):
+        return scenario
+    mission = replace(mission, goal_m=goal_m, goal_tolerance_m=mission.goal_tolerance_m - moved_m)
+    return replace(scenario, mission=mission)
 
 
 class Clearance:

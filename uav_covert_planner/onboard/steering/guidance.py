@@ -10,7 +10,7 @@ from ...model.arrays import clip_length, distances_along
 from ...model.routes import shortest_route
 from ...scenario.scenario import Scenario, Vehicle
 from ..inputs.reading import SAME_M, Reading
-from .clearance import Clearance
+from .clearance import Clearance, with_goal_clear
 from .escape import unbroken, way_out_m
 from .governor import Governor
 from .setpoints import CLIMB_MPS, CLOSING_S, Setpoint
@@ -20,7 +20,7 @@ from .vertical import Vertical
 
 class Guidance:
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario = scenario = with_goal_clear(scenario)
         self.setpoint: Setpoint | None = None
         self.trajectory: Trajectory | None = None
         self.clearance, self.governor = Clearance(scenario), Governor(scenario)
@@ -101,7 +101,8 @@ class Guidance:
 
     def follow(self, scenario: Scenario, mission_s: float) -> None:
         """The plan in hand is flown until the next arrives, as far as it is legal."""
-        before, self.scenario = self.scenario, scenario
+        before = self.scenario
+        self.scenario = scenario = with_goal_clear(scenario)
         moved_m = abs(scenario.mission.goal_m - before.mission.goal_m)
         rezoned = scenario.airspace != before.airspace
         is_notable = (
