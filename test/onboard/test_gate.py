@@ -120,6 +120,16 @@ def test_a_target_may_move_until_the_value_lapses():
     assert value.rate_bps_hz == pytest.approx(rate(value.power_w, 32 + ACROSS_M, 100 + UP_M))
 
 
+def test_and_his_error_may_spread_along_its_narrowest_axis():
+    def vague(growth_m2ps=0.0, velocity_mps=0j):
+        known = Estimate(-200j, Covariance(25.0, 9.0), 0.0, velocity_mps, growth_m2ps)
+        return gated(wardens=[[known]]).power_w
+
+    # In 0.25 s the variance grows from 9 to 16, so four deviations grow by 4 m.
+    assert vague(growth_m2ps=28.0) == pytest.approx(vague(velocity_mps=16j), 1e-9)
+    assert vague(growth_m2ps=28.0) < 0.99 * vague()
+
+
 @pytest.mark.parametrize(
     ("values", "bob_sigmas", "warden_sigmas"),
     [
@@ -271,6 +281,11 @@ def test_a_modes_power_is_rounded_up_to_the_radios_next_level():
     assert -10 < 10 * math.log10(least_w(0)) + 30 < -8
     assert (value.power_w, value.rate_bps_hz) == pytest.approx((10**-3.8, 0.5))
     assert gated(**MODEM, radio__min_power_dbm=-5, planned_bps_hz=0.5).rate_bps_hz == 1.0
+
+
+def test_a_mode_fits_a_peak_power_that_is_just_its_level():
+    levels = {"radio__min_power_dbm": -20, "radio__power_step_db": 2, "radio__peak_power_dbm": -8}
+    assert gated(**MODEM, **levels)[:2] == pytest.approx((10**-3.8, 0.5))
 
 
 def test_a_gap_costs_its_share_of_the_signal():
