@@ -127,7 +127,9 @@ def test_and_his_error_may_spread_along_its_narrowest_axis():
 
     # In 0.25 s the variance grows from 9 to 16, so four deviations grow by 4 m.
     assert vague(growth_m2ps=28.0) == pytest.approx(vague(velocity_mps=16j), 1e-9)
-    assert vague(growth_m2ps=28.0) < 0.99 * vague()
+    nearest = 1j * (200 - ACROSS_M), 100 - UP_M, (25, 0, 0, 9), vague()
+    found = brute_force.detectability(*nearest, scenario_of().values, "willie")
+    assert found == pytest.approx(0.05, 1e-3)
 
 
 @pytest.mark.parametrize(
