@@ -53,12 +53,14 @@ class Rig:
         for topic in (*streams, *listen):
             self.listen(topic, topics.TYPES[topic])
         self.clock = self.endpoints.publisher(topics.CLOCK, topics.TYPES[topics.CLOCK])
-        self.ticks, self.process = 0, None
+        self.ticks, self.process, self._is_mid_answer = 0, None, False
         self.spawn()
 
     def listen(self, topic, type_name):
         def take(message):
             self.heard[topic].append((self.now_s, message))
+            if topic in (topics.POWER, topics.ENABLE):  # the first and the last of an answer
+                self._is_mid_answer = topic == topics.POWER
             if self.record:
                 self.record(topic, type_name, self.now_s, serialize_message(message))
 
@@ -97,18 +99,15 @@ class Rig:
         if not self.simulated:
             self.spin(TICK_S)
             return
-        radio = topics.POWER, topics.RATE, topics.ENABLE
-        counts = [len(self.heard[topic]) for topic in radio]
+        powers = self.heard[topics.POWER]
+        count, answering = len(powers), powers and self.now_s - powers[-1][0] < 1.5 * TICK_S
         self.publish_clock(self.now_s)
-        answering = counts[0] and self.now_s - self.heard[topics.POWER][-1][0] < 1.5 * TICK_S
-
-        def news():
-            return {len(self.heard[topic]) - n for topic, n in zip(radio, counts, strict=True)}
-
-        self.spin(wait_s or (2.0 if answering else TICK_S), lambda: 0 not in news())
-        # This clock moves in whole ticks, so a rate must not be heard a step after its power.
-        if all(counts):
-            self.spin(2.0, lambda: len(news()) == 1)
+        self.spin(wait_s or (2.0 if answering else TICK_S), lambda: len(powers) > count)
+        # This clock moves in whole ticks, so an answer that has begun is heard to its end. A rate
+        # that was recorded a step after its power would be audited with the next power.
+        if self.heard[topics.ENABLE]:
+            self.spin(2.0, lambda: not self._is_mid_answer)
+        self._is_mid_answer = False  # or a node that was killed in one would be awaited again
 
     def last(self, topic):
         return self.heard[topic][-1][1] if self.heard[topic] else None
