@@ -30,63 +30,40 @@ def with_goal_clear(scenario: Scenario) -> Scenario:
 class Clearance:
     def __init__(self, scenario: Scenario, earlier: "Clearance | None" = None) -> None:
         """`earlier` was for a goal close by, and its choice stands."""
-        self._scenario, goal_m, limits = scenario, scenario.mission.goal_m, scenario.vehicle
+        self._scenario, self.stated, limits = scenario, scenario.airspace, scenario.vehicle
+        self._goal_m, self.is_needed = scenario.mission.goal_m, not self.stated.is_open
         # The setpoint rounds a plan's corners, which must not take it into a zone.
         accel_mps2, slot_s = limits.max_accel_mps2 or 0.0, scenario.mission.slot_s
         rounding_m = min(accel_mps2 * slot_s, limits.max_speed_mps) * slot_s / 8
         margins_m = {max(share * limits.clearance_m, rounding_m) for share in _SHARES}
-        self._margins_m = [0.0] if scenario.airspace.is_open else sorted({0.0, *margins_m})
-        self._options = [
-            scenario.airspace.inflated(margin_m, goal_m) for margin_m in self._margins_m
-        ]
-        self._least = min(bool(rounding_m), len(self._options) - 1)
-        self._choice: int | None = earlier._choice if earlier else None
+        self._margins_m = sorted({0.0, *margins_m}) if self.is_needed else [0.0]
+        self._options = [self.stated.inflated(each_m, self._goal_m) for each_m in self._margins_m]
+        self._least, self.widest = min(bool(rounding_m), len(self._options) - 1), self._options[-1]
+        self._take(earlier._choice if earlier else None)
         for airspace in self._options:
-            prepare_routes(airspace, goal_m)  # or a tick would wait for it
+            prepare_routes(airspace, self._goal_m)  # or a tick would wait for it
 
-    @property
-    def is_chosen(self) -> bool:
-        return self._choice is not None
-
-    @property
-    def airspace(self) -> Airspace:
-        return self._options[self._choice or 0]
-
-    @property
-    def half(self) -> Airspace:
-        return _inflated(self._scenario.airspace, self.margin_m / 2, self._scenario.mission.goal_m)
-
-    @property
-    def widest(self) -> Airspace:
-        return self._options[-1]
-
-    @property
-    def margin_m(self) -> float:
-        return self._margins_m[self._choice or 0]
-
-    @property
-    def is_kept(self) -> bool:
-        """Whether the vehicle has any room, beyond what the setpoint needs."""
-        return self.is_ample or (self._choice or 0) > self._least
-
-    @property
-    def is_ample(self) -> bool:
-        """Whether it is all that the scenario asks for, and that is more than none."""
-        is_widest = self._choice in (None, len(self._options) - 1)
-        return is_widest and bool(self._options[1:] and self._scenario.vehicle.clearance_m)
+    def _take(self, choice: int | None) -> None:
+        self._choice, self.is_chosen = choice, choice is not None
+        self.airspace, self.margin_m = self._options[choice or 0], self._margins_m[choice or 0]
+        self.half = _inflated(self.stated, self.margin_m / 2, self._goal_m)
+        # It is all that the scenario asks for, and that is more than none.
+        is_wanted = self.is_needed and self._scenario.vehicle.clearance_m > 0
+        self.is_ample = is_wanted and choice in (None, len(self._options) - 1)
+        # The vehicle has some room, beyond what the setpoint needs.
+        self.is_kept = self.is_ample or (choice or 0) > self._least
 
     def choose(self, start_m: complex, slots_left: float) -> None:
         """The widest with which the mission still fits."""
-        scenario, goal_m, self._choice = self._scenario, self._scenario.mission.goal_m, 0
         # A late vehicle is late with or without clearance, and then it should have it.
-        needed = math.inf
+        needed, widest = math.inf, 0
         for choice, airspace in enumerate(self._options):
-            route_m = shortest_route(airspace, airspace.nearest_legal(start_m), goal_m)
+            route_m = shortest_route(airspace, airspace.nearest_legal(start_m), self._goal_m)
             if route_m is None:
-                return
+                break
             if choice >= self._least:
-                slots = scenario.slots_to_cover(distances_along(route_m)[-1])
-                needed = min(needed, slots)
-                if needed <= slots_left < slots:
-                    return
-            self._choice = choice
+                slots = self._scenario.slots_to_cover(distances_along(route_m)[-1])
+                if (needed := min(needed, slots)) <= slots_left < slots:
+                    break
+            widest = choice
+        self._take(widest)

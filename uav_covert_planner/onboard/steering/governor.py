@@ -8,12 +8,13 @@ import math
 from itertools import pairwise
 
 from ...model.arrays import clip_length
-from ...scenario.scenario import Scenario
-from ..inputs import Reading
+from ...scenario.scenario import Vehicle
+from ..inputs.reading import WANDER_M, Reading
 from .airspeed import AirspeedFilter
+from .clearance import Clearance
 from .course import TURN_SHARE, Course
-from .setpoints import CLOSING_S, Setpoint
-from .sight import Sight
+from .setpoints import CLOSING_S, Setpoint, closing_mps
+from .sight import horizon_m, stoppable_mps
 from .tracking import Period, Tracking, along
 
 # A slow vehicle's setpoint slows once the vehicle is flat out, and would stop this much flight
@@ -29,18 +30,13 @@ MAX_EASING_S = 8.0
 
 
 class Governor:
-    def __init__(self, scenario: Scenario) -> None:
-        stated_mps = scenario.vehicle.max_speed_mps
+    def __init__(self, limits: Vehicle) -> None:
+        self._limits, stated_mps = limits, limits.max_speed_mps
         self.tracking, self.airspeed = Tracking(stated_mps), AirspeedFilter(stated_mps)
         self.planned_mps = stated_mps  # the speed limit of the course
         self.hurries = True  # the course may be flown faster than that
         self.is_eased = True  # the course has had the time to slow down for the goal
-        self.follow(scenario)
         self.restart()
-
-    def follow(self, scenario: Scenario) -> None:
-        self._limits, self._goal_m = scenario.vehicle, scenario.mission.goal_m
-        self._sights = Sight(scenario, slow=False), Sight(scenario, slow=True)
 
     def restart(self) -> None:
         """No course is being followed, so what the vehicle does now teaches nothing."""
@@ -66,7 +62,7 @@ class Governor:
         course: Course,
         vehicle: Reading | None,
         setpoint: Setpoint,
-        has_clearance: bool,
+        clearance: Clearance,
         mission_s: float,
         step_s: float,
     ) -> tuple[complex, complex]:
@@ -89,8 +85,9 @@ class Governor:
                 speed_mps = min(speed_mps, limits.max_speed_mps - beyond_m / _STOP_S)
             # Without clearance every chord round a zone cuts it, and a mission that has given its
             # clearance up has no time to wait.
-            if has_clearance or self.is_slow or self._flat_out:
-                speed_mps = min(speed_mps, self._in_sight_mps(course, time_s, vehicle, gap_m))
+            if clearance.is_needed and (clearance.is_ample or self.is_slow or self._flat_out):
+                in_sight_mps = self._in_sight_mps(course, time_s, vehicle, gap_m, clearance)
+                speed_mps = min(speed_mps, in_sight_mps)
         # A course that stands still is never waited for.
         pace = min(max(speed_mps, 0.0) / planned_mps, 2.0) if planned_mps > 1e-3 else 1.0
         if limits.max_accel_mps2 is not None and planned_mps > 1e-3:
@@ -103,12 +100,10 @@ class Governor:
         return xy_m, clip_length(pace * velocity_mps, limits.max_speed_mps)
 
     def _learn(self, period: Period) -> None:
-        tracking, is_pulled = self.tracking, period.ahead_m > self._pull_m
-        was_slow = self.is_slow or self._flat_out
-        saturated = tracking.saturated_periods
-        self._flat_out = tracking.is_cruising and bool(
-            saturated or tracking.is_falling_behind or (was_slow and is_pulled)
-        )
+        tracking, saturated = self.tracking, self.tracking.saturated_periods
+        is_pulled = (self.is_slow or self._flat_out) and period.ahead_m > self._pull_m
+        is_shown = saturated > 0 or tracking.is_falling_behind
+        self._flat_out = tracking.is_cruising and (is_shown or is_pulled)
         if not self._flat_out:
             tracking.learn_lag()
         self.airspeed.age()
@@ -131,34 +126,31 @@ class Governor:
         return min(speed_mps * math.sqrt(TURN_SHARE * accel_mps2 / (turn_mps2 + 1e-9)), stated_mps)
 
     def _in_sight_mps(
-        self, course: Course, time_s: float, vehicle: Reading, gap_m: complex
+        self, course: Course, time_s: float, vehicle: Reading, gap_m: complex, clearance: Clearance
     ) -> float:
-        sight, periods = self._sights[bool(self.is_slow or self._flat_out)], self.tracking.periods
+        limits, periods = self._limits, self.tracking.periods
         # Odometry may leave the velocity out.
         velocity_mps = vehicle.velocity_mps or (periods[-1].velocity_mps if periods else 0j)
-        most_mps = sight.stoppable_mps(
-            vehicle.xy_m, velocity_mps, gap_m, course.velocity_mps(time_s)
-        )
-        room_m = sight.lead_m(vehicle.xy_m, course, time_s, self.tracking.lag_s) - abs(gap_m)
+        most_mps = stoppable_mps(clearance.stated, limits, vehicle.xy_m, velocity_mps, gap_m)
+        # With any less lead, a vehicle that has no feed-forward would all but stop.
+        least_m = max(self.tracking.lag_s * limits.max_speed_mps / 3, WANDER_M)
+        room_m = max(horizon_m(clearance.half, vehicle.xy_m, course, time_s), least_m) - abs(gap_m)
         if math.isinf(room_m) or not self._trailing_m:
             return most_mps
-        accel_mps2 = self._limits.max_accel_mps2 or math.inf
-        closing_mps = min(abs(room_m) / CLOSING_S, math.sqrt(accel_mps2 * (abs(room_m) + 1e-9)))
-        return min(
-            most_mps, max(along(velocity_mps, gap_m), 0.0) + math.copysign(closing_mps, room_m)
-        )
+        following_mps = max(along(velocity_mps, gap_m), 0.0)
+        return min(most_mps, following_mps + closing_mps(room_m, limits.max_accel_mps2).real)
 
-    def approach_mps(self, course: Course, setpoint: Setpoint, mission_s: float) -> float:
+    def approach_mps(self, course: Course, xy_m: complex, goal_m: complex, at_s: float) -> float:
         """How fast the setpoint may be, if the vehicle is to stop at the course's end. Under an
         acceleration limit the plan itself brakes."""
-        stated_mps, time_s = self._limits.max_speed_mps, mission_s - self.delay_s
+        stated_mps, time_s = self._limits.max_speed_mps, at_s - self.delay_s
         if self._limits.max_accel_mps2 is not None or self.tracking.lag_s >= NO_ROOM_S:
             return stated_mps
         # It must not hold back a plan that eases, and one that has no time to is late already.
         braking_mps2 = EASING_MPS2 if self.is_eased else _HARD_BRAKING_MPS2
         braking_mps2 = max(braking_mps2, 1.1 * stated_mps / MAX_EASING_S)
-        if abs(setpoint.xy_m - self._goal_m) > stated_mps**2 / braking_mps2 + stated_mps:
+        if abs(xy_m - goal_m) > stated_mps**2 / braking_mps2 + stated_mps:
             return stated_mps
-        behind_m = abs(course.position_m(time_s) - setpoint.xy_m)
+        behind_m = abs(course.position_m(time_s) - xy_m)
         left_m = self._trailing_m + behind_m + course.length_m(time_s)
         return min(math.sqrt(2 * braking_mps2 * left_m), 0.3 + 1.25 * left_m, stated_mps)

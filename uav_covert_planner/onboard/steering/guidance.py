@@ -23,7 +23,7 @@ class Guidance:
         self.scenario = scenario = with_goal_clear(scenario)
         self.setpoint: Setpoint | None = None
         self.trajectory: Trajectory | None = None
-        self.clearance, self.governor = Clearance(scenario), Governor(scenario)
+        self.clearance, self.governor = Clearance(scenario), Governor(scenario.vehicle)
         self.vertical = None if scenario.band is None else Vertical(scenario)
         self.is_held_low = False  # the setpoint waits in the descent area for the vehicle to climb
         self.engaged = False  # the vehicle is ours to steer
@@ -110,7 +110,6 @@ class Guidance:
         )
         if is_notable or moved_m:
             self.clearance = Clearance(scenario, None if is_notable else self.clearance)
-            self.governor.follow(scenario)
             self.is_outdated |= is_notable
         if rezoned:
             self._exit_m = None
@@ -166,24 +165,22 @@ class Guidance:
         if self.return_reason:
             reference = self._towards(self.hold_m, vehicle, setpoint, step_s)
         elif self.is_following and self.trajectory is not None:
-            governor, course = self.governor, self.trajectory.course
-            has_clearance = self.clearance.is_ample
-            reference = governor.reference(
-                course, vehicle, setpoint, has_clearance, mission_s, step_s
+            governor, course, clearance = self.governor, self.trajectory.course, self.clearance
+            reference = governor.reference(course, vehicle, setpoint, clearance, mission_s, step_s)
+            top_mps = governor.approach_mps(
+                course, setpoint.xy_m, scenario.mission.goal_m, mission_s
             )
-            if (
-                top_mps := governor.approach_mps(course, setpoint, mission_s)
-            ) < limits.max_speed_mps:
+            if top_mps < limits.max_speed_mps:
                 limits = replace(limits, max_speed_mps=top_mps)
             # A legal course may head for a boundary, because it will turn in time.
             # A setpoint that is catching up cannot brake harder than the course, and will pass it.
             surplus_m2ps2 = max(abs(setpoint.velocity_mps) ** 2 - abs(self._reference_mps) ** 2, 0)
             off_m = max(self._gap_m, surplus_m2ps2 / (2 * (limits.max_accel_mps2 or math.inf)))
-            is_safe = self.is_legal and off_m < max(self.clearance.margin_m / 2, SAME_M)
+            is_safe = self.is_legal and off_m < max(clearance.margin_m / 2, SAME_M)
             # It then stops short, since a vehicle would pass a setpoint that stops on the line.
             may_stop_short = limits.max_accel_mps2 and not is_safe
-            if may_stop_short and not self.clearance.half.breached_at(setpoint.xy_m):
-                airspace = self.clearance.half
+            if may_stop_short and not clearance.half.breached_at(setpoint.xy_m):
+                airspace = clearance.half
         moved = setpoint.chase(reference, step_s, limits, airspace, is_safe)
         if vertical is None:
             self.setpoint = moved.levelled(scenario.mission.altitude_m, step_s)

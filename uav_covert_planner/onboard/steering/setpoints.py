@@ -20,6 +20,12 @@ CLOSING_S = 0.5
 BRAKING_MPS2 = 2.0
 
 
+def closing_mps(gap_m: complex, accel_mps2: float | None, step_s: float = 0.0) -> complex:
+    """The velocity that closes a gap, and that half of the acceleration can still take back."""
+    most_mps = math.sqrt(accel_mps2 * abs(gap_m)) if accel_mps2 else math.inf
+    return clip_length(gap_m / max(CLOSING_S, step_s), most_mps)
+
+
 class Setpoint(NamedTuple):
     xy_m: complex
     z_m: float
@@ -76,10 +82,7 @@ class Setpoint(NamedTuple):
             return self._replace(xy_m=xy_m, velocity_mps=velocity_mps)
 
         gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
-        closing_mps = clip_length(
-            gap_m / max(CLOSING_S, step_s), math.sqrt(accel_mps2 * abs(gap_m))
-        )
-        wanted = aiming_at(wanted_mps + closing_mps)
+        wanted = aiming_at(wanted_mps + closing_mps(gap_m, accel_mps2, step_s))
         if is_safe or not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):
             return wanted
         # It brakes, straight or to either side, whichever leaves the most room.

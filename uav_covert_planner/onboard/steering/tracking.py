@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections import deque
-from itertools import takewhile
 from statistics import median
 from typing import NamedTuple
 
@@ -114,15 +113,11 @@ class Tracking:
         """For how long its speed has stood still, if the setpoint's lead has not. This shows a
         vehicle that is flat out behind a setpoint which waits for it."""
         speed_mps, same_mps = abs(self.periods[-1].velocity_mps), SAME_SHARE * self._stated_mps
-        leads_m = [
-            each.ahead_m
-            for each in takewhile(
-                lambda each: (
-                    each.ahead_m > 0 and abs(abs(each.velocity_mps) - speed_mps) < same_mps
-                ),
-                reversed(self.periods),
-            )
-        ]
+        leads_m = []
+        for each in reversed(self.periods):
+            if each.ahead_m <= 0 or abs(abs(each.velocity_mps) - speed_mps) >= same_mps:
+                break
+            leads_m.append(each.ahead_m)
         is_unanswered = len(leads_m) >= SPANS[0] and max(leads_m) - min(leads_m) > self._notable_m
         return len(leads_m) * is_unanswered
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...model.airspace import Airspace
 from ...scenario.scenario import Scenario
 from ..inputs.reading import WANDER_M, Reading
-from .setpoints import CLOSING_S, Setpoint
+from .setpoints import Setpoint, closing_mps
 from .tracking import PERIOD_S, SPANS, STUCK_SHARE, USUAL_LAG_S
 
 # Of the altitude's tolerance: a vehicle that will be nearer than this may leave the area.
@@ -118,8 +118,7 @@ class Vertical:
             wanted_m, wanted_mps = altitude_m, 0.0
         accel_mps2, climb_mps = band.max_accel_mps2, setpoint.climb_mps
         gap_m = wanted_m - setpoint.z_m - (climb_mps + wanted_mps) / 2 * step_s
-        closing_mps = min(abs(gap_m) / max(CLOSING_S, step_s), math.sqrt(accel_mps2 * abs(gap_m)))
-        wanted_mps += math.copysign(closing_mps, gap_m)
+        wanted_mps += closing_mps(gap_m, accel_mps2, step_s).real
         # From these speeds it can still stop at the floor and at the ceiling.
         sinking_mps, rising_mps = (
             math.sqrt(2 * accel_mps2 * max(room_m - abs(climb_mps) * step_s, 0.0))
