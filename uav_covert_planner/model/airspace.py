@@ -105,6 +105,14 @@ class Airspace:
     def breached_at(self, xy_m: complex) -> str | None:
         return self.breached_by(xy_m, xy_m)
 
+    def unbroken_at(self, xy_m: complex) -> "Airspace":
+        """Without the zones and fences that a point is in breach of."""
+        if self.is_open:
+            return self
+        is_broken = self.clearances(*np.array([[xy_m], [xy_m]]))[0][:, 0] < -TOLERANCE_M
+        broken = set(compress(self.names, is_broken))
+        return Airspace(tuple(r for r in self.regions if r.name not in broken)) if broken else self
+
     def inflated(self, margin_m: float, *spared_m: complex) -> "Airspace":
         """Each boundary moved in by the margin, or by as much as leaves these points legal."""
         if not margin_m or self.is_open:

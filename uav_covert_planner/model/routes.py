@@ -1,4 +1,4 @@
-"""The shortest legal way between two points."""
+"""The shortest legal way between two points, or out of a zone."""
 
 import cmath
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from .airspace import Airspace
-from .arrays import Indices, Points, Reals, dot, unit
+from .arrays import Indices, Points, Reals, distances_along, dot, unit
 from .regions import Polygon
 
 # A polygon of this many sides around a disc is 0.3% longer than the circle.
@@ -56,6 +56,47 @@ def _exits(airspace: Airspace, point_m: complex) -> list[complex]:
         return []
     legal: list[complex] = exits_m[airspace.allows(np.array([point_m]), exits_m)].tolist()
     return legal
+
+
+def way_out_m(
+    airspace: Airspace, xy_m: complex, goal_m: complex, binding: Airspace | None = None
+) -> Points | None:
+    """The shortest way to a legal point from which the goal can be reached; None if there is none.
+    It keeps to `binding`, which by default is all that is not broken already."""
+    binding = airspace.unbroken_at(xy_m) if binding is None else binding
+
+    def leads_on(exit_m: complex) -> bool:
+        return shortest_route(airspace, exit_m, goal_m) is not None
+
+    nearest_m = airspace.nearest_legal(xy_m)
+    if not binding.breached_by(xy_m, nearest_m) and leads_on(nearest_m):
+        return np.array([xy_m, nearest_m])
+    if nearest_m == xy_m:
+        return None
+    best_m, best = math.inf, None
+    for exit_m in sorted(_boundary_points_m(airspace), key=lambda at_m: abs(at_m - xy_m)):
+        if abs(exit_m - xy_m) >= best_m:
+            break
+        # Backwards, since routes to one point share their work.
+        route_m = shortest_route(binding, exit_m, xy_m)
+        if route_m is not None and distances_along(route_m)[-1] < best_m and leads_on(exit_m):
+            best_m, best = distances_along(route_m)[-1], route_m[::-1]
+    return best
+
+
+@lru_cache(maxsize=4)
+def _boundary_points_m(airspace: Airspace) -> list[complex]:
+    """Legal points all along the boundaries."""
+    found = []
+    for region in airspace.regions:
+        alone, outline_m = Airspace((region,)), region.outline_m
+        along_m = distances_along(outline_m)
+        points_m = np.interp(np.linspace(0, along_m[-1], 48, endpoint=False), along_m, outline_m)
+        clearance_m, away, _ = alone.clearances(points_m, points_m)
+        nearest = clearance_m.argmin(0), np.arange(len(points_m))
+        points_m = points_m + away[nearest] * (1e-3 - np.minimum(clearance_m[nearest], 0))
+        found += points_m[airspace.allows(points_m, points_m)].tolist()
+    return found
 
 
 def prepare_routes(airspace: Airspace, goal_m: complex) -> None:

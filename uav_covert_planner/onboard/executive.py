@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..model.arrays import clip_length
 from ..model.estimate import Estimate
+from ..model.routes import way_out_m
 from ..scenario.scenario import Scenario
 from .battery import Batteries, Charge
 from .clock import ClockMonitor
@@ -18,7 +19,6 @@ from .radio.gate import SILENCE, RadioValue, gate, tilt_silence
 from .radio.silence import Silence
 from .replanning import Answer, Replanning, Request
 from .snapshot import Snapshot, lasting_keys
-from .steering.escape import way_out_m
 from .steering.guidance import Guidance
 from .steering.plan_limits import time_to_goal_s
 from .steering.setpoints import Setpoint

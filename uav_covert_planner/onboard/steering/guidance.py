@@ -7,11 +7,10 @@ import numpy as np
 
 from ...model.airspace import Airspace
 from ...model.arrays import clip_length, distances_along
-from ...model.routes import shortest_route
+from ...model.routes import shortest_route, way_out_m
 from ...scenario.scenario import Scenario, Vehicle
 from ..inputs.reading import SAME_M, Reading
 from .clearance import Clearance, with_goal_clear
-from .escape import unbroken, way_out_m
 from .governor import Governor
 from .setpoints import CLIMB_MPS, CLOSING_S, Setpoint
 from .trajectory import Trajectory
@@ -161,7 +160,7 @@ class Guidance:
         if self.trajectory is not None or self.return_reason:
             self._recover(vehicle, setpoint)
         reference, is_safe = (self.hold_m, 0j), False
-        airspace = unbroken(scenario.airspace, setpoint.xy_m)
+        airspace = scenario.airspace.unbroken_at(setpoint.xy_m)
         if self.return_reason:
             reference = self._towards(self.hold_m, vehicle, setpoint, step_s)
         elif self.is_following and self.trajectory is not None:
@@ -213,7 +212,7 @@ class Guidance:
             fence.breached_at(moved.xy_m) or fence.breached_by(moved.xy_m, moved.stop_m(limits))
         ):
             return moved
-        binding = unbroken(self.scenario.airspace, setpoint.xy_m)
+        binding = self.scenario.airspace.unbroken_at(setpoint.xy_m)
         if fence.breached_at(setpoint.xy_m):
             self.is_held_low, reference = True, (setpoint.xy_m, 0j)
         else:
@@ -244,7 +243,7 @@ class Guidance:
                 self._hold()
         elif self._exit_m is None:
             roomy, goal_m = self.clearance.widest, self.scenario.mission.goal_m
-            way_m = way_out_m(roomy, xy_m, goal_m, unbroken(airspace, xy_m))
+            way_m = way_out_m(roomy, xy_m, goal_m, airspace.unbroken_at(xy_m))
             way_m = way_out_m(airspace, xy_m, goal_m) if way_m is None else way_m
             self.hold_m = self._exit_m = complex(
                 roomy.nearest_legal(xy_m) if way_m is None else way_m[-1]
@@ -255,7 +254,7 @@ class Guidance:
     ) -> tuple[complex, complex]:
         """The reference on the shortest way there that breaks nothing more."""
         limits, xy_m = self.scenario.vehicle, setpoint.xy_m
-        binding = unbroken(self.scenario.airspace, xy_m)
+        binding = self.scenario.airspace.unbroken_at(xy_m)
         roomy = binding.inflated(limits.clearance_m, target_m)
         route_m = shortest_route(roomy, roomy.nearest_legal(xy_m), target_m)
         if route_m is None:
