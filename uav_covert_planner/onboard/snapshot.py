@@ -9,22 +9,11 @@ from typing import Any
 
 from ..scenario import keys
 from ..scenario.changes import is_route_key
+from ..scenario.parameter import Parameter
 from ..scenario.scenario import Scenario
 from .inputs.feeds import Heard
 from .radio.ledger import Spent
 
-# The limits that may be set in flight, by the last part of the key: 1 if a greater value is
-# tighter, -1 if a smaller one is.
-_TIGHTER = {
-    "max_slot_detectability": -1,
-    "max_mission_detectability": -1,
-    "confidence": 1,
-    "max_outage": -1,
-    "peak_power_dbm": -1,
-    "average_power_dbm": -1,
-    "timeout_s": -1,
-    "position_std_m": 1,
-}
 # These say how the node is run, and nothing about the mission.
 _OF_THE_NODE = ("autostart", "autopilot", "state_file", "frame_id", "origin", "planner", "sim")
 
@@ -50,7 +39,7 @@ def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool)
         if is_route_key(key):
             lasts = True
         elif known[key].live and key in given:
-            lasts = _may_be_tighter(key, typed, given[key])
+            lasts = _may_be_tighter(known[key], typed, given[key])
         else:
             lasts = under_way and key.partition(".")[0] not in _OF_THE_NODE
         if lasts:
@@ -58,10 +47,8 @@ def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool)
     return found
 
 
-def _may_be_tighter(key: str, value: float | None, usual: float | None) -> bool:
-    if not (sign := _TIGHTER.get(name := key.rpartition(".")[2])):
-        return False
-    if value is None or usual is None:
+def _may_be_tighter(limit: Parameter, value: float | None, usual: float | None) -> bool:
+    if limit.tighter and (value is None or usual is None):
         # Unset is loosest, but a limit on the mean is not looser than one at a confidence.
-        return usual is None or name == "confidence"
-    return sign * value > sign * usual
+        return usual is None or limit.key == "covertness.confidence"
+    return bool(limit.tighter) and limit.tighter * ((value or 0.0) - (usual or 0.0)) > 0

@@ -28,6 +28,13 @@ def _number(
     return Parameter(key, "number", default, meaning, low, high, live=live)
 
 
+def _limit(
+    key: str, default: float | None, low: float, high: float, meaning: str, tighter: int = -1
+) -> Parameter:
+    """It may be set in flight, and outlives a restart if it was tightened."""
+    return Parameter(key, "number", default, meaning, low, high, live=True, tighter=tighter)
+
+
 def _pair(key: str, default: tuple[float, float] | None, meaning: str) -> Parameter:
     return Parameter(key, "numbers", default, meaning, count=2, required=default is None)
 
@@ -116,18 +123,18 @@ GENERAL = (
     _number("vehicle.max_vertical_accel_mps2", 1.0, 0.01, 8, "Limit on changes of those two."),
     _number("vehicle.max_tilt_deg", 15.0, 0, 90, "With an antenna pattern, the promises hold for "
             "any tilt up to this, and the radio is silent beyond it."),
-    _number("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale.", live=True),
-    _number("vehicle.position_std_m", 0.25, 0.001, 1e3, "Standard deviation of the vehicle's "
-            "position when its odometry gives none.", live=True),
+    _limit("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale."),
+    _limit("vehicle.position_std_m", 0.25, 0.001, 1e3, "Standard deviation of the vehicle's "
+           "position when its odometry gives none.", tighter=1),
     _number("vehicle.clearance_m", 3.0, 0, 1e3, "Room kept from zones and fences in flight, "
             "for tracking error. It shrinks if the mission would not fit otherwise."),
     _number("vehicle.max_tracking_error_m", None, 1, 1e4, "Farther than this from its setpoint, "
             "the vehicle gets a new plan from where it is. Unset: 30 m, or 6 s at full speed."),
     _number("vehicle.battery_reserve", None, 0, 1, "In flight the mission is shortened, so that it "
             "ends before a battery falls to this share of full. Unset: batteries are ignored."),
-    _number("radio.peak_power_dbm", 26.0206, -150, 90, "Greatest power in a slot.", live=True),
-    _number("radio.average_power_dbm", 20.0, -150, 90,
-            "Greatest mean power over the mission.", live=True),
+    _limit("radio.peak_power_dbm", 26.0206, -150, 90, "Greatest power in a slot."),
+    _limit("radio.average_power_dbm", 20.0, -150, 90,
+           "Greatest mean power over the mission."),
     _number("radio.min_power_dbm", None, -150, 90, "The radio's floor: below it, silence."),
     _number("radio.power_step_db", None, 0.001, 30,
             "Power rounds down to whole steps from the floor, or from 0 dBm without one."),
@@ -149,12 +156,12 @@ GENERAL = (
     Parameter("radio.antenna_on_gimbal", "flag", False, "A gimbal holds the antenna within "
               "`vehicle.max_tilt_deg` of level, so the vehicle's attitude does not matter."),
     *(replace(spec, key=f"channel.{spec.key}") for spec in CHANNEL),
-    _number("covertness.max_slot_detectability", 0.05, 1e-9, 0.99,
-            "Limit on each warden's detectability in each slot.", live=True),
-    _number("covertness.max_mission_detectability", None, 1e-9, 0.999999,
-            "Limit on the detectability of all slots and wardens pooled.", live=True),
-    _number("covertness.confidence", None, 0.5, 0.999999, "The slot limit holds with this "
-            "probability over the warden's position, not on average.", live=True),
+    _limit("covertness.max_slot_detectability", 0.05, 1e-9, 0.99,
+           "Limit on each warden's detectability in each slot."),
+    _limit("covertness.max_mission_detectability", None, 1e-9, 0.999999,
+           "Limit on the detectability of all slots and wardens pooled."),
+    _limit("covertness.confidence", None, 0.5, 0.999999, "The slot limit holds with this "
+           "probability over the warden's position, not on average.", tighter=1),
     Parameter("wardens", "names", ("willie",), "Names of the wardens.", 1, MAX_WARDENS),
     Parameter("keep_out", "names", (), "Names of zones to stay out of.", 0, MAX_ZONES,
               live=True),
@@ -217,7 +224,7 @@ TARGET = (
             "reached gains no power. Unset: 30, or 1.5 times `velocity_mps` if that is more."),
     _number("covariance_growth_m2ps", 0.0, 0, 1e6,
             "Variance added to each axis per second of age and look-ahead."),
-    _number("timeout_s", 5.0, 0.01, 1e6, "An older estimate is stale.", live=True),
+    _limit("timeout_s", 5.0, 0.01, 1e6, "An older estimate is stale."),
     _number("noise_figure_db", None, 0, 100, "In place of `noise_dbm`: his noise is this much over "
             "the thermal noise in `radio.bandwidth_hz`."),
     _number("antenna_gain_db", 0.0, -100, 100, "Added to his link in every direction. For a "
@@ -227,7 +234,7 @@ TARGET = (
 )
 BOB = (
     _number("noise_dbm", -110.0, -250, 50, "Noise power at Bob."),
-    _number("max_outage", 0.05, 1e-9, 0.5, "Limit on the outage in each slot.", live=True),
+    _limit("max_outage", 0.05, 1e-9, 0.5, "Limit on the outage in each slot."),
 )
 WARDEN = (
     Parameter("optional", "flag", False, "In flight he counts only once he has been heard of, and "

@@ -24,6 +24,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     required: bool = False
     live: bool = False  # may be set in flight
+    tighter: int = 0  # of a limit: 1 if a greater value is, and -1 if a smaller one is
 
     @property
     def expects(self) -> str:
