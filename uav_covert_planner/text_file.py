@@ -1,6 +1,7 @@
-"""Reads text files in the encodings that editors and spreadsheets save."""
+"""Reads text files as editors and spreadsheets save them, and replaces one safely."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -36,6 +37,16 @@ def read_text(path: Path, max_bytes: int, may_be_torn: bool = False) -> str:
         raise InputError(f"{path} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+
+
+def replace_text(path: Path, text: str) -> None:
+    """In one step, once all of it is on the disk. After an OSError the file is as it was."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (draft := path.with_name(path.name + ".new")).open("w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
 
 
 def _encoding(data: bytes) -> str:

@@ -10,7 +10,7 @@ from rigs.slow_flights import Airframe, judge, random_flight, slow_loop
 
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.onboard.inputs import VEHICLE
-from uav_covert_planner.onboard.steering.course import Course, Turning
+from uav_covert_planner.onboard.steering.course import Course
 
 # East past Bob, with time to hover over him.
 ONE_WAY = {
@@ -167,7 +167,7 @@ def test_a_fast_vehicle_stops_short_of_a_zone_that_bob_is_in():
 
 
 def test_a_course_continued_later_is_the_same_path():
-    course = Course(Turning(2.0, 1.0), [0.0, 1.0, 2.0, 3.0], [0j, 4 + 0j, 8 + 1j, 11 + 3j], 4 + 0j)
+    course = Course(2.0, 1.0, [0.0, 1.0, 2.0, 3.0], [0j, 4 + 0j, 8 + 1j, 11 + 3j], 4 + 0j)
     joined = course.continued_by([3.0, 4.0], [course.position_m(2.6), 20j], 0.5, delay_s=0.4)
     for time_s in np.linspace(0.5, 2.0, 16):
         assert joined.reference(time_s + 0.4) == pytest.approx(course.reference(time_s))

@@ -8,16 +8,15 @@ TIME_TOLERANCE_S = 1e-5
 MAX_STEP_BACK_S = 0.5
 # The wall clock is slewed by less than this between two readings, unless someone sets it.
 MAX_SLEW_S = 0.02
+# Stamps this old on arrival come from another clock, not from a slow link.
+FOREIGN_CLOCK_S = 60.0
 
 
 class ClockMonitor:
-    def __init__(self, simulated: bool, earlier: "ClockMonitor | None" = None) -> None:
-        """`earlier` watched the node's clock before, which may have been of the other kind."""
-        self.simulated = simulated
+    def __init__(self) -> None:
+        self.simulated = self._read_simulated = False  # a new configuration may change its kind
         self.was_reset = False  # by the last jump: a simulation began again
-        self._latest_s: float = earlier._latest_s if earlier else -math.inf
-        self._offset_s: float = earlier._offset_s if earlier else math.nan
-        self._read_simulated: bool = earlier._read_simulated if earlier else simulated
+        self._latest_s, self._offset_s = -math.inf, math.nan
 
     def jump_s(self, now_s: float, steady_s: float) -> float:
         """How far the clock has jumped since it was last read, or zero.

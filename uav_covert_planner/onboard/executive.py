@@ -44,10 +44,10 @@ class Executive:
         """`earlier` ran before the node was configured again: its mission goes on. `launched` is
         what a restarted node would get, if keys were set before this one was first configured."""
         self.scenario = scenario
-        self.clock: ClockMonitor = ClockMonitor(simulated_clock, earlier.clock if earlier else None)
-        self.persistence: Persistence = Persistence(
-            scenario, earlier.persistence.launched if earlier else launched or scenario
-        )
+        self.clock: ClockMonitor = earlier.clock if earlier else ClockMonitor()
+        self.clock.simulated = simulated_clock
+        launched = earlier.persistence.launched if earlier else launched or scenario
+        self.persistence: Persistence = Persistence(scenario, launched)
         self.in_control = True  # false while an autopilot reports that the pilot has it
         self.start_wanted: bool = scenario.values["autostart"]
         self.batteries: Batteries = earlier.batteries if earlier else Batteries()
@@ -78,10 +78,8 @@ class Executive:
         try:
             if kept := lasting_keys(snapshot.changed, self.scenario, under_way):
                 self.scenario, self._kept = self.scenario.changed_in_flight(kept), kept
-            if (
-                snapshot.start_s is not None
-                and self.scenario.values["vehicle.battery_reserve"] is not None
-            ):
+            has_reserve = self.scenario.values["vehicle.battery_reserve"] is not None
+            if has_reserve and snapshot.start_s is not None:
                 self.scenario = self.scenario.shortened(snapshot.shortened_s)
         except InputError as error:
             self.persistence.fault = f"state_file holds a change that does not fit: {error}"
@@ -133,7 +131,7 @@ class Executive:
         """A driver whose clock can jump calls this before it passes `now_s` to anything else."""
         if not (step_s := self.clock.jump_s(now_s, steady_s)):
             return
-        self.replanning.retry_now()
+        self.replanning.retry_s = -math.inf
         if self.clock.was_reset:
             # A bag has looped or a simulator was reset: the same mission, afresh.
             self.inputs.forget()
@@ -175,10 +173,10 @@ class Executive:
         if not self.in_control:
             return Silence.PILOT_HAS_CONTROL
         guidance, climbs_first = self.guidance, self.scenario.values["autostart"]
-        level = self.mission.phase is Phase.FLYING or (
-            guidance.at_altitude(vehicle) and not (climbs_first and guidance.is_levelling(vehicle))
-        )
-        return None if guidance.engaged and level else Silence.NOT_AT_ALTITUDE
+        is_levelling = climbs_first and guidance.is_levelling(vehicle)
+        is_level = guidance.at_altitude(vehicle) and not is_levelling
+        may_fly = guidance.engaged and (is_level or self.mission.phase is Phase.FLYING)
+        return None if may_fly else Silence.NOT_AT_ALTITUDE
 
     def request_start(self) -> Silence | None:
         """Starts a mission (after a finished one, a new one), or says why not."""
@@ -241,38 +239,31 @@ class Executive:
         self.replanning.adopt(answer.request, plan, self.mission)
 
     def _steer(self, step_s: float) -> None:
-        guidance, phase = self.guidance, self.mission.phase
-        if phase is not Phase.FLYING:
-            guidance.release_if_descended(self.vehicle, self.replanning.homing)
-        is_unsure, is_flying = self._is_unsure, phase is Phase.FLYING
-        vehicle = None if is_unsure else self.vehicle
-        if vehicle is not None and not guidance.engaged:  # it has moved on since that reading
-            velocity_mps = clip_length(vehicle.velocity_mps, self.scenario.vehicle.max_speed_mps)
-            age_s = self.inputs.age_s(VEHICLE, self.mission.now_s)
-            vehicle = replace(vehicle, xy_m=vehicle.xy_m + velocity_mps * age_s)
-        is_under_way = is_flying or self.replanning.homing
-        guidance.step(vehicle, self.in_control, is_under_way, self.mission.elapsed_s, step_s)
+        guidance, replanning, limits = self.guidance, self.replanning, self.scenario.vehicle
+        vehicle, is_flying = self.vehicle, self.mission.phase is Phase.FLYING
+        replanning.homing |= is_flying
+        if not is_flying:
+            guidance.release_if_descended(vehicle, replanning.homing)
+        is_unsure = self._is_unsure
+        if guidance.engaged and self.in_control:
+            guidance.step(vehicle, self.mission.elapsed_s, step_s)
+        else:
+            if vehicle and not guidance.engaged:  # it has moved on since that reading
+                velocity_mps = clip_length(vehicle.velocity_mps, limits.max_speed_mps)
+                age_s = self.inputs.age_s(VEHICLE, self.mission.now_s)
+                vehicle = replace(vehicle, xy_m=vehicle.xy_m + velocity_mps * age_s)
+            guidance.take_over(None if is_unsure else vehicle, self.in_control, replanning.homing)
         # Only a vehicle that was left to this node when the time ran out goes on to the goal.
         is_ours = guidance.engaged or (is_unsure and self.in_control)
-        if is_flying:
-            self.replanning.homing = True
-        elif self.replanning.homing and (self._is_home or not is_ours):
-            self.replanning.homing = False
-            self.replanning.discard_answers()
+        if replanning.homing and not is_flying and (guidance.is_home(vehicle) or not is_ours):
+            replanning.homing = False
+            replanning.discard_answers()
             guidance.drop_plan(at_goal=guidance.engaged)
 
     @property
     def _is_unsure(self) -> bool:
         """Setpoints begin at the vehicle, so they wait while it may be in either of two places."""
         return self.guidance.setpoint is None and len(self.inputs.feeds[VEHICLE].tracker.tracks) > 1
-
-    @property
-    def _is_home(self) -> bool:
-        guidance, vehicle = self.guidance, self.vehicle
-        is_level = guidance.vertical is None or (
-            vehicle is not None and guidance.at_altitude(vehicle)
-        )
-        return guidance.has_arrived and is_level
 
     def _gate_radio(self) -> RadioValue:
         mission, vehicle, planned = self.mission, self.vehicle, self.guidance.trajectory

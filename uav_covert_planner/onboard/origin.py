@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..model.geodesy import Origin
-from ..text_file import read_text
+from ..text_file import read_text, replace_text
 
 
 class Datum(NamedTuple):
@@ -58,7 +58,8 @@ class ReportedOrigin:
             if self.taken is None and state.exists() and kept.exists():
                 datum = self._resumed(kept, state, datum)
             else:
-                _keep(kept, datum)
+                with suppress(OSError):  # nor can the state file be written, and the radio says so
+                    replace_text(kept, json.dumps(datum._asdict()))
         self.taken, self.moved_m = datum, 0.0
         return datum
 
@@ -75,10 +76,3 @@ class ReportedOrigin:
                 f"was flown by; {remedy}"
             )
         return before
-
-
-def _keep(path: Path, datum: Datum) -> None:
-    with suppress(OSError):  # the state file cannot be written either, and the radio says so
-        path.parent.mkdir(parents=True, exist_ok=True)
-        (draft := path.with_name(path.name + ".new")).write_text(json.dumps(datum._asdict()))
-        draft.replace(path)

@@ -42,7 +42,7 @@ class Answer(NamedTuple):
 class Replanning:
     def __init__(self, inputs: Inputs, guidance: Guidance) -> None:
         self._inputs, self._guidance = inputs, guidance
-        self._serial, self._requested_slot, self._retry_s = 0, -1, -math.inf
+        self._serial, self._requested_slot, self.retry_s = 0, -1, -math.inf
         self.fallbacks: Counter[Fallback] = Counter()
         self.reset()
 
@@ -62,9 +62,6 @@ class Replanning:
         """Those that are still to come, and the solver's warm start."""
         self._serial += 1
 
-    def retry_now(self) -> None:
-        self._retry_s = -math.inf
-
     def next_request(self, mission: MissionState, odometry_age_s: float) -> Request | None:
         """None unless a plan is due. `odometry_age_s` is how old the gate usually finds it."""
         if not self._is_due(mission):
@@ -72,29 +69,24 @@ class Replanning:
         guidance, scenario = self._guidance, self._guidance.scenario
         vehicle, slot_s = self._inputs.vehicle(mission.now_s), scenario.mission.slot_s
         self._choose_clearance(mission)
-        start, airspace = initial_state(guidance, vehicle, mission), guidance.clearance.airspace
-        self.limits = limits = plan_limits(
-            scenario, airspace, start, guidance.governor, self.limits
-        )
-        self._requested_slot, guidance.is_outdated = start.slot, False
-        lead_s, first_share = (
-            start.time_s - mission.elapsed_s,
-            start.slot + 1 - start.time_s / slot_s,
-        )
-        if first_share < 1 - 1e-6:
-            self._requested_slot += 1
+        start = initial_state(guidance, vehicle, mission)
+        self.limits = limits = plan_limits(guidance, start, self.limits)
+        lead_s = start.time_s - mission.elapsed_s
+        share = min(start.slot + 1 - start.time_s / slot_s, 1.0)
+        is_partial = share < 1 - 1e-6  # it starts within a slot
+        self._requested_slot, guidance.is_outdated = start.slot + is_partial, False
         spent = self._committed(mission, start.slot)
         delivered, spare = mission.ledger.payload_progress(scenario, lead_s)
+        planned = guidance.vertical.planned(scenario) if guidance.vertical else scenario
+        margins_m = vehicle and gate_margins_m(scenario, vehicle, odometry_age_s, guidance.setpoint)
         problem = Problem(
-            limits.applied_to(
-                guidance.vertical.planned(scenario) if guidance.vertical else scenario
-            ),
+            limits.applied_to(planned),
             self._inputs.estimates(mission.now_s + lead_s, mission.elapsed_s + lead_s),
-            airspace,
+            guidance.clearance.airspace,
             start.xy_m,
             first_slot=start.slot,
-            first_share=1.0 if first_share >= 1 - 1e-6 else first_share,
-            velocity_mps=clip_length(start.velocity_mps, limits.speed_mps) * min(first_share, 1.0),
+            first_share=share if is_partial else 1.0,
+            velocity_mps=clip_length(start.velocity_mps, limits.speed_mps) * share,
             velocity_is_mean=start.on_track,
             spent_energy_j=float(spent[0]),
             spent_exposure=spent[1:],
@@ -102,10 +94,8 @@ class Replanning:
             spare_bits_per_hz=spare,
             easing_s=limits.easing_s,
             start_rise_m=start.rise_m,
-            climb_mps=start.climb_mps * min(first_share, 1.0),
-            gate_margins_m=(0.0, 0.0)
-            if vehicle is None
-            else gate_margins_m(scenario, vehicle, odometry_age_s, guidance.setpoint),
+            climb_mps=start.climb_mps * share,
+            gate_margins_m=margins_m or (0.0, 0.0),
         )
         return Request(problem, start, self._serial, guidance.governor.delay_s)
 
@@ -121,14 +111,12 @@ class Replanning:
 
     def _is_due(self, mission: MissionState) -> bool:
         guidance = self._guidance
-        if not guidance.engaged or mission.now_s < self._retry_s:
+        if not guidance.engaged or mission.now_s < self.retry_s:
             return False
         if mission.phase is not Phase.FLYING and not self.homing:
             return mission.phase is Phase.WAITING
-        is_idle = guidance.trajectory is None or not (
-            guidance.is_following or guidance.return_reason
-        )
-        return is_idle or guidance.is_outdated or mission.slot > self._requested_slot
+        is_led = guidance.trajectory and (guidance.is_following or guidance.return_reason)
+        return not is_led or guidance.is_outdated or mission.slot > self._requested_slot
 
     def _committed(self, mission: MissionState, until_slot: int) -> Reals:
         """What a plan that begins after a slot has to leave alone of the budgets."""
@@ -156,7 +144,7 @@ class Replanning:
         if answer.fallback:
             self.fallbacks[answer.fallback] += 1
         if isinstance(answer.plan, str):
-            self._retry_s, self._requested_slot = now_s + PLAN_LEAD_S, -1
+            self.retry_s, self._requested_slot = now_s + PLAN_LEAD_S, -1
             return None
         if not answer.request.problem.spent_energy_j:
             self.whole_plan = answer.plan
@@ -168,13 +156,10 @@ class Replanning:
         if not start.on_track:
             if problem.first_slot:
                 # Until the plan begins, send what its first slot will; the gate vets it.
-                nodes = np.maximum(np.arange(len(plan.slots)), 1)
-                plan = replace(
-                    plan, power_w=plan.power_w[nodes], rate_bps_hz=plan.rate_bps_hz[nodes]
-                )
-            trajectory = Trajectory.of(
-                problem.scenario, plan, start.time_s, start.velocity_mps, start.climb_mps
-            )
+                rows = np.maximum(np.arange(len(plan.slots)), 1)
+                plan = replace(plan, power_w=plan.power_w[rows], rate_bps_hz=plan.rate_bps_hz[rows])
+            entry = start.time_s, start.velocity_mps, start.climb_mps
+            trajectory = Trajectory.of(problem.scenario, plan, *entry)
             governor.reset_clock()
         elif trajectory is not None and guidance.is_following:
             governor.delay_s -= request.delay_s

@@ -11,7 +11,7 @@ from ..scenario import keys
 from ..scenario.changes import is_route_key
 from ..scenario.parameter import Parameter
 from ..scenario.scenario import Scenario
-from .inputs.feeds import Heard
+from .inputs.tracker import Memory
 from .radio.ledger import Spent
 
 # These say how the node is run, and nothing about the mission.
@@ -24,7 +24,7 @@ class Snapshot:
     start_s: float | None = None
     is_over: bool = False
     spent: Spent = field(default_factory=Spent)
-    heard: Mapping[str, Heard] = field(default_factory=dict)
+    heard: Mapping[str, Memory] = field(default_factory=dict)
     shortened_s: float | None = None  # the duration that a battery has left the mission
 
 

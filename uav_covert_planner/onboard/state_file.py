@@ -16,9 +16,8 @@ from ..model.estimate import Covariance, Estimate
 from ..scenario import keys
 from ..scenario.changes import is_airspace_key, is_route_key, live_changes
 from ..scenario.scenario import Mission, Scenario
-from ..text_file import read_text
+from ..text_file import read_text, replace_text
 from .inputs import Reading
-from .inputs.feeds import Heard
 from .inputs.sighting import Sighting
 from .inputs.track import Point, Residual, Track
 from .inputs.tracker import Memory
@@ -28,6 +27,7 @@ from .snapshot import Snapshot
 _FORMAT = 1
 # The first kind of detector has the plain key; the others appear once they are not zero.
 _AMOUNT_KEYS = ("energy_j", "exposure", *(f"{name}_exposure" for name in list(DETECTORS)[1:]))
+_NO_AMOUNT = dict.fromkeys(_AMOUNT_KEYS[2:], 0.0)
 
 
 class StateFile:
@@ -48,7 +48,7 @@ class StateFile:
             if content.pop("crc32") != _checksum(content) or content["format"] != _FORMAT:
                 raise ValueError("its checksum or format is wrong")
             state = content["state"]
-            snapshot = Snapshot(
+            return Snapshot(
                 self._changes(content),
                 None if state is None else _amounts(state, "start_s")[0],
                 bool(content.get("over")),
@@ -60,15 +60,12 @@ class StateFile:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"state_file {self.path} is damaged ({error})") from error
-        return snapshot
 
     def _changes(self, content: dict[str, Any]) -> dict[str, Any]:
         """Those that were made to this scenario. A mission that was flown on another is refused."""
         changed = dict(content.get("changed", {}))
-        same_mission = _identity(self._scenario.mission) in (
-            content["mission"],
-            content.get("launched"),
-        )
+        flown = content["mission"], content.get("launched")
+        same_mission = _identity(self._scenario.mission) in flown
         # Zones that were set again since the launch must be those that the file holds.
         since = live_changes(self._scenario, self._launched)
         zones = {key: value for key, value in since.items() if is_airspace_key(key)}
@@ -99,26 +96,19 @@ class StateFile:
         level = np.array([_amounts(_NO_AMOUNT | row, *_AMOUNT_KEYS) for row in prepaid["level"]])
         return spent._replace(level=level, slots=range(*prepaid["slots"]), slot_s=prepaid["slot_s"])
 
-    def _heard(self, content: dict[str, Any]) -> dict[str, Heard]:
-        heard = {name: _heard_of(*row) for name, row in content.get("inputs", {}).items()}
+    def _heard(self, content: dict[str, Any]) -> dict[str, Memory]:
+        heard = {name: _memory(*row) for name, row in content.get("inputs", {}).items()}
         # Earlier releases stored only the last reading of each optional warden.
         for target in self._scenario.targets:
             if (row := content.get("heard", {}).get(target.name, ())) is None:
-                heard[target.name] = Heard(Memory(), garbled_s=-1e12)
+                heard[target.name] = Memory(garbled_s=-1e12)
             elif row:
                 stamp_s, (x_m, y_m, z_m, *velocity_mps), spread, z_variance_m2 = row
-                covariance = spread and Covariance.from_matrix(*spread)
-                reading = Reading(
-                    stamp_s,
-                    "",
-                    complex(x_m, y_m),
-                    z_m,
-                    covariance,
-                    complex(*velocity_mps),
-                    z_variance_m2=z_variance_m2,
-                )
+                place = complex(x_m, y_m), z_m, spread and Covariance.from_matrix(*spread)
+                twist = complex(*velocity_mps), 0.0
+                reading = Reading(stamp_s, "", *place, *twist, z_variance_m2)
                 point = Point.first(Sighting.of(reading, stamp_s, target, None))
-                heard[target.name] = Heard(Memory((Track([point], stamp_s, True),), 0, 0, True))
+                heard[target.name] = Memory((Track([point], stamp_s, True),), is_confirmed=True)
         return heard
 
     def store(self, snapshot: Snapshot) -> None:
@@ -142,16 +132,7 @@ class StateFile:
         content["inputs"] = {name: _row(heard) for name, heard in snapshot.heard.items()}
         if any(map(is_airspace_key, changed)):
             content["airspace"] = self._airspace
-        draft = self.path.with_name(self.path.name + ".new")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("w") as file:
-            file.write(json.dumps({**content, "crc32": _checksum(content)}))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path)
-
-
-_NO_AMOUNT = dict.fromkeys(_AMOUNT_KEYS[2:], 0.0)
+        replace_text(self.path, json.dumps({**content, "crc32": _checksum(content)}))
 
 
 def _named(amount: Any) -> dict[str, float]:
@@ -165,57 +146,43 @@ def _amounts(values: Mapping[str, float], *names: str) -> list[float]:
     return [values[name] for name in names]
 
 
-def _row(heard: Heard) -> list[Any]:
+def _row(memory: Memory) -> list[Any]:
     """JSON has no infinity, so a time that never came is null."""
-    tracks, *rest, missed_m = heard.memory
+    tracks, *rest, missed_m, garbled_s = memory
     rows = [
         [list(map(_numbers, t.points)), t.since_s, t.was_believed, _finite(t.retired_s)]
         for t in tracks
     ]
-    return [rows, *rest, [missed_m.real, missed_m.imag], _finite(heard.garbled_s)]
+    return [rows, *rest, [missed_m.real, missed_m.imag], _finite(garbled_s)]
 
 
-def _heard_of(
-    rows: list[Any],
-    believed: int,
-    newest: int,
-    is_confirmed: bool,
-    missed_m: list[float],
-    garbled_s: float | None,
-) -> Heard:
+def _memory(rows: list[Any], believed: int, newest: int, *rest: Any) -> Memory:
+    is_confirmed, missed_m, garbled_s = rest
     tracks = tuple(
-        Track(
-            list(map(_point, points)), since_s, was_believed, math.inf if end_s is None else end_s
-        )
+        Track([*map(_point, points)], since_s, was_believed, math.inf if end_s is None else end_s)
         for points, since_s, was_believed, end_s in rows
     )
     if tracks and max(believed, newest) >= len(tracks):
         raise ValueError("a track is missing")
-    memory = Memory(tracks, believed, newest, is_confirmed, complex(*missed_m))
-    return Heard(memory, -math.inf if garbled_s is None else garbled_s)
+    garbled_s = -math.inf if garbled_s is None else garbled_s
+    return Memory(tracks, believed, newest, is_confirmed, complex(*missed_m), garbled_s)
 
 
 def _numbers(point: Point) -> list[float]:
     (time_s, known, *twist), ground, height = point
     spread = known.covariance
     vectors = known.position_m, known.velocity_mps, spread.axis, ground.rest_m
-    scalars = time_s, known.z_m, known.growth_m2ps, spread.major_m2, spread.minor_m2
-    sums = *ground[1:], height.rest_m.real, *height[1:]
-    return [
-        *np.array(vectors, complex).view(float).tolist(),
-        *map(float, (*scalars, *twist, *sums)),
-    ]
+    numbers = [part for vector in vectors for part in (vector.real, vector.imag)]
+    numbers += time_s, known.z_m, known.growth_m2ps, spread.major_m2, spread.minor_m2, *twist
+    return [*map(float, (*numbers, *ground[1:], height.rest_m.real, *height[1:]))]
 
 
 def _point(numbers: list[float]) -> Point:
-    position_m, velocity_mps, axis, rest_m = np.array(numbers[:8], float).view(complex).tolist()
+    position_m, velocity_mps, axis, rest_m = map(complex, numbers[:8:2], numbers[1:8:2])
     time_s, z_m, growth_m2ps, major_m2, minor_m2, *more = map(float, numbers[8:])
-    known = Estimate(
-        position_m, Covariance(major_m2, minor_m2, axis), z_m, velocity_mps, growth_m2ps
-    )
-    return Point(
-        Sighting(time_s, known, *more[:3]), Residual(rest_m, *more[3:5]), Residual(*more[5:])
-    )
+    spread = Covariance(major_m2, minor_m2, axis)
+    seen = Sighting(time_s, Estimate(position_m, spread, z_m, velocity_mps, growth_m2ps), *more[:3])
+    return Point(seen, Residual(rest_m, *more[3:5]), Residual(*more[5:]))
 
 
 def _finite(time_s: float) -> float | None:

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..onboard.clock import FOREIGN_CLOCK_S
 from ..onboard.inputs import Inputs, Reading, Situation
 from ..scenario.scenario import Scenario
 
 log = logging.getLogger(__name__)
-# A stamp this old on arrival is of another clock.
-FOREIGN_S = 60.0
 
 
 class Event(NamedTuple):
@@ -36,7 +35,7 @@ def screened(
         else:
             kept.append(event)
             kind, reason = "are in dispute", feed.dispute
-            if not reason and time_s - feed.heard_s > max(FOREIGN_S, inputs.timeout_s(name)):
+            if not reason and time_s - feed.heard_s > max(FOREIGN_CLOCK_S, inputs.timeout_s(name)):
                 kind, reason = "are stale", "the stamp is from before the clock was set"
             elif not reason:
                 kind, reason = "are used in part", feed.caveat

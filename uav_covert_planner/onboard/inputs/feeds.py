@@ -48,13 +48,6 @@ class Feed:
         return self.optional and not self.tracker.tracks and self.garbled_s == -math.inf
 
 
-class Heard(NamedTuple):
-    """What outlives a restart, of one input."""
-
-    memory: Memory
-    garbled_s: float = -math.inf
-
-
 class Outlook(NamedTuple):
     """Everything that binds the radio: a list for Bob, then one for each warden."""
 
@@ -74,12 +67,10 @@ class Inputs:
 
     def _new_feed(self, name: str) -> Feed:
         if name == VEHICLE:
-            mission, limits = self.scenario.mission, self.scenario.vehicle
-            band = self.scenario.band
+            mission, band = self.scenario.mission, self.scenario.band
+            top_mps = 1.5 * self.scenario.vehicle.max_speed_mps + _OVERSPEED_MPS
             climb_mps = 1.5 * max(band.max_climb_mps, band.max_descent_mps) if band else 0.0
-            mobility = Mobility(
-                1.5 * limits.max_speed_mps + _OVERSPEED_MPS, max(_TOP_CLIMB_MPS, climb_mps)
-            )
+            mobility = Mobility(top_mps, max(_TOP_CLIMB_MPS, climb_mps))
             start = Estimate(mission.start_m, Covariance(0.0, 0.0), mission.altitude_m)
             return Feed(Tracker(Rules(mobility, _VEHICLE_PROOF_S, _VEHICLE_PROOF_S), start))
         target = self.scenario.targets[self._rows[name]]
@@ -113,27 +104,27 @@ class Inputs:
             and (feed.optional or not optional_only)
         }
 
-    def heard(self, optional_only: bool) -> dict[str, Heard]:
+    def heard(self, optional_only: bool) -> dict[str, Memory]:
         return {
-            name: Heard(feed.tracker.memory(self._set_by_s), feed.garbled_s)
+            name: feed.tracker.memory(self._set_by_s)._replace(garbled_s=feed.garbled_s)
             for name, feed in self._known(optional_only).items()
         }
 
-    def has_news(self, heard: Mapping[str, Heard], optional_only: bool) -> bool:
+    def has_news(self, heard: Mapping[str, Memory], optional_only: bool) -> bool:
         """Whether, since `heard`, a warden has turned up or a dispute has begun."""
         return any(
             name not in heard
-            or min(len(feed.tracker.tracks), 2) > len(heard[name].memory.tracks)
-            or (feed.tracker.has_frozen and not heard[name].memory.missed_m)
+            or min(len(feed.tracker.tracks), 2) > len(heard[name].tracks)
+            or (feed.tracker.has_frozen and not heard[name].missed_m)
             for name, feed in self._known(optional_only).items()
         )
 
-    def has_moved(self, heard: Mapping[str, Heard], now_s: float) -> bool:
+    def has_moved(self, heard: Mapping[str, Memory], now_s: float) -> bool:
         """Whether an optional warden has, since `heard`. While he is being reported, a restarted
         node would soon hear of him again, and his noise is no news."""
         for name, feed in self._known(optional_only=True).items():
             if (newest := feed.tracker.newest) is not None:
-                now, memory = newest.last.estimate, heard[name].memory
+                now, memory = newest.last.estimate, heard[name]
                 noise_m = now.covariance.major_m2**0.5 * (not self.has_lapsed(name, now_s))
                 if max(gaps_m(now, memory.tracks[memory.newest].last.estimate)) > noise_m + SAME_M:
                     return True
@@ -144,22 +135,21 @@ class Inputs:
         garbled = any(self.feeds[name].optional for name in self.stale(now_s))
         return garbled or any(feed.tracker.tracks[1:] for feed in self.feeds.values())
 
-    def recall(self, heard: Mapping[str, Heard], under_way: bool) -> None:
+    def recall(self, heard: Mapping[str, Memory], under_way: bool) -> None:
         """Takes up what `heard` gave. It binds, but nothing is fresh until it is heard again."""
         if under_way and VEHICLE in heard:  # that says more of where it is than the start does
             self.feeds[VEHICLE].tracker.expected = None
-        for name, (memory, garbled_s) in heard.items():
+        for name, memory in heard.items():
             if feed := self.feeds.get(name):
                 feed.tracker.recall(memory)
-                feed.garbled_s = garbled_s
+                feed.garbled_s = memory.garbled_s
 
     def offer(self, name: str, reading: Reading | str, now_s: float) -> bool:
         """Takes a reading, or counts the reason why a message could not be read. True if the
         vehicle turns out not to have been where it was believed to be."""
+        fault = reading if isinstance(reading, str) else self._fault(name, reading, now_s)
         feed = self.feeds[name]
-        feed.drop_reason = (
-            reading if isinstance(reading, str) else self._fault(name, reading, now_s)
-        )
+        feed.drop_reason = fault
         if isinstance(reading, str) or feed.drop_reason:
             feed.dropped += 1
             feed.garbled_s = feed.garbled_s if reading == NO_FIX else now_s
@@ -197,16 +187,14 @@ class Inputs:
             return False
         # Without a velocity of its own, the setpoint's tells that the vehicle should be moving.
         velocity_mps, commanded_mps = reading.velocity_mps, self.situation.commanded_mps
-        is_still = (
-            abs(velocity_mps) < abs(commanded_mps) / 10 and tracker.newest is tracker.believed
-        )
+        is_believed = tracker.newest is tracker.believed
+        is_still = is_believed and abs(velocity_mps) < abs(commanded_mps) / 10
         is_stuck = is_still and self._changes >= _LIVE_CHANGES
         if tracker.is_frozen(seen, commanded_mps if is_stuck else velocity_mps):
             assert tracker.newest is not None
             if time_s - tracker.newest.last.time_s > limits.timeout_s:
                 feed.dispute = "the position is frozen while the vehicle should be moving"
-                is_at_rest = not velocity_mps and tracker.newest is tracker.believed
-                if before is not None and (is_still or is_at_rest):
+                if before is not None and (is_still or (is_believed and not velocity_mps)):
                     # It may really be stuck, and then the setpoint has to come back for it.
                     feed.value, feed.stamp_s = reading, feed.heard_s
             return False
@@ -233,11 +221,8 @@ class Inputs:
         return math.inf if situation.steering else MEMORY_S
 
     def _follow_target(self, name: str, feed: Feed, reading: Reading, time_s: float) -> None:
-        tracker, row = feed.tracker, self._rows[name]
-        target, last = (
-            self.scenario.targets[row],
-            tracker.believed.last if tracker.believed else None,
-        )
+        tracker, target = feed.tracker, self.scenario.targets[row := self._rows[name]]
+        last = tracker.believed.last if tracker.believed else None
         seen = Sighting.of(reading, time_s, target, last)
         feed.caveat = height_caveat(self.scenario, name, reading)
         # Before the mission a tracker may rehearse: it gives his velocity, and he stands.

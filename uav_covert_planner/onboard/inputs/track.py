@@ -72,12 +72,10 @@ class Point(NamedTuple):
     @staticmethod
     def of(seen: Sighting, last: "Point", mobility: Mobility) -> "Point":
         """`last` is the input's, whichever track it went to."""
-        now = seen.estimate
-        was, step_s = last.seen.estimate, max(seen.time_s - last.seen.time_s, 0.0)
-        ends_mps, climbs_mps = (
-            (was.velocity_mps, now.velocity_mps),
-            (last.seen.climb_mps, seen.climb_mps),
-        )
+        now, was = seen.estimate, last.seen.estimate
+        step_s = max(seen.time_s - last.seen.time_s, 0.0)
+        ends_mps = was.velocity_mps, now.velocity_mps
+        climbs_mps = last.seen.climb_mps, seen.climb_mps
         std_mps, (top_mps, top_climb_mps) = seen.velocity_std_mps, mobility
         return Point(
             seen,
@@ -100,6 +98,11 @@ class Track:
     @property
     def lasted_s(self) -> float:
         return self.last.time_s - self.since_s
+
+    def shifted(self, step_s: float) -> "Track":
+        """A copy, with its times moved on."""
+        points = [Point(s._replace(time_s=s.time_s + step_s), *sums) for s, *sums in self.points]
+        return Track(points, self.since_s + step_s, self.was_believed, self.retired_s + step_s)
 
     def follow(self, point: Point) -> None:
         points = self.points
@@ -134,10 +137,8 @@ class Track:
                 return f"the height has jumped or drifted {abs(rise_m):.0f} m from its climb"
             if now.covariance != was.covariance:
                 was_m, now_m = (math.sqrt(each.covariance.major_m2) for each in (was, now))
-                if (
-                    gaps_m(now, was)[2]
-                    > mobility.top_speed_mps * span_s + _SPREAD_STEP_M + was_m / 2
-                ):
+                spread_m = mobility.top_speed_mps * span_s + _SPREAD_STEP_M + was_m / 2
+                if gaps_m(now, was)[2] > spread_m:
                     return f"the standard deviation has jumped from {was_m:.3g} m to {now_m:.3g} m"
         return ""
 

@@ -6,7 +6,6 @@ is in dispute until the input goes back, or until the thing could have got there
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 from ...model.estimate import Estimate
@@ -76,10 +75,8 @@ class Tracker:
             was_false = self._outvotes(track, old) or track.lasted_s >= patience_s
             if was_false and not self.rules.keeps_outvoted:
                 self.tracks = [track]
-            elif not (
-                was_false
-                or (track.lasted_s and is_stricter(seen.estimate, old.last.at(seen.time_s)))
-            ):
+            rivals = seen.estimate, old.last.at(seen.time_s)
+            if not (was_false or (track.lasted_s and is_stricter(*rivals))):
                 return False
         self.believed, track.was_believed = track, True
         far = not self.expected or gaps_m(seen.estimate, self.expected)[0] > _EXPECTED_M
@@ -144,12 +141,8 @@ class Tracker:
             found += [seen, recalled._replace(climb_mps=first.climb_mps, velocity_std_mps=0.0)]
         # Nor is a velocity to be relied on before the positions have had the chance to refute it.
         is_vague = point.seen.velocity_std_mps * MEMORY_S > abs(now.velocity_mps) + 1
-        if (
-            self.tracks[1:]
-            or self.missed_m
-            or is_vague
-            or self.newest.lasted_s < self.rules.proving_s
-        ):
+        is_new = self.newest.lasted_s < self.rules.proving_s
+        if self.tracks[1:] or self.missed_m or is_vague or is_new:
             found.append(point.seen.standing())
         if self.missed_m:
             found.append(point.seen.changed(position_m=now.position_m + self.missed_m))
@@ -167,21 +160,12 @@ class Tracker:
 
     def memory(self, shift_s: float = 0.0) -> "Memory":
         """With its times moved on by `shift_s`."""
-
-        def later(point: Point) -> Point:
-            return point._replace(seen=point.seen._replace(time_s=point.seen.time_s + shift_s))
-
-        tracks = tuple(
-            Track(
-                [*map(later, t.points)], t.since_s + shift_s, t.was_believed, t.retired_s + shift_s
-            )
-            for t in self.tracks
-        )
+        tracks = tuple(track.shifted(shift_s) for track in self.tracks)
         believed, newest = (self.tracks.index(t) if t else 0 for t in (self.believed, self.newest))
         return Memory(tracks, believed, newest, self.is_confirmed, self.missed_m * self.has_frozen)
 
     def recall(self, memory: "Memory") -> None:
-        self.tracks = [replace(track, points=list(track.points)) for track in memory.tracks]
+        self.tracks = [track.shifted(0.0) for track in memory.tracks]
         if self.tracks:
             self.believed, self.newest = self.tracks[memory.believed], self.tracks[memory.newest]
             self.is_confirmed, self._repeated_s = memory.is_confirmed, self.newest.last.time_s
@@ -190,10 +174,11 @@ class Tracker:
 
 
 class Memory(NamedTuple):
-    """What a tracker needs in order to go on."""
+    """What outlives a restart, of one input."""
 
     tracks: tuple[Track, ...] = ()
     believed: int = 0
     newest: int = 0
     is_confirmed: bool = False
     missed_m: complex = 0j  # if it is frozen
+    garbled_s: float = -math.inf  # its feed's

@@ -47,9 +47,8 @@ def gate(
     planned_bps_hz: float = math.inf,
 ) -> RadioValue:
     radio, receiver, modem = scenario.radio, scenario.bob, scenario.bob.modem
-    bob, wardens = _worst_geometries(
-        scenario, vehicle, gate_margins_m(scenario, vehicle, age_s, setpoint), outlook
-    )
+    margins_m = gate_margins_m(scenario, vehicle, age_s, setpoint)
+    bob, wardens = _worst_geometries(scenario, vehicle, margins_m, outlook)
     detection = Detection(scenario.wardens, wardens)
     cap_w = float(detection.cap_w(scenario.covertness).min())
     power_w = min(cap_w, planned_w * (_MODE_ROOM if modem else 1), radio.peak_w)
@@ -91,21 +90,14 @@ def gate_margins_m(
     span_s = age_s + LAPSE_S
     surprise_m = SURPRISE_MPS2 * span_s**2 / 2
     unsure_mps = SIGMAS * vehicle.velocity_std_mps
-    least_mps, climb_mps, band = (
-        scenario.vehicle.max_speed_mps,
-        abs(vehicle.climb_mps),
-        scenario.band,
-    )
-    # Low over Bob each metre costs much, so a velocity that is reported counts in place of the
-    # limit. Odometry that has none gives zeros.
-    if setpoint is not None and band is not None and vehicle.velocity_mps:
-        least_mps = abs(setpoint.velocity_mps)
-    if band is not None:
-        asked_mps = (
-            abs(setpoint.climb_mps)
-            if setpoint and vehicle.climb_mps
-            else max(band.max_climb_mps, band.max_descent_mps)
-        )
+    least_mps, climb_mps = scenario.vehicle.max_speed_mps, abs(vehicle.climb_mps)
+    if (band := scenario.band) is not None:
+        # Low over Bob each metre costs much, so a velocity that is reported counts in place of the
+        # limit. Odometry that has none gives zeros.
+        asked_mps = max(band.max_climb_mps, band.max_descent_mps)
+        if setpoint is not None:
+            least_mps = abs(setpoint.velocity_mps) if vehicle.velocity_mps else least_mps
+            asked_mps = abs(setpoint.climb_mps) if vehicle.climb_mps else asked_mps
         climb_mps = max(climb_mps + SIGMAS * vehicle.climb_std_mps, asked_mps)
     speed_mps = max(abs(vehicle.velocity_mps) + unsure_mps, least_mps)
     unknown_m2 = scenario.vehicle.position_std_m**2

@@ -91,24 +91,19 @@ class Ledger:
         self.bits += self._held_bps * (until_s - self._held_since_s)
         if not self.slot and slot in self._resumed.slots:
             self.past, self._worst = self._resumed.by_end_of(slot - 1), self._resumed.level
-            self.slot, self._timed = (
-                slot,
-                self._worst * INTEGRATES * (mission_s / slot_s - slot + 1),
-            )
+            self._timed = self._worst * INTEGRATES * (mission_s / slot_s - slot + 1)
+            self.slot = slot
         end_s = self.slot * slot_s if slot > self.slot else math.inf
         held_s = min(until_s, end_s) - self._held_since_s
         self._timed = self._timed + self._held * INTEGRATES * held_s / slot_s
         if slot > self.slot:
             begin_s = (slot - 1) * slot_s
             skipped = self._over(min(until_s, begin_s) - end_s)
-            self.past, self.slot, self._bits_before_slot = (
-                self.total + skipped.sum(0),
-                slot,
-                self.bits,
-            )
+            self.past = self.total + skipped.sum(0)
+            self.slot, self._bits_before_slot = slot, self.bits
             carried = self._over(until_s - begin_s)
-            self._worst, self._timed = carried * ~INTEGRATES, carried * INTEGRATES
-            self._worst = np.minimum(self._worst, self._held)
+            self._worst = np.minimum(carried * ~INTEGRATES, self._held)
+            self._timed = carried * INTEGRATES
         self._held, self._held_bps, self._held_since_s = NOTHING[None], 0.0, mission_s
 
     def _over(self, time_s: float) -> Reals:

@@ -73,7 +73,5 @@ class AirspeedFilter:
         # A vehicle that is slower than that already may be half as far again from its word.
         lacking = max(1 - airspeed_mps / self._stated_mps, 0.0)
         worst_mps = min(_WORST_SHARE * self._stated_mps, (1 - lacking / 2) * likely_mps)
-        speeds_mps = np.clip(
-            [likely_mps, max(likely_mps - doubt_mps, worst_mps)], 1e-3, self._stated_mps
-        )
-        return float(speeds_mps[0]), float(speeds_mps[1])
+        assured_mps, top_mps = max(likely_mps - doubt_mps, worst_mps), self._stated_mps
+        return min(max(likely_mps, 1e-3), top_mps), min(max(assured_mps, 1e-3), top_mps)

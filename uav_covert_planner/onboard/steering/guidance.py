@@ -38,10 +38,11 @@ class Guidance:
     def on_track_m(self) -> float:
         return CLOSING_S * self.scenario.vehicle.max_speed_mps
 
-    @property
-    def has_arrived(self) -> bool:
-        """Whether the setpoint and its course's end are at the goal, which may jitter."""
-        if self.setpoint is None or self.trajectory is None:
+    def is_home(self, vehicle: Reading | None) -> bool:
+        """Whether the setpoint and its course's end are at the goal, which may jitter, and the
+        vehicle is out of its band."""
+        is_level = self.vertical is None or (vehicle and self.at_altitude(vehicle))
+        if self.setpoint is None or self.trajectory is None or not is_level:
             return False
         mission = self.scenario.mission
         ends_m = self.setpoint.xy_m, complex(self.trajectory.plan.xy_m[-1])
@@ -62,12 +63,9 @@ class Guidance:
 
     def is_levelling(self, vehicle: Reading) -> bool:
         """Whether it is still making for the altitude, from within its tolerance."""
-        left_m = self.scenario.mission.altitude_m - vehicle.z_m
+        left_m = (altitude_m := self.scenario.mission.altitude_m) - vehicle.z_m
         closing_mps = vehicle.climb_mps * math.copysign(1.0, left_m)
-        is_led = (
-            self.setpoint is not None
-            and abs(self.setpoint.z_m - self.scenario.mission.altitude_m) > 1e-3
-        )
+        is_led = self.setpoint is not None and abs(self.setpoint.z_m - altitude_m) > 1e-3
         return abs(left_m) > CLIMB_MPS * CLOSING_S and (is_led or closing_mps > CLIMB_MPS / 5)
 
     def release(self) -> None:
@@ -80,9 +78,8 @@ class Guidance:
         a vehicle that is late may still be climbing out of its band."""
         mission = self.scenario.mission
         least_m = mission.altitude_m - 1.5 * mission.altitude_tolerance_m
-        if vehicle and vehicle.z_m < (
-            self.vertical.lowest_m if self.vertical and homing else least_m
-        ):
+        least_m = self.vertical.lowest_m if self.vertical and homing else least_m
+        if vehicle and vehicle.z_m < least_m:
             self.release()
 
     def drop_plan(self, at_goal: bool = False) -> None:
@@ -104,9 +101,8 @@ class Guidance:
         self.scenario = scenario = with_goal_clear(scenario)
         moved_m = abs(scenario.mission.goal_m - before.mission.goal_m)
         rezoned = scenario.airspace != before.airspace
-        is_notable = (
-            rezoned or moved_m > self.on_track_m or scenario.mission.slots != before.mission.slots
-        )
+        is_retimed = scenario.mission.slots != before.mission.slots
+        is_notable = rezoned or is_retimed or moved_m > self.on_track_m
         if is_notable or moved_m:
             self.clearance = Clearance(scenario, None if is_notable else self.clearance)
             self.is_outdated |= is_notable
@@ -127,34 +123,25 @@ class Guidance:
 
     def shift(self, jump_m: complex, jump_z_m: float) -> None:
         """Moves the setpoint with an estimator reset, so that the vehicle does not lurch."""
-        if (setpoint := self.setpoint) is not None:
-            self.setpoint = setpoint._replace(
-                xy_m=setpoint.xy_m + jump_m, z_m=setpoint.z_m + jump_z_m
-            )
+        if (was := self.setpoint) is not None:
+            self.setpoint = was._replace(xy_m=was.xy_m + jump_m, z_m=was.z_m + jump_z_m)
             self.hold_m += jump_m
         self.governor.tracking.interrupt()
 
-    def step(
-        self,
-        vehicle: Reading | None,
-        in_control: bool,
-        is_flying: bool,
-        mission_s: float,
-        step_s: float,
-    ) -> None:
+    def take_over(self, vehicle: Reading | None, in_control: bool, is_flying: bool) -> None:
+        """Until the vehicle is ours, the setpoint stays on it. There is none below the altitude: it
+        would abort a take-off, or command one."""
+        self.release()
+        may_resume = is_flying and vehicle and self.vertical and self.vertical.may_be(vehicle)
+        if vehicle and (may_resume or self.at_altitude(vehicle)):
+            self.setpoint, self.engaged = Setpoint.at(vehicle, self.scenario.vehicle), in_control
+            self.hold_m = vehicle.xy_m
+            if self.vertical is not None:
+                self.setpoint = self.vertical.taken_over(self.setpoint, vehicle)
+
+    def step(self, vehicle: Reading | None, mission_s: float, step_s: float) -> None:
         """`vehicle` is None while odometry is stale."""
         scenario, limits, vertical = self.scenario, self.scenario.vehicle, self.vertical
-        if not (self.engaged and in_control):
-            self.release()
-            # No setpoint below the altitude: it would abort a take-off, or command one.
-            if vehicle and (
-                self.at_altitude(vehicle) or (is_flying and vertical and vertical.may_be(vehicle))
-            ):
-                self.setpoint, self.engaged = Setpoint.at(vehicle, limits), in_control
-                self.hold_m = vehicle.xy_m
-                if vertical is not None:
-                    self.setpoint = vertical.taken_over(self.setpoint, vehicle)
-            return
         setpoint = self.setpoint
         assert setpoint is not None
         if self.trajectory is not None or self.return_reason:
@@ -185,7 +172,9 @@ class Guidance:
             self.setpoint = moved.levelled(scenario.mission.altitude_m, step_s)
         else:
             vertical.observe(vehicle, setpoint)
-            moved = self._fenced(vertical.fence(setpoint), moved, reference, limits, step_s)
+            fence, self.is_held_low = vertical.fence(setpoint), False
+            if fence and not moved.can_stop_within(fence, limits):
+                moved = self._fenced(fence, reference, limits, step_s)
             height = None if self.is_held_low else self._height_reference(mission_s)
             self.setpoint = vertical.stepped(moved, height, step_s)
             self._gap_z_m = abs(self.setpoint.z_m - height[0]) if height else math.inf
@@ -198,20 +187,11 @@ class Guidance:
         return z_m.real, self.governor.pace * climb_mps.real
 
     def _fenced(
-        self,
-        fence: Airspace | None,
-        moved: Setpoint,
-        reference: tuple[complex, complex],
-        limits: Vehicle,
-        step_s: float,
+        self, fence: Airspace, reference: tuple[complex, complex], limits: Vehicle, step_s: float
     ) -> Setpoint:
-        """The step again, if it would take a vehicle that is low out of the descent area."""
-        setpoint, self.is_held_low = self.setpoint, False
+        """The step again, for a vehicle that is low and must not leave the descent area."""
+        setpoint = self.setpoint
         assert setpoint is not None
-        if fence is None or not (
-            fence.breached_at(moved.xy_m) or fence.breached_by(moved.xy_m, moved.stop_m(limits))
-        ):
-            return moved
         binding = self.scenario.airspace.unbroken_at(setpoint.xy_m)
         if fence.breached_at(setpoint.xy_m):
             self.is_held_low, reference = True, (setpoint.xy_m, 0j)
@@ -245,9 +225,8 @@ class Guidance:
             roomy, goal_m = self.clearance.widest, self.scenario.mission.goal_m
             way_m = way_out_m(roomy, xy_m, goal_m, airspace.unbroken_at(xy_m))
             way_m = way_out_m(airspace, xy_m, goal_m) if way_m is None else way_m
-            self.hold_m = self._exit_m = complex(
-                roomy.nearest_legal(xy_m) if way_m is None else way_m[-1]
-            )
+            exit_m = roomy.nearest_legal(xy_m) if way_m is None else complex(way_m[-1])
+            self.hold_m = self._exit_m = exit_m
 
     def _towards(
         self, target_m: complex, vehicle: Reading | None, setpoint: Setpoint, step_s: float
@@ -262,9 +241,8 @@ class Guidance:
         if route_m is None or len(route_m) == 2:
             return target_m, 0j
         along_m = distances_along(route_m)
-        speed_mps = min(
-            limits.max_speed_mps, math.sqrt((limits.max_accel_mps2 or math.inf) * along_m[-1])
-        )
+        stoppable_mps = math.sqrt((limits.max_accel_mps2 or math.inf) * along_m[-1])
+        speed_mps = min(limits.max_speed_mps, stoppable_mps)
         if vehicle is not None:
             # The vehicle flies straight at the setpoint, and must not cut the corners.
             speed_mps *= max(1 - abs(xy_m - vehicle.xy_m) / (3 * limits.clearance_m + 1), 0.1)

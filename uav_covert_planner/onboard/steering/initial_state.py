@@ -56,11 +56,8 @@ def _level_state(guidance: Guidance, vehicle: Reading | None, state: MissionStat
         return not any(map(scenario.airspace.breached_by, (setpoint.xy_m, xy_m), (xy_m, stop_m)))
 
     if guidance.trajectory and guidance.is_on_track and not (guidance.is_outdated and is_far_off):
-        course = guidance.trajectory.course
-        xy_m, velocity_mps = (
-            course.position_m(end_s - delay_s),
-            course.velocity_mps(end_s - delay_s),
-        )
+        course, time_s = guidance.trajectory.course, end_s - delay_s
+        xy_m, velocity_mps = course.position_m(time_s), course.velocity_mps(time_s)
         if not airspace.breached_at(xy_m) and (guidance.is_legal or is_clear(xy_m, velocity_mps)):
             return InitialState(slot, end_s, xy_m, velocity_mps, True)
     xy_m, velocity_mps = setpoint.xy_m, setpoint.velocity_mps

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from ...model.airspace import Airspace
 from ...model.arrays import clip_length
 from ...model.roots import root_between
 from ...model.routes import shortest_route
@@ -30,21 +29,16 @@ class PlanLimits(NamedTuple):
         return replace(stated, vehicle=_slowed(stated.vehicle, self.speed_mps))
 
 
-def plan_limits(
-    scenario: Scenario,
-    airspace: Airspace,
-    start: InitialState,
-    governor: Governor,
-    last: PlanLimits,
-) -> PlanLimits:
+def plan_limits(guidance: Guidance, start: InitialState, last: PlanLimits) -> PlanLimits:
     """Only the way to the goal decides when the vehicle must leave, so plans get its speed."""
+    scenario, governor = guidance.scenario, guidance.governor
     limits, mission = scenario.vehicle, scenario.mission
     # Easing is the fixed part of a slow vehicle's reserve: a late one flies through it at speed.
     wanted_s = MAX_EASING_S if governor.is_slow else _easing_s(scenario, governor)
     speed_mps, is_late, hurries = limits.max_speed_mps, False, True
     if not wanted_s:
         return PlanLimits(speed_mps)
-    legs_m = _legs_m(airspace, start.xy_m, mission.goal_m)
+    legs_m = _legs_m(guidance, start.xy_m)
     length_m = sum(map(abs, legs_m))
     # A plan needs a little slack, and more if it must turn: in whole slots, or within a limit.
     needed_m = length_m * (1.01 if limits.max_accel_mps2 or legs_m[1:] else 1.001)
@@ -91,7 +85,7 @@ def time_to_goal_s(guidance: Guidance, limits: PlanLimits) -> float:
     scenario, mission = guidance.scenario, guidance.scenario.mission
     if (setpoint := guidance.setpoint) is None:
         return 0.0
-    legs_m = _legs_m(guidance.clearance.airspace, setpoint.xy_m, mission.goal_m)
+    legs_m = _legs_m(guidance, setpoint.xy_m)
     ramps_s = (len(legs_m) + 1) * limits.speed_mps / (scenario.vehicle.max_accel_mps2 or math.inf)
     time_s = sum(map(abs, legs_m)) / limits.speed_mps + ramps_s + limits.wanted_easing_s / 2
     if guidance.vertical is not None and (band := guidance.vertical.planned(scenario).band):
@@ -104,9 +98,10 @@ def time_to_goal_s(guidance: Guidance, limits: PlanLimits) -> float:
     return float(time_s)
 
 
-def _legs_m(airspace: Airspace, start_m: complex, goal_m: complex) -> list[complex]:
-    """Of the shortest route. None is of zero length, so each has a heading."""
-    route_m = shortest_route(airspace, start_m, goal_m)
+def _legs_m(guidance: Guidance, start_m: complex) -> list[complex]:
+    """Of the shortest route to the goal. None is of zero length, so each has a heading."""
+    goal_m = guidance.scenario.mission.goal_m
+    route_m = shortest_route(guidance.clearance.airspace, start_m, goal_m)
     corners_m = [start_m, goal_m] if route_m is None else route_m.tolist()
     return [b - a + 1e-9 for a, b in pairwise(corners_m)]
 
@@ -125,10 +120,8 @@ def _mean_speeds_mps(governor: Governor, legs_m: list[complex], stated_mps: floa
 def _easing_s(scenario: Scenario, governor: Governor) -> float:
     """How long to slow down before the goal, so that a vehicle which lags arrives in time."""
     limits, tracking = scenario.vehicle, governor.tracking
-    tolerated_m, behind_m = (
-        0.8 * scenario.mission.goal_tolerance_m,
-        tracking.lag_s * limits.max_speed_mps,
-    )
+    tolerated_m = 0.8 * scenario.mission.goal_tolerance_m
+    behind_m = tracking.lag_s * limits.max_speed_mps
     # Slowing evenly over twice the lag closes the gap; half as long again lets it settle.
     easing_s = 3 * tracking.lag_s
     if limits.max_accel_mps2 is None:

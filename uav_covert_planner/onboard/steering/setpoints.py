@@ -49,6 +49,9 @@ class Setpoint(NamedTuple):
         accel_mps2 = limits.max_accel_mps2 or math.inf
         return self.xy_m + self.velocity_mps * abs(self.velocity_mps) / (2 * accel_mps2)
 
+    def can_stop_within(self, airspace: Airspace, limits: Vehicle) -> bool:
+        return not any(airspace.breached_by(self.xy_m, m) for m in (self.xy_m, self.stop_m(limits)))
+
     def levelled(self, altitude_m: float, step_s: float) -> "Setpoint":
         climb_m = CLIMB_MPS * step_s
         return self._replace(z_m=min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m))

@@ -76,19 +76,16 @@ class Tracking:
         if before is None:
             return None
         span_s = mean_s - before[0]
-        self.periods.append(
-            Period((mean_m - before[1]) / span_s, (asked_m - before[2]) / span_s, asked_m - mean_m)
-        )
-        return self.periods[-1]
+        velocities_mps = (mean_m - before[1]) / span_s, (asked_m - before[2]) / span_s
+        self.periods.append(period := Period(*velocities_mps, asked_m - mean_m))
+        return period
 
     def learn_lag(self) -> None:
         """Not for a vehicle that is flat out: its gap says how slow it is, and for how long."""
         period = self.periods[-1]
         asked_mps, self.worst_gap_m = abs(period.asked_mps), max(self.worst_gap_m, period.ahead_m)
-        if (
-            self.is_cruising
-            and abs(period.asked_mps - period.velocity_mps) < SAME_SHARE * asked_mps
-        ):
+        keeps_pace = abs(period.asked_mps - period.velocity_mps) < SAME_SHARE * asked_mps
+        if keeps_pace and self.is_cruising:
             self._lags_s.append(period.ahead_m / asked_mps)
             self.lag_s = max(median(self._lags_s), 0.0)  # which ignores gusts and pushes
 
@@ -137,9 +134,7 @@ class Tracking:
             thirds_mps = [sum(lacks_mps[i : i + third]) / third for i in range(0, span, third)]
             gain_mps = (sum(speeds_mps[-third:]) - sum(speeds_mps[:third])) / third
             gain_mps2 = gain_mps / (2 * third * PERIOD_S)
-            if (
-                min(thirds_mps) * span * PERIOD_S > self._notable_m
-                and gain_mps2 * _SPEEDING_UP_S < thirds_mps[-1]
-            ):
+            is_notable = min(thirds_mps) * span * PERIOD_S > self._notable_m
+            if is_notable and gain_mps2 * _SPEEDING_UP_S < thirds_mps[-1]:
                 return True
         return False

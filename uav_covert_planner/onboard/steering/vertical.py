@@ -25,20 +25,13 @@ class Vertical:
         self.speed_share = 1.0  # of the stated vertical speeds, that the vehicle has shown
         self._seen: Reading | None = None
         self._behind: Reading | None = None  # where it was when it fell behind in height
-        self._planned: tuple[Scenario, float, Scenario] | None = None
 
     def planned(self, scenario: Scenario) -> Scenario:
         """With the clearance from the area's edge, and the speeds that the vehicle has shown."""
         share, band = self.speed_share, self._band
-        if self._planned is None or self._planned[0] is not scenario or self._planned[1] != share:
-            band = replace(
-                band,
-                area=self._planned_area,
-                max_climb_mps=share * band.max_climb_mps,
-                max_descent_mps=share * band.max_descent_mps,
-            )
-            self._planned = scenario, share, replace(scenario, band=band)
-        return self._planned[2]
+        climb_mps, descent_mps = share * band.max_climb_mps, share * band.max_descent_mps
+        band = replace(band, max_climb_mps=climb_mps, max_descent_mps=descent_mps)
+        return replace(scenario, band=replace(band, area=self._planned_area))
 
     @property
     def lowest_m(self) -> float:
@@ -48,11 +41,9 @@ class Vertical:
     def may_be(self, vehicle: Reading) -> bool:
         """Whether a plan could have put it there, so that a mission may go on from there."""
         is_low = vehicle.z_m < self._mission.altitude_m
-        return not (is_low and self._band.area.breached_at(vehicle.xy_m)) and (
-            self.lowest_m
-            <= vehicle.z_m
-            <= self._band.ceiling_m + self._mission.altitude_tolerance_m
-        )
+        highest_m = self._band.ceiling_m + self._mission.altitude_tolerance_m
+        is_within = self.lowest_m <= vehicle.z_m <= highest_m
+        return is_within and not (is_low and self._band.area.breached_at(vehicle.xy_m))
 
     def taken_over(self, setpoint: Setpoint, vehicle: Reading) -> Setpoint:
         """A setpoint that begins at the vehicle."""
@@ -74,10 +65,8 @@ class Vertical:
         band = self._band
         room_m = max(band.ceiling_m - z_m if climb_mps > 0 else z_m - band.floor_m, 0.0)
         top_mps = band.max_climb_mps if climb_mps > 0 else band.max_descent_mps
-        most_mps = min(
-            top_mps, math.sqrt(band.max_accel_mps2 * room_m), room_m / self._mission.slot_s
-        )
-        return math.copysign(min(abs(climb_mps), most_mps), climb_mps)
+        most_mps = min(math.sqrt(band.max_accel_mps2 * room_m), room_m / self._mission.slot_s)
+        return math.copysign(min(abs(climb_mps), top_mps, most_mps), climb_mps)
 
     def observe(self, vehicle: Reading | None, setpoint: Setpoint) -> None:
         """A vehicle that stays well behind in height is flat out. One that is slow one way may be

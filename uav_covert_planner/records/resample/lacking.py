@@ -5,11 +5,11 @@ from itertools import chain
 
 import numpy as np
 
+from ...onboard.clock import FOREIGN_CLOCK_S
 from ...onboard.inputs import Reading
 from ...onboard.radio.gate import LAPSE_S
 from ...wire import topics
 from ..recording import Recording
-from ..screening import FOREIGN_S
 from .outputs import Outputs
 
 # Of the setpoints: a recorder that is short of so many radio values has not just missed a few.
@@ -34,7 +34,7 @@ def _thinned(recording: Recording, outputs: Outputs) -> Iterator[str]:
 def _late(recording: Recording) -> Iterator[str]:
     path = recording.path
     for name, delay_s in recording.restamped.items():
-        if 0 < delay_s <= FOREIGN_S:
+        if 0 < delay_s <= FOREIGN_CLOCK_S:
             yield (
                 f"the messages on {recording.inputs[name][0]} are {delay_s:.3g} s old when {path} "
                 f"records them, which is more than {name}.timeout_s"
