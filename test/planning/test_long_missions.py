@@ -85,6 +85,15 @@ def test_a_plan_that_is_still_legal_is_kept_if_no_search_finds_a_better_one(chan
     assert np.abs(plan.xy_m - (175 - 30j)).min() < 30 and plan.fallback is None
 
 
+@pytest.mark.parametrize(("easing_s", "fitting_s"), [(3.0, 3.0), (4.1, 4.0), (8.0, 4.0)])
+def test_an_easing_that_does_not_fit_is_cut_by_no_more_than_it_must(easing_s, fitting_s):
+    # Slowing evenly to rest costs half of its time, and this mission has 2 s to spare.
+    problem = Problem.whole_mission(load_scenario(overrides={"mission.duration_s": 202}))
+    plan = RecedingPlanner().replan(replace(problem, easing_s=easing_s))
+    assert plan.xy_m[-1] == 500 + 100j and not plan.shortfall_m
+    assert np.abs(np.diff(plan.xy_m)).sum() == pytest.approx(5 * (202 - fitting_s / 2), abs=0.3)
+
+
 def test_leaving_from_a_turn_with_no_time_to_spare_keeps_the_path():
     loop, plans = Loop(courtyard(120)), []
     solve = loop.solver.answer

@@ -226,11 +226,18 @@ def _has_time_to_spare(problem: Problem) -> bool:
 
 
 def _eased_if_time_allows(problem: Problem, last: Outcome | None) -> Problem:
-    """Easing into the goal must never be what makes a plan late."""
+    """Easing into the goal must never be what makes a plan late. It is cut by no more than that
+    takes, since the path would spend whatever time was left over."""
     before_s = 0.0 if last is None else last.iterate.grid.problem.easing_s
-    if not problem.easing_s or problem.easing_s == before_s:
+    low_s, high_s = min(before_s, problem.easing_s), problem.easing_s
+    if low_s == high_s or route_with_slack(problem) is not None:
         return problem
-    return replace(problem, easing_s=before_s) if route_with_slack(problem) is None else problem
+    if route_with_slack(replace(problem, easing_s=low_s)) is not None:
+        for _ in range(8):
+            middle_s = (low_s + high_s) / 2
+            fits = route_with_slack(replace(problem, easing_s=middle_s)) is not None
+            low_s, high_s = (middle_s, high_s) if fits else (low_s, middle_s)
+    return replace(problem, easing_s=low_s)
 
 
 def _with_last_goal(problem: Problem, last: Outcome) -> Problem | None:
