@@ -41,5 +41,8 @@ def stoppable_mps(
     free = airspace.allows(np.array([xy_m]), xy_m + ahead_m * velocity_mps / abs(velocity_mps))
     if free[-1] or not free[0]:
         return math.inf
-    room_m = max(ahead_m[free.argmin() - 1] - along(gap_m, velocity_mps), 0.0)
-    return max(math.sqrt(2 * BRAKING_MPS2 * room_m), creep_mps)
+    free_m = ahead_m[free.argmin() - 1]
+    # A vehicle that is catching up is faster than its setpoint, which must make up for that.
+    excess_mps = max(abs(velocity_mps) - math.sqrt(2 * BRAKING_MPS2 * free_m), 0.0)
+    room_m = max(free_m - along(gap_m, velocity_mps), 0.0)
+    return max(math.sqrt(2 * BRAKING_MPS2 * room_m) - 2 * excess_mps, creep_mps)
