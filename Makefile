@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The ROS wheels set this once they have restarted Python; .venv has to do its own restart.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start Python some hundred times, and each would compile the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 ifdef ROS_DISTRO
 # A sourced ROS brings rclpy, whose messages were compiled against the system's major numpy.

@@ -13,7 +13,11 @@ from rigs.processes import children, soon, survivors
 
 pytest.importorskip("rclpy")
 
-from uav_covert_planner.api import load_scenario
+from uav_covert_planner.api import load_scenario, plan_mission
+
+
+def settings(values):
+    return [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
 
 
 def simulate(out, *arguments):
@@ -24,15 +28,13 @@ def simulate(out, *arguments):
 
 
 def test_a_lagging_vehicle_pushed_toward_the_warden_stays_covert(tmp_path, cli):
-    push = (
-        "sim.push_m=[15, 0]",
-        "sim.push_start_s=100",
-        "sim.push_duration_s=40",
-        "sim.tracker_noise=0",
-    )
-    result, rows = simulate(tmp_path, *(word for pair in push for word in ("--set", pair)))
-    assert rows["x_m"][130] - rows["x_m"][95] == pytest.approx(15, abs=1)
-    assert result["mean_rate_bps_hz"] >= 0.97 * 3.00531 and result["goal_miss_m"] < 5
+    mission = {"mission.start_m": [-200, 300], "mission.goal_m": [-100, 200]}
+    mission |= {"mission.duration_s": 90, "sim.tracker_noise": 0}
+    mission |= {"sim.push_m": [15, 0], "sim.push_start_s": 35, "sim.push_duration_s": 20}
+    result, rows = simulate(tmp_path, *settings(mission))
+    assert rows["x_m"][50] - rows["x_m"][30] == pytest.approx(15, abs=1)
+    planned = plan_mission(load_scenario(overrides=mission)).mean_rate_bps_hz
+    assert result["mean_rate_bps_hz"] >= 0.97 * planned and result["goal_miss_m"] < 5
     values = load_scenario().values
     true = [
         brute_force.detectability(
@@ -49,16 +51,22 @@ def test_a_lagging_vehicle_pushed_toward_the_warden_stays_covert(tmp_path, cli):
         max(true), rel=1e-4
     )
     assert "Solve time" in (tmp_path / "report.html").read_text("utf-8")
-    status, text, _ = cli("replay", tmp_path / "bag", "--out", tmp_path / "again", "--json")
+    status, text, _ = cli(
+        "replay", tmp_path / "bag", *settings(mission), "--out", tmp_path / "again", "--json"
+    )
     assert status == 0 and json.loads(text)["mean_rate_bps_hz"] == pytest.approx(
         result["mean_rate_bps_hz"], rel=0.01
     )
 
 
 def test_it_follows_a_bob_from_a_real_gnss_recording(tmp_path, gnss_bag, config):
-    result, rows = simulate(
-        tmp_path, config / "gnss_bob.yaml", "--estimates", gnss_bag, "--remap", "/fix:=bob/fix"
-    )
+    near = {
+        "mission.start_m": [-200, 300],
+        "mission.goal_m": [-200, 300],
+        "mission.duration_s": 120,
+    }
+    recording = "--estimates", gnss_bag, "--remap", "/fix:=bob/fix"
+    result, rows = simulate(tmp_path, config / "gnss_bob.yaml", *settings(near), *recording)
     # The file has him at y = 300; the recording drives him north.
     assert rows["y_m"].max() > 325 and (rows["power_w"] > 0).all() and result["goal_miss_m"] < 5
 
