@@ -77,7 +77,7 @@ def test_an_optional_warden_is_stored_where_he_was_last_reported(tmp_path):
     flight = Flight(tmp_path, start_s=None)
     writes = flight.run(3.5, each=lambda t: flight.inputs.offer("willie", willie(t, 10 * t), t))
     assert writes == 4 and flight.run(8) == 1
-    assert flight.stored.heard["willie"].memory.tracks[0].last.estimate.position_m == 34.5
+    assert flight.stored.heard["willie"].tracks[0].last.estimate.position_m == 34.5
 
 
 def test_a_dispute_is_stored_at_once_and_kept_up_but_not_after_the_mission(tmp_path):
@@ -88,7 +88,7 @@ def test_a_dispute_is_stored_at_once_and_kept_up_but_not_after_the_mission(tmp_p
 
     assert flight.run(0.5, each=report(-100 + 300j)) == 1
     assert flight.run(0.05, each=report(9e3)) == 1 and flight.run(2.5, each=report(9e3)) == 2
-    assert len(flight.stored.heard["bob"].memory.tracks) == 2
+    assert len(flight.stored.heard["bob"].tracks) == 2
     flight.mission.now_s = 19.95
     assert flight.run(3, each=lambda t: flight.inputs.offer("willie", willie(t), t)) == 1
     assert flight.stored.is_over

@@ -106,9 +106,9 @@ def test_what_was_heard_binds_the_same_afterwards(seed, tmp_path):
     file_of(tmp_path).store(Snapshot({}, 0.0, False, SPENT, heard := inputs.heard(False)))
     loaded = file_of(tmp_path).load().heard
     assert loaded.keys() == heard.keys() == {VEHICLE, "bob", "willie"}
-    for name, (memory, garbled_s) in heard.items():
-        assert (loaded[name].memory[1:], loaded[name].garbled_s) == (memory[1:], garbled_s)
-        assert list(map(vars, loaded[name].memory.tracks)) == list(map(vars, memory.tracks))
+    for name, memory in heard.items():
+        assert loaded[name][1:] == memory[1:]
+        assert list(map(vars, loaded[name].tracks)) == list(map(vars, memory.tracks))
 
 
 def test_so_does_a_track_that_has_been_retired_or_has_frozen_and_the_file_is_plain_json(tmp_path):
@@ -121,27 +121,27 @@ def test_so_does_a_track_that_has_been_retired_or_has_frozen_and_the_file_is_pla
     (file := file_of(tmp_path)).store(Snapshot({}, 0.0, False, SPENT, inputs.heard(False)))
     json.loads(file.path.read_text(), parse_constant=pytest.fail)
     loaded = file.load().heard
-    assert [track.retired_s for track in loaded["bob"].memory.tracks] == [1.5, math.inf]
-    assert loaded["willie"].memory.missed_m == 6 + 8j
+    assert [track.retired_s for track in loaded["bob"].tracks] == [1.5, math.inf]
+    assert loaded["willie"].missed_m == 6 + 8j
 
 
 def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
     (file := file_of(tmp_path)).store(Snapshot())
     row = [7.0, [1.0, 2.0, 3.0, 0.5, -0.5], [4.0, 0.0, 0.0, 1.0], 9.0]
     rewritten(file, lambda content: content.update(heard={"willie": row}))
-    memory, garbled_s = file.load().heard["willie"]
+    memory = file.load().heard["willie"]
     (track,) = memory.tracks
     seen, known = track.last, track.last.estimate
-    assert (seen.time_s, seen.z_std_m, track.since_s, garbled_s) == (7, 3, 7, -math.inf)
+    assert (seen.time_s, seen.z_std_m, track.since_s) == (7, 3, 7)
     assert (known.position_m, known.z_m, known.velocity_mps) == (1 + 2j, 3, 0.5 - 0.5j)
     assert (
         known.covariance == Covariance(4, 1)
         and track.was_believed
-        and memory[1:] == (0, 0, True, 0)
+        and memory[1:] == (0, 0, True, 0, -math.inf)
     )
     rewritten(file, lambda content: content.update(heard={"willie": None}))
-    memory, garbled_s = file.load().heard["willie"]
-    assert not memory.tracks and -math.inf < garbled_s < -1e9
+    memory = file.load().heard["willie"]
+    assert not memory.tracks and -math.inf < memory.garbled_s < -1e9
 
 
 SPOILT = [

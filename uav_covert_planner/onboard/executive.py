@@ -21,11 +21,9 @@ from .replanning import Answer, Replanning, Request
 from .snapshot import Snapshot, lasting_keys
 from .steering.guidance import Guidance
 from .steering.plan_limits import time_to_goal_s
-from .steering.setpoints import Setpoint
+from .steering.setpoints import CLOSING_S, Setpoint
 
 TICK_S = 0.05
-# However long ticks were held up, one moves the setpoint by no more than this much flight.
-_MAX_STEP_S = 0.5
 
 
 class Command(NamedTuple):
@@ -199,7 +197,7 @@ class Executive:
         self.guidance.drop_plan()
 
     def tick(self, now_s: float, answer: Answer | None = None) -> Command:
-        step_s = min(max(now_s - self.mission.now_s, 0.0), _MAX_STEP_S)
+        step_s = min(max(now_s - self.mission.now_s, 0.0), CLOSING_S)
         self.mission.now_s = max(now_s, self.mission.now_s)
         self._check_file()
         if answer is not None:

@@ -15,15 +15,16 @@ CLIMB_MPS = 1.5
 # Slower than this, it as good as hovers.
 _HOVER_MPS = 1.0
 # Every gap is closed with this time constant, so one of this much flight is as good as closed.
+# A longer step would overshoot, so a tick that was held up moves the setpoint no further.
 CLOSING_S = 0.5
 # What a gently tuned autopilot brakes at, where the scenario has no limit.
 BRAKING_MPS2 = 2.0
 
 
-def closing_mps(gap_m: complex, accel_mps2: float | None, step_s: float = 0.0) -> complex:
+def closing_mps(gap_m: complex, accel_mps2: float | None) -> complex:
     """The velocity that closes a gap, and that half of the acceleration can still take back."""
     most_mps = math.sqrt(accel_mps2 * abs(gap_m)) if accel_mps2 else math.inf
-    return clip_length(gap_m / max(CLOSING_S, step_s), most_mps)
+    return clip_length(gap_m / CLOSING_S, most_mps)
 
 
 class Setpoint(NamedTuple):
@@ -85,7 +86,7 @@ class Setpoint(NamedTuple):
             return self._replace(xy_m=xy_m, velocity_mps=velocity_mps)
 
         gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
-        wanted = aiming_at(wanted_mps + closing_mps(gap_m, accel_mps2, step_s))
+        wanted = aiming_at(wanted_mps + closing_mps(gap_m, accel_mps2))
         if is_safe or not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):
             return wanted
         # It brakes, straight or to either side, whichever leaves the most room.

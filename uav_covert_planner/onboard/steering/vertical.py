@@ -107,7 +107,7 @@ class Vertical:
             wanted_m, wanted_mps = altitude_m, 0.0
         accel_mps2, climb_mps = band.max_accel_mps2, setpoint.climb_mps
         gap_m = wanted_m - setpoint.z_m - (climb_mps + wanted_mps) / 2 * step_s
-        wanted_mps += closing_mps(gap_m, accel_mps2, step_s).real
+        wanted_mps += closing_mps(gap_m, accel_mps2).real
         # From these speeds it can still stop at the floor and at the ceiling.
         sinking_mps, rising_mps = (
             math.sqrt(2 * accel_mps2 * max(room_m - abs(climb_mps) * step_s, 0.0))
