@@ -57,7 +57,7 @@ def governor():
         guidance = loop.run(1).executive.guidance
         speeds_mps = abs(guidance.setpoint.velocity_mps), abs(loop.world.velocity_mps)
         gap_m = abs(guidance.setpoint.xy_m - loop.world.xy_m)
-        rows.append((second + 1, *speeds_mps, guidance.governor.planned_mps, gap_m))
+        rows.append((second + 1, *speeds_mps, guidance.governor.planned.speed_mps, gap_m))
     time_s, *speeds_mps, gap_m = np.array(rows).T
     figure, (speed, gap) = panels("Speed (m/s)", "Setpoint's lead (m)")
     for each, label in zip(speeds_mps, ("setpoint", "vehicle", "limit of the plans"), strict=True):

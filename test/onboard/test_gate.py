@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.onboard.inputs import Outlook, Reading
-from uav_covert_planner.onboard.radio.gate import gate, gate_margins_m, tilt_silence
+from uav_covert_planner.onboard.radio.gate import RadioValue, gate, gate_margins_m, tilt_silence
 from uav_covert_planner.onboard.radio.silence import Silence
 from uav_covert_planner.onboard.steering.setpoints import Setpoint
 
@@ -35,8 +35,9 @@ def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, z_std_
     vehicle, age_s = more.pop("vehicle", HOVERING), more.pop("age_s", 0.0)
     headroom = headroom or (lambda power_w, exposure: 1.0)
     setpoint = more.pop("setpoint", None)
-    planned = planned_w, headroom, setpoint, more.pop("planned_bps_hz", math.inf)
-    return gate(scenario_of(**more), vehicle, age_s, outlook, *planned)
+    planned = RadioValue(planned_w, more.pop("planned_bps_hz", math.inf))
+    margins_m = gate_margins_m(scenario := scenario_of(**more), vehicle, age_s, setpoint)
+    return gate(scenario, vehicle, margins_m, outlook, planned, headroom)
 
 
 def cap_w(ground_m, height_m, limit=0.05):
@@ -107,7 +108,9 @@ def test_all_wardens_may_be_at_their_worst_places_at_once():
 
     def exposure(*wardens):
         outlook = Outlook([[BOB], *wardens], [0.0] * 3)
-        return gate(scenario, HOVERING, 0.0, outlook, 1e-4, lambda *_: 1.0).exposure
+        return gate(
+            scenario, HOVERING, (2.0, 1.0), outlook, RadioValue(1e-4), lambda *_: 1.0
+        ).exposure
 
     worst = exposure([near], [near])
     assert exposure([WILLIE, near], [near, WILLIE, WILLIE]) == pytest.approx(worst)

@@ -8,7 +8,8 @@ import pytest
 from rigs import bags
 
 from uav_covert_planner.api import InputError, load_scenario
-from uav_covert_planner.onboard.origin import Datum, ReportedOrigin
+from uav_covert_planner.model.geodesy import Datum
+from uav_covert_planner.onboard.origin import ReportedOrigin
 from uav_covert_planner.records import bag
 from uav_covert_planner.records.placing.origin import scenario_for_bag
 from uav_covert_planner.wire import topics

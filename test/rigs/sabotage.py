@@ -23,9 +23,9 @@ def the_gate_ignores_the_energy_that_is_left(patch):
 
 
 def the_gate_ignores_the_places_that_are_not_believed(patch):
-    def faulty(scenario, vehicle, age_s, outlook, *rest):
+    def faulty(scenario, vehicle, margins_m, outlook, *rest):
         believed = outlook._replace(places=[places[:1] for places in outlook.places])
-        return gate(scenario, vehicle, age_s, believed, *rest)
+        return gate(scenario, vehicle, margins_m, believed, *rest)
 
     patch(executive, "gate", faulty)
 

@@ -7,6 +7,7 @@ each other by metres in a kilometre.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pymap3d
 
@@ -100,3 +101,26 @@ class Origin:
 
     def to_geodetic(self, xy_m: complex) -> Degrees:
         return _TO_GEODETIC[self.projection]((self.latitude_deg, self.longitude_deg), xy_m)
+
+
+class Datum(NamedTuple):
+    """Named like the `origin` keys."""
+
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float | None = None  # above the ellipsoid
+
+    @property
+    def is_valid(self) -> bool:
+        """Zeros mean unset, and MAVROS before 2.8 fills these fields with metres."""
+        on_earth = abs(self.latitude_deg) <= 90 and abs(self.longitude_deg) <= 180
+        placed = on_earth and bool(self.latitude_deg or self.longitude_deg)
+        return placed and -1e3 <= (self.altitude_m or 0.0) <= 1e4
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {f"origin.{key}": v for key, v in self._asdict().items() if v is not None}
+
+    def apart_m(self, other: "Datum") -> float:
+        across_m = Origin(*self[:2]).range_m(*other[:2])
+        return math.hypot(across_m, (self.altitude_m or 0.0) - (other.altitude_m or 0.0))

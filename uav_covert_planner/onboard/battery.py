@@ -39,7 +39,7 @@ class Forecast(NamedTuple):
     time_s: float
     share: float
     drain_ps: float  # NaN until it has been learnt
-    span_s: float = 0.0  # that it was learnt over
+    span_s: float = 0.0  # that it was learnt over; zero until then
 
     def reaches_s(self, reserve: float) -> float:
         """When the level would first be reported as the reserve."""
@@ -102,17 +102,14 @@ class Batteries:
             self._levels[name] = deque(((t + step_s, x) for t, x in levels), _MOST_LEVELS)
             self.forecasts[name] = _forecast(self._levels[name])
 
-    def silent(self, now_s: float) -> list[str]:
-        return [name for name, last in self.forecasts.items() if now_s - last.time_s > _TIMEOUT_S]
+    def silent(self, now_s: float) -> dict[str, Forecast]:
+        return {name: f for name, f in self.forecasts.items() if now_s - f.time_s > _TIMEOUT_S}
 
     def reserve_s(self, reserve: float) -> float | None:
         """When the first of them reaches the reserve. None while nothing can be said."""
-        found_s = [
-            each.reaches_s(reserve)
-            for each in self.forecasts.values()
-            if each.drain_ps >= 0 or each.reaches_s(reserve) < math.inf
-        ]
-        return min(found_s, default=None)
+        found_s = min((f.reaches_s(reserve) for f in self.forecasts.values()), default=math.inf)
+        is_learnt = any(each.span_s for each in self.forecasts.values())
+        return found_s if is_learnt or found_s < math.inf else None
 
     def fitted(
         self, scenario: Scenario, mission: MissionState, time_to_goal_s: Callable[[], float]

@@ -15,7 +15,7 @@ from .clock import ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
 from .mission_state import MissionState, Phase
 from .persistence import Persistence
-from .radio.gate import SILENCE, RadioValue, gate, tilt_silence
+from .radio.gate import SILENCE, RadioValue, gate, gate_margins_m, tilt_silence
 from .radio.silence import Silence
 from .replanning import Answer, Replanning, Request
 from .snapshot import Snapshot, lasting_keys
@@ -183,8 +183,8 @@ class Executive:
             return None if due else Silence.UNDER_WAY
         if reason := self.inhibition():
             return reason
-        if self.mission.phase is Phase.DONE:
-            self.inputs.forget_stale_wardens(self.mission.now_s)
+        if self.mission.phase is Phase.DONE:  # in a new mission they have yet to be heard of
+            self.inputs.forget(self.inputs.lapsed(self.mission.now_s))
         self._begin_afresh(self.mission.now_s)
         self.start_wanted, self._start_is_due = True, False
         return None
@@ -256,7 +256,8 @@ class Executive:
         if replanning.homing and not is_flying and (guidance.is_home(vehicle) or not is_ours):
             replanning.homing = False
             replanning.discard_answers()
-            guidance.drop_plan(at_goal=guidance.engaged)
+            guidance.drop_plan()
+            guidance.hold_m = guidance.scenario.mission.goal_m  # until the vehicle is taken anew
 
     @property
     def _is_unsure(self) -> bool:
@@ -268,16 +269,11 @@ class Executive:
         scenario, ledger, value = self.scenario, self.mission.ledger, SILENCE
         self.silence = self.inhibition() or self._idleness() or tilt_silence(scenario, vehicle)
         if not self.silence and vehicle is not None and planned is not None:
-            value = gate(
-                scenario,
-                vehicle,
-                self.inputs.age_s(VEHICLE, mission.now_s),
-                self.inputs.outlook(mission.now_s, mission.elapsed_s),
-                planned.power_w(mission.slot),
-                partial(ledger.headroom, scenario),
-                self.guidance.setpoint,
-                planned.rate_bps_hz(mission.slot),
-            )
+            age_s = self.inputs.age_s(VEHICLE, mission.now_s)
+            margins_m = gate_margins_m(scenario, vehicle, age_s, self.guidance.setpoint)
+            outlook = self.inputs.outlook(mission.now_s, mission.elapsed_s)
+            wanted, headroom = planned.radio(mission.slot), partial(ledger.headroom, scenario)
+            value = gate(scenario, vehicle, margins_m, outlook, wanted, headroom)
         # A value is booked and stored before it is sent, or else is not sent.
         mission.ledger = ledger.charged(value, scenario.radio.bandwidth_hz)
         if not self.persistence.store(mission, self.inputs, sending=value.power_w > 0):

@@ -1,37 +1,12 @@
 """The origin that an autopilot reports, and the one that a mission was placed by."""
 
 import json
-import math
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from ..errors import InputError
-from ..model.geodesy import Origin
+from ..model.geodesy import Datum
 from ..text_file import read_text, replace_text
-
-
-class Datum(NamedTuple):
-    """Named like the `origin` keys."""
-
-    latitude_deg: float
-    longitude_deg: float
-    altitude_m: float | None = None  # above the ellipsoid
-
-    @property
-    def is_valid(self) -> bool:
-        """Zeros mean unset, and MAVROS before 2.8 fills these fields with metres."""
-        on_earth = abs(self.latitude_deg) <= 90 and abs(self.longitude_deg) <= 180
-        placed = on_earth and bool(self.latitude_deg or self.longitude_deg)
-        return placed and -1e3 <= (self.altitude_m or 0.0) <= 1e4
-
-    @property
-    def values(self) -> dict[str, float]:
-        return {f"origin.{key}": v for key, v in self._asdict().items() if v is not None}
-
-    def apart_m(self, other: "Datum") -> float:
-        across_m = Origin(*self[:2]).range_m(*other[:2])
-        return math.hypot(across_m, (self.altitude_m or 0.0) - (other.altitude_m or 0.0))
 
 
 class ReportedOrigin:
@@ -71,8 +46,6 @@ class ReportedOrigin:
         except (ValueError, TypeError) as error:
             raise InputError(f"{kept} is damaged ({error}); {remedy}") from error
         if (apart_m := before.apart_m(heard)) > self._tolerance_m:
-            raise InputError(
-                f"the autopilot's origin is {apart_m:.1f} m from the one that the stored mission "
-                f"was flown by; {remedy}"
-            )
+            flown = "the one that the stored mission was flown by"
+            raise InputError(f"the autopilot's origin is {apart_m:.1f} m from {flown}; {remedy}")
         return before

@@ -13,9 +13,10 @@ from .inputs import Inputs
 from .mission_state import MissionState, Phase
 from .radio.gate import LAPSE_S, gate_margins_m
 from .radio.ledger import INTEGRATES
+from .steering.governor import PlanLimits
 from .steering.guidance import Guidance
 from .steering.initial_state import PLAN_LEAD_S, InitialState, initial_state
-from .steering.plan_limits import PlanLimits, plan_limits
+from .steering.plan_limits import plan_limits, slowed
 from .steering.trajectory import Trajectory
 
 
@@ -78,9 +79,11 @@ class Replanning:
         spent = self._committed(mission, start.slot)
         delivered, spare = mission.ledger.payload_progress(scenario, lead_s)
         planned = guidance.vertical.planned(scenario) if guidance.vertical else scenario
+        if limits.speed_mps != scenario.vehicle.max_speed_mps:
+            planned = replace(planned, vehicle=slowed(scenario.vehicle, limits.speed_mps))
         margins_m = vehicle and gate_margins_m(scenario, vehicle, odometry_age_s, guidance.setpoint)
         problem = Problem(
-            limits.applied_to(planned),
+            planned,
             self._inputs.estimates(mission.now_s + lead_s, mission.elapsed_s + lead_s),
             guidance.clearance.airspace,
             start.xy_m,
@@ -126,15 +129,15 @@ class Replanning:
             return spent
 
         def amount(slot: int) -> Reals:
-            return ledger.amount(planned.power_w(slot), planned.exposure(slot))
+            return ledger.amount((value := planned.radio(slot)).power_w, value.exposure)
 
         if until_slot >= mission.slot:
-            spent = spent + np.maximum(amount(mission.slot) - ledger.in_slot, 0.0)
-        spent = spent + sum(map(amount, range(mission.slot + 1, until_slot + 1)))
+            spent += np.maximum(amount(mission.slot) - ledger.in_slot, 0.0)
+        spent += sum(map(amount, range(mission.slot + 1, until_slot + 1)))
         # The gate sends nothing that it could not pay for until it lapses, so the last value needs
         # that much room.
-        reserved: Reals = spent + amount(until_slot + 1) * INTEGRATES * LAPSE_S / ledger.slot_s
-        return reserved
+        spent += amount(until_slot + 1) * INTEGRATES * LAPSE_S / ledger.slot_s
+        return spent
 
     def receive(self, answer: Answer, now_s: float) -> Plan | None:
         """The answer's plan, unless it failed or is of an earlier mission."""
@@ -160,15 +163,13 @@ class Replanning:
                 plan = replace(plan, power_w=plan.power_w[rows], rate_bps_hz=plan.rate_bps_hz[rows])
             entry = start.time_s, start.velocity_mps, start.climb_mps
             trajectory = Trajectory.of(problem.scenario, plan, *entry)
-            governor.reset_clock()
+            governor.delay_s, governor.pace = 0.0, 1.0
         elif trajectory is not None and guidance.is_following:
             governor.delay_s -= request.delay_s
             since_s = mission.elapsed_s - governor.delay_s - problem.scenario.mission.slot_s
             trajectory = trajectory.continued_by(plan, mission.slot, since_s, request.delay_s)
         else:  # the course that it was to go on from has been left meanwhile
             return
-        governor.planned_mps = problem.scenario.vehicle.max_speed_mps
-        governor.hurries = self.limits.hurries
-        governor.is_eased = problem.easing_s >= self.limits.wanted_easing_s
+        governor.planned = self.limits
         if guidance.engaged:
             guidance.adopt(trajectory, mission.elapsed_s)

@@ -39,7 +39,7 @@ def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool)
         if is_route_key(key):
             lasts = True
         elif known[key].live and key in given:
-            lasts = _may_be_tighter(known[key], typed, given[key])
+            lasts = known[key].tighter != 0 and _may_be_tighter(known[key], typed, given[key])
         else:
             lasts = under_way and key.partition(".")[0] not in _OF_THE_NODE
         if lasts:
@@ -48,7 +48,7 @@ def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool)
 
 
 def _may_be_tighter(limit: Parameter, value: float | None, usual: float | None) -> bool:
-    if limit.tighter and (value is None or usual is None):
+    if value is None or usual is None:
         # Unset is loosest, but a limit on the mean is not looser than one at a confidence.
         return usual is None or limit.key == "covertness.confidence"
-    return bool(limit.tighter) and limit.tighter * ((value or 0.0) - (usual or 0.0)) > 0
+    return limit.tighter * value > limit.tighter * usual

@@ -22,9 +22,8 @@ class Solver:
         plan: Plan | str
         try:
             plan = self._planner.replan(problem, budget_s)
-            if not math.isfinite(
-                abs(plan.xy_m.sum()) + plan.power_w.sum() + plan.rate_bps_hz.sum()
-            ):
+            total = abs(plan.xy_m.sum()) + plan.power_w.sum() + plan.rate_bps_hz.sum()
+            if not math.isfinite(total):
                 raise ArithmeticError("the plan is not finite")
         except Exception as error:  # whatever it was, the last checked plan is still good
             self._planner = RecedingPlanner()

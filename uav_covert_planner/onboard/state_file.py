@@ -34,9 +34,8 @@ class StateFile:
     def __init__(self, path: Path, scenario: Scenario, launched: Scenario) -> None:
         """`launched` is what a restarted node would be given."""
         self.path, self._scenario, self._launched = path, scenario, launched
-        given = launched.given
+        known = keys.table(given := launched.given)
         self._airspace = _checksum({k: v for k, v in given.items() if is_airspace_key(k)})
-        known = keys.table(given)
         self._fixed = _checksum({k: v for k, v in given.items() if not known[k].live})
 
     def load(self) -> Snapshot:
@@ -74,9 +73,8 @@ class StateFile:
             and _checksum({key: changed.get(key) for key in zones}) == _checksum(zones)
         )
         if content["state"] and not same_mission:
-            raise InputError(
-                f"state_file {self.path} is from a mission with another goal or length"
-            )
+            cause = "is from a mission with another goal or length"
+            raise InputError(f"state_file {self.path} {cause}")
         if content["state"] and not same_airspace:
             raise InputError(
                 f"state_file {self.path} holds zones that were changed in flight, and the "
@@ -105,8 +103,7 @@ class StateFile:
             elif row:
                 stamp_s, (x_m, y_m, z_m, *velocity_mps), spread, z_variance_m2 = row
                 place = complex(x_m, y_m), z_m, spread and Covariance.from_matrix(*spread)
-                twist = complex(*velocity_mps), 0.0
-                reading = Reading(stamp_s, "", *place, *twist, z_variance_m2)
+                reading = Reading(stamp_s, "", *place, complex(*velocity_mps), 0.0, z_variance_m2)
                 point = Point.first(Sighting.of(reading, stamp_s, target, None))
                 heard[target.name] = Memory((Track([point], stamp_s, True),), is_confirmed=True)
         return heard

@@ -41,13 +41,8 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
     """`topics` names each input's topic; `solving_s` is how long a solve has been running."""
     found = [_mission(executive), _radio(executive), _solver(executive, solving_s)]
     found += [_input(executive, name, topics[name]) for name in executive.inputs.feeds]
-    return [
-        *found,
-        *_clearance(executive),
-        *_band(executive),
-        *_battery(executive),
-        _link(executive),
-    ]
+    found += _clearance(executive) + _band(executive) + _battery(executive)
+    return [*found, _link(executive)]
 
 
 def _warning(part: str, troubles: list[str], values: dict[str, str], fine: str = "ok") -> Report:
@@ -76,11 +71,10 @@ def _mission(executive: Executive) -> Report:
     if fault := executive.persistence.fault:
         return Report("mission", Level.ERROR, fault, values)
     if mission.start_s is None:
-        reason = in_words(executive, executive.inhibition())
+        if reason := in_words(executive, executive.inhibition()):
+            return Report("mission", Level.WARN, f"waiting: {reason}", values)
         awaited = "the first plan" if executive.start_wanted else "the ~/start service"
-        return _warning(
-            "mission", [reason and f"waiting: {reason}"], values, f"waiting for {awaited}"
-        )
+        return Report("mission", Level.OK, f"waiting for {awaited}", values)
     governor, limits = guidance.governor, executive.replanning.limits
     values |= {"start_s": repr(mission.start_s), "time_s": f"{mission.elapsed_s:.2f}"}
     values |= {"easing_s": f"{limits.easing_s:g}", "lag_s": f"{governor.tracking.lag_s:.2f}"}
@@ -110,14 +104,12 @@ def _clearance(executive: Executive) -> list[Report]:
         return []
     goal_m, wanted_m = np.array([scenario.mission.goal_m]), scenario.vehicle.clearance_m
     room_m = np.maximum(airspace.clearances(goal_m, goal_m)[0][:, 0], 0.0)
+    risk, trouble = f", not vehicle.clearance_m = {wanted_m:g}: the vehicle may stray across", ""
     if room_m.min() < wanted_m:
-        trouble = f"the goal is {room_m.min():.1f} m from {airspace.names[room_m.argmin()]}"
+        trouble = f"the goal is {room_m.min():.1f} m from {airspace.names[room_m.argmin()]}{risk}"
     elif clearance.is_chosen and clearance.margin_m < wanted_m:
-        trouble = f"plans keep {clearance.margin_m:.1f} m from zones and fences"
-    else:
-        return [Report("clearance", Level.OK, "ok", {})]
-    message = f"{trouble}, not vehicle.clearance_m = {wanted_m:g}: the vehicle may stray across"
-    return [Report("clearance", Level.WARN, message, {})]
+        trouble = f"plans keep {clearance.margin_m:.1f} m from zones and fences{risk}"
+    return [_warning("clearance", [trouble], {})]
 
 
 def _band(executive: Executive) -> list[Report]:
@@ -142,9 +134,8 @@ def _battery(executive: Executive) -> list[Report]:
         values = {"level": f"{first.share:.3f}", "drain_ps": f"{first.drain_ps:.3g}"}
     else:
         troubles.append("no battery's level is known, so vehicle.battery_reserve is not kept")
-    for name in batteries.silent(mission.now_s):
-        is_learnt = batteries.forecasts[name].drain_ps >= 0
-        outcome = "it is taken to drain as before" if is_learnt else "its drain is not known"
+    for name, last in batteries.silent(mission.now_s).items():
+        outcome = "it is taken to drain as before" if last.span_s else "its drain is not known"
         troubles.append(f"battery {name or 'without a name'} is silent: {outcome}")
     if scenario.shortened_s:
         troubles.append(f"the mission is shortened to {scenario.shortened_s:g} s")
@@ -201,7 +192,8 @@ def _radio(executive: Executive) -> Report:
         return Report("radio", level, f"silent: {in_words(executive, reason)}", values)
     if value.power_w:
         return Report("radio", Level.OK, "transmitting", values)
-    if not ((planned := executive.guidance.trajectory) and planned.power_w(executive.mission.slot)):
+    planned = executive.guidance.trajectory
+    if planned is None or not planned.radio(executive.mission.slot).power_w:
         return Report("radio", Level.OK, "silent as planned", values)
     if value.cap_w < scenario.radio.floor_w:
         return Report("radio", Level.WARN, "silent: the cap is below radio.min_power_dbm", values)

@@ -24,6 +24,10 @@ class Band:
     max_accel_mps2: float
     warning: str = ""
 
+    def top_mps(self, upward: float) -> float:
+        """The limit on the climb if `upward` is positive, and else on the descent."""
+        return self.max_climb_mps if upward > 0 else self.max_descent_mps
+
 
 def band_of(values: Mapping[str, Any]) -> Band | None:
     """None for a level mission. `values` has every position in metres."""

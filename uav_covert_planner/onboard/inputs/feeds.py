@@ -1,7 +1,7 @@
 """What is believed of each input, how old that is, and what else may be true."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from .form import form_fault, height_caveat, vagueness
 from .reading import NO_FIX, SAME_M, Reading, Situation
 from .sighting import CLIMB_SHARE, Sighting, gaps_m
 from .strictness import is_stricter
-from .track import MEMORY_S, Mobility
-from .tracker import Memory, Rules, Tracker
+from .track import MEMORY_S, Rules
+from .tracker import Memory, Tracker
 
 VEHICLE = "vehicle"
 # A stamp may lead the node's clock by this much: /clock and the data travel separately.
@@ -22,7 +22,7 @@ _MAX_LEAD_S = 1.0
 # than the second.
 _OVERSPEED_MPS, _TOP_CLIMB_MPS = 3.0, 8.0
 # For how long sightings must agree to prove themselves: the vehicle's, and a target's rarer ones.
-_VEHICLE_PROOF_S, _TARGET_PROOF_S = 1.0, 3.0
+_PROOF_S, _TARGET_PROOF_S = 1.0, 3.0
 # A position that changed this many times in a row does not then stand to the last digit.
 _LIVE_CHANGES = 10
 
@@ -70,24 +70,19 @@ class Inputs:
             mission, band = self.scenario.mission, self.scenario.band
             top_mps = 1.5 * self.scenario.vehicle.max_speed_mps + _OVERSPEED_MPS
             climb_mps = 1.5 * max(band.max_climb_mps, band.max_descent_mps) if band else 0.0
-            mobility = Mobility(top_mps, max(_TOP_CLIMB_MPS, climb_mps))
+            rules = Rules(top_mps, max(_TOP_CLIMB_MPS, climb_mps), _PROOF_S, _PROOF_S)
             start = Estimate(mission.start_m, Covariance(0.0, 0.0), mission.altitude_m)
-            return Feed(Tracker(Rules(mobility, _VEHICLE_PROOF_S, _VEHICLE_PROOF_S), start))
+            return Feed(Tracker(rules, start))
         target = self.scenario.targets[self._rows[name]]
-        mobility = Mobility(target.max_speed_mps, CLIMB_SHARE * target.max_speed_mps)
+        speeds_mps = target.max_speed_mps, CLIMB_SHARE * target.max_speed_mps
         # A warden's false start costs little while it binds; Bob's would cost the rate.
-        rules = Rules(mobility, 0.0, _TARGET_PROOF_S, keeps_outvoted=name != "bob")
+        rules = Rules(*speeds_mps, 0.0, _TARGET_PROOF_S, keeps_outvoted=name != "bob")
         return Feed(Tracker(rules, target.estimate), target.optional)
 
-    def forget(self, *names: str) -> None:
+    def forget(self, names: Iterable[str] | None = None) -> None:
         """By default every input: after the clock has jumped back, stamps mean nothing."""
-        for name in names or self.feeds:
+        for name in self.feeds if names is None else names:
             self.feeds[name] = replace(self._new_feed(name), dropped=self.feeds[name].dropped)
-
-    def forget_stale_wardens(self, now_s: float) -> None:
-        """For a new mission, in which an optional warden has yet to be heard of."""
-        for name in [name for name in self.feeds if self.has_lapsed(name, now_s)]:
-            self.forget(name)
 
     def shift(self, step_s: float) -> None:
         """Keeps every age when the clock is set."""
@@ -97,12 +92,9 @@ class Inputs:
             feed.heard_s, feed.garbled_s = feed.heard_s + step_s, feed.garbled_s + step_s
 
     def _known(self, optional_only: bool) -> dict[str, Feed]:
-        return {
-            name: feed
-            for name, feed in self.feeds.items()
-            if (feed.tracker.tracks or (feed.optional and not feed.is_unheard))
-            and (feed.optional or not optional_only)
-        }
+        known = {n: f for n, f in self.feeds.items() if f.optional and not f.is_unheard}
+        tracked = {name: feed for name, feed in self.feeds.items() if feed.tracker.tracks}
+        return known if optional_only else tracked | known
 
     def heard(self, optional_only: bool) -> dict[str, Memory]:
         return {
@@ -125,7 +117,7 @@ class Inputs:
         for name, feed in self._known(optional_only=True).items():
             if (newest := feed.tracker.newest) is not None:
                 now, memory = newest.last.estimate, heard[name]
-                noise_m = now.covariance.major_m2**0.5 * (not self.has_lapsed(name, now_s))
+                noise_m = now.covariance.major_m2**0.5 * (name not in self.lapsed(now_s))
                 if max(gaps_m(now, memory.tracks[memory.newest].last.estimate)) > noise_m + SAME_M:
                     return True
         return False
@@ -217,7 +209,7 @@ class Inputs:
         nobody follows the setpoint, and soonest below the altitude, where estimators settle."""
         mission, situation = self.scenario.mission, self.situation
         if not situation.flying and reading.z_m < mission.altitude_m - mission.altitude_tolerance_m:
-            return 2 * _VEHICLE_PROOF_S
+            return 2 * _PROOF_S
         return math.inf if situation.steering else MEMORY_S
 
     def _follow_target(self, name: str, feed: Feed, reading: Reading, time_s: float) -> None:
@@ -230,20 +222,16 @@ class Inputs:
         if tracker.is_frozen(seen, reading.velocity_mps * flying):
             feed.dispute = f"the position is frozen at {abs(reading.velocity_mps):.1f} m/s"
             return
-        tracker.take(seen, is_stricter=partial(self._is_stricter, row), by_velocity=flying)
+        vehicle = self.feeds[VEHICLE].value
+        xy_m = vehicle.xy_m if vehicle else self.scenario.mission.start_m
+        tracker.take(seen, math.inf, partial(is_stricter, self.scenario, row, xy_m), flying)
         if tracker.newest is tracker.believed:
             feed.value, feed.stamp_s = reading, feed.heard_s
         limit = f"{name}.max_speed_mps = {target.max_speed_mps:g}"
         feed.dispute = f"{tracker.objection}, at {limit}" if tracker.tracks[1:] else ""
 
-    def _is_stricter(self, row: int, new: Estimate, old: Estimate) -> bool:
-        vehicle, mission = self.feeds[VEHICLE].value, self.scenario.mission
-        xy_m = mission.start_m if vehicle is None else vehicle.xy_m
-        return is_stricter(self.scenario, row, new, old, xy_m, mission.altitude_m)
-
     def timeout_s(self, name: str) -> float:
-        timeout_s: float = self.scenario.values[f"{name}.timeout_s"]
-        return timeout_s
+        return float(self.scenario.values[f"{name}.timeout_s"])
 
     def age_s(self, name: str, now_s: float) -> float:
         return max(now_s - self.feeds[name].stamp_s, 0.0)
@@ -263,9 +251,10 @@ class Inputs:
             and (not feed.optional or abs(now_s - feed.garbled_s) <= self.timeout_s(name))
         ]
 
-    def has_lapsed(self, name: str, now_s: float) -> bool:
-        """Whether it is an optional warden who is not being reported."""
-        return self.feeds[name].optional and self.age_s(name, now_s) > self.timeout_s(name)
+    def lapsed(self, now_s: float) -> list[str]:
+        """The optional wardens who are not being reported."""
+        optional = (name for name, feed in self.feeds.items() if feed.optional)
+        return [name for name in optional if self.age_s(name, now_s) > self.timeout_s(name)]
 
     def estimates(self, at_s: float, mission_s: float) -> tuple[Estimate, ...]:
         """The believed ones, carried forward to `at_s`, which is `mission_s` after the start."""
@@ -296,7 +285,7 @@ class Inputs:
         places = [seen.at(min(time_s, seen.time_s + longest_s)) for seen in sightings]
         if target.optional:  # he may have stopped where he was last reported, or gone on
             unaged = [seen.unaged() for seen in sightings]
-            places = unaged + places if self.has_lapsed(target.name, at_s) else places + unaged
+            places = unaged + places if target.name in self.lapsed(at_s) else places + unaged
         is_new = not tracker.is_confirmed and time_s - tracker.tracks[0].since_s < MEMORY_S / 2
         return places + [filed] * is_new
 

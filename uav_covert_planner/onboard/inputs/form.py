@@ -56,10 +56,8 @@ def vagueness(reading: Reading, believed: Reading | None, limits: Vehicle) -> st
         variances_m2["height"] = reading.z_variance_m2 or 0.0
     for name, variance_m2 in variances_m2.items():
         if variance_m2 > limit_m**2:
-            return (
-                f"the {name} is too vague to steer by: its standard deviation is "
-                f"{math.sqrt(variance_m2):.0f} m, over {limit_m:g} m"
-            )
+            spread = f"its standard deviation is {math.sqrt(variance_m2):.0f} m, over {limit_m:g} m"
+            return f"the {name} is too vague to steer by: {spread}"
     return ""
 
 

@@ -8,10 +8,9 @@ from ...model.wardens import Detection
 from ...scenario.scenario import Scenario
 
 
-def is_stricter(
-    scenario: Scenario, row: int, new: Estimate, old: Estimate, xy_m: complex, z_m: float
-) -> bool:
+def is_stricter(scenario: Scenario, row: int, xy_m: complex, new: Estimate, old: Estimate) -> bool:
     """Whether `new` allows less power at a position than `old`, or for Bob (row 0) less rate."""
+    z_m = scenario.mission.altitude_m
     if row == 0:
         allowed = scenario.bob.assured_snr_per_w(Targets.of([new], [old]).seen_from(xy_m, z_m))
     else:

@@ -19,11 +19,17 @@ _CORRECTION_M, _VELOCITY_LAG_S = 1.0, 0.25
 # A standard deviation may change by this much at once, and by half of itself. More could hide a
 # leap, or pass for knowledge that nobody has.
 _SPREAD_STEP_M = 6.0
+_Ends = tuple[complex, complex]  # the velocities before and after a step
 
 
-class Mobility(NamedTuple):
+class Rules(NamedTuple):
+    """What differs between the vehicle, Bob and a warden."""
+
     top_speed_mps: float
     top_climb_mps: float
+    settling_s: float  # how long a new track that is within reach must last to be believed
+    proving_s: float  # how long a first track must last if it is not where it was expected
+    keeps_outvoted: bool = False  # a track that was found false still binds until it is in reach
 
 
 class Residual(NamedTuple):
@@ -35,12 +41,7 @@ class Residual(NamedTuple):
     bias_m: float = 0.0  # travel that a bias could explain
 
     def after(
-        self,
-        moved_m: complex,
-        step_s: float,
-        ends_mps: tuple[complex, complex],
-        std_mps: float,
-        top_mps: float,
+        self, moved_m: complex, step_s: float, ends_mps: _Ends, std_mps: float, top_mps: float
     ) -> "Residual":
         """A velocity of exactly zero is one that nobody filled in, and one of three times the top
         speed vouches for nothing. Either leaves only the top speed."""
@@ -51,11 +52,8 @@ class Residual(NamedTuple):
         most_mps = top_mps + abs(mean_mps)
         unseen_mps = min(abs(now_mps - before_mps) / 2 + SURPRISE_MPS2 * step_s / 4, most_mps)
         bias_mps = _BIAS_MPS + _BIAS_SHARE * abs(mean_mps) + min(3 * std_mps, most_mps)
-        return Residual(
-            rest_m - mean_mps * step_s,
-            self.unseen_m + unseen_mps * step_s,
-            self.bias_m + bias_mps * step_s,
-        )
+        unseen_m, bias_m = self.unseen_m + unseen_mps * step_s, self.bias_m + bias_mps * step_s
+        return Residual(rest_m - mean_mps * step_s, unseen_m, bias_m)
 
 
 class Point(NamedTuple):
@@ -70,17 +68,17 @@ class Point(NamedTuple):
         return Point(seen, Residual(seen.estimate.position_m), Residual(seen.estimate.z_m))
 
     @staticmethod
-    def of(seen: Sighting, last: "Point", mobility: Mobility) -> "Point":
+    def of(seen: Sighting, last: "Point", rules: Rules) -> "Point":
         """`last` is the input's, whichever track it went to."""
         now, was = seen.estimate, last.seen.estimate
         step_s = max(seen.time_s - last.seen.time_s, 0.0)
         ends_mps = was.velocity_mps, now.velocity_mps
         climbs_mps = last.seen.climb_mps, seen.climb_mps
-        std_mps, (top_mps, top_climb_mps) = seen.velocity_std_mps, mobility
+        std_mps, top_mps, up_mps = seen.velocity_std_mps, rules.top_speed_mps, rules.top_climb_mps
         return Point(
             seen,
             last.ground.after(now.position_m - was.position_m, step_s, ends_mps, std_mps, top_mps),
-            last.height.after(now.z_m - was.z_m, step_s, climbs_mps, std_mps, top_climb_mps),
+            last.height.after(now.z_m - was.z_m, step_s, climbs_mps, std_mps, up_mps),
         )
 
 
@@ -113,7 +111,7 @@ class Track:
             del points[0]
         self.retired_s = math.inf
 
-    def objection(self, point: Point, mobility: Mobility, by_velocity: bool = True) -> str:
+    def objection(self, point: Point, rules: Rules, by_velocity: bool = True) -> str:
         """Why a point does not follow from this track, if it does not: by the reported velocities,
         or else by the top speed alone. Each point of the past has its say, so that many steps
         which hide in the noise cannot add up to a leap."""
@@ -128,8 +126,8 @@ class Track:
                 )
             else:
                 jump_m, rise_m = now.position_m - was.position_m, now.z_m - was.z_m
-                reach_m = max(mobility.top_speed_mps, abs(was.velocity_mps)) * span_s
-                climb_m = mobility.top_climb_mps * span_s
+                reach_m = max(rules.top_speed_mps, abs(was.velocity_mps)) * span_s
+                climb_m = rules.top_climb_mps * span_s
             if _is_beyond(jump_m, reach_m + room_m, was.covariance, now.covariance):
                 return f"the position has jumped or drifted {abs(jump_m):.0f} m from its velocity"
             noise_m = _GATE_SIGMAS * math.hypot(before.seen.z_std_m, seen.z_std_m)
@@ -137,7 +135,7 @@ class Track:
                 return f"the height has jumped or drifted {abs(rise_m):.0f} m from its climb"
             if now.covariance != was.covariance:
                 was_m, now_m = (math.sqrt(each.covariance.major_m2) for each in (was, now))
-                spread_m = mobility.top_speed_mps * span_s + _SPREAD_STEP_M + was_m / 2
+                spread_m = rules.top_speed_mps * span_s + _SPREAD_STEP_M + was_m / 2
                 if gaps_m(now, was)[2] > spread_m:
                     return f"the standard deviation has jumped from {was_m:.3g} m to {now_m:.3g} m"
         return ""

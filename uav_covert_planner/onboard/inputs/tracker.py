@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...model.estimate import Estimate
 from .reading import SAME_M
 from .sighting import Sighting, gaps_m
-from .track import MEMORY_S, Mobility, Point, Track
+from .track import MEMORY_S, Point, Rules, Track
 
 # A track that the input has left is kept this long: two sources may share a topic.
 _LINGER_S = 1.2
@@ -19,15 +19,6 @@ _LINGER_S = 1.2
 _MAX_TRACKS = 4
 # A first track that is farther than this from the scenario's place has to prove itself.
 _EXPECTED_M = 100.0
-
-
-class Rules(NamedTuple):
-    """What differs between the vehicle, Bob and a warden."""
-
-    mobility: Mobility
-    settling_s: float  # how long a new track that is within reach must last to be believed
-    proving_s: float  # how long a first track must last if it is not where it was expected
-    keeps_outvoted: bool = False  # a track that was found false still binds until it is in reach
 
 
 class Tracker:
@@ -60,15 +51,14 @@ class Tracker:
     ) -> bool:
         """True if what was believed until now has been found false. That needs no proof once a
         rival has lasted `patience_s`. A stricter rival is believed, and the other still binds."""
-        mobility = self.rules.mobility
         point = Point.first(seen)
         if self.newest is not None:
             judged = seen if by_velocity else seen.standing()
-            point = Point.of(judged, self.newest.points[-1], mobility)._replace(seen=seen)
+            point = Point.of(judged, self.newest.points[-1], self.rules)._replace(seen=seen)
         track = self.newest = self._place(point)
         older = self.tracks[: self.tracks.index(track)]
         for other in older if track.lasted_s >= self.rules.settling_s else ():
-            if other.retired_s == math.inf and not other.objection(point, mobility, False):
+            if other.retired_s == math.inf and not other.objection(point, self.rules, False):
                 other.retired_s = seen.time_s
         old, was_false = self.believed, False
         if old is not None and old in older and old.retired_s == math.inf:
@@ -84,9 +74,9 @@ class Tracker:
         return was_false
 
     def _place(self, point: Point) -> Track:
-        time_s, mobility = point.seen.time_s, self.rules.mobility
+        time_s = point.seen.time_s
         tracks = [track for track in self.tracks if time_s - track.retired_s < MEMORY_S]
-        objections = [track.objection(point, mobility) for track in tracks]
+        objections = [track.objection(point, self.rules) for track in tracks]
         if all(objections):
             if self.believed in tracks:
                 self.objection = objections[tracks.index(self.believed)]

@@ -39,26 +39,23 @@ Headroom = Callable[[float, Reals], float]
 def gate(
     scenario: Scenario,
     vehicle: Reading,
-    age_s: float,
+    margins_m: tuple[float, float],
     outlook: Outlook,
-    planned_w: float,
+    planned: RadioValue,
     headroom: Headroom,
-    setpoint: Setpoint | None = None,
-    planned_bps_hz: float = math.inf,
 ) -> RadioValue:
     radio, receiver, modem = scenario.radio, scenario.bob, scenario.bob.modem
-    margins_m = gate_margins_m(scenario, vehicle, age_s, setpoint)
     bob, wardens = _worst_geometries(scenario, vehicle, margins_m, outlook)
     detection = Detection(scenario.wardens, wardens)
     cap_w = float(detection.cap_w(scenario.covertness).min())
-    power_w = min(cap_w, planned_w * (_MODE_ROOM if modem else 1), radio.peak_w)
+    power_w = min(cap_w, planned.power_w * (_MODE_ROOM if modem else 1), radio.peak_w)
     snr_per_w = receiver.assured_snr_per_w(bob).min() if power_w > 0 else np.zeros(())
 
     def sendable_w(most_w: float) -> float:
         if modem is None:
             return float(radio.round_down(np.array(most_w)))
         least_w = radio.round_up(modem.least_powers_w(snr_per_w))
-        is_planned = modem.mode_bps_hz <= planned_bps_hz * (1 + 1e-9)
+        is_planned = modem.mode_bps_hz <= planned.rate_bps_hz * (1 + 1e-9)
         return float(least_w[is_planned & (least_w <= most_w * (1 + 1e-9))].max(initial=0.0))
 
     # Exposure is not quite a power of the power, so a share that should fit is tried again.

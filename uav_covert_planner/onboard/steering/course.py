@@ -8,6 +8,7 @@ from ..clock import TIME_TOLERANCE_S
 
 # Of the acceleration limit; the rest is left for the setpoint to catch up with.
 TURN_SHARE = 0.7
+Reference = tuple[complex, complex]  # a position and a velocity
 
 
 @dataclass
@@ -56,8 +57,8 @@ class Course:
     def length_m(self, since_s: float) -> float:
         return sum(abs(b - a) for a, b in pairwise(self.corners_m(since_s)))
 
-    def reference(self, time_s: float) -> tuple[complex, complex]:
-        """Position and velocity. Under an acceleration limit, corners become parabolas."""
+    def reference(self, time_s: float) -> Reference:
+        """Under an acceleration limit, corners become parabolas."""
         accel_mps2, slot_s = self.accel_mps2, self.slot_s
         xy_m, velocity_mps = self.position_m(time_s), self.velocity_mps(time_s)
         if accel_mps2 is None:

@@ -6,13 +6,14 @@ falls behind, and sooner while a slow vehicle can do better than its plan counts
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 from ...model.arrays import clip_length
 from ...scenario.scenario import Vehicle
 from ..inputs.reading import WANDER_M, Reading
 from .airspeed import AirspeedFilter
 from .clearance import Clearance
-from .course import TURN_SHARE, Course
+from .course import TURN_SHARE, Course, Reference
 from .setpoints import CLOSING_S, Setpoint, closing_mps
 from .sight import horizon_m, stoppable_mps
 from .tracking import Period, Tracking, along
@@ -29,22 +30,25 @@ NO_ROOM_S, EASING_MPS2, _HARD_BRAKING_MPS2 = 0.4, 1.5, 3.5
 MAX_EASING_S = 8.0
 
 
+class PlanLimits(NamedTuple):
+    speed_mps: float
+    easing_s: float = 0.0  # plans slow to rest over this long before the goal
+    wanted_easing_s: float = 0.0  # more than that if time is short
+    is_late: bool = False  # the vehicle is unlikely to make it even flat out
+    hurries: bool = True  # the governor may fly the plan faster
+
+
 class Governor:
     def __init__(self, limits: Vehicle) -> None:
         self._limits, stated_mps = limits, limits.max_speed_mps
         self.tracking, self.airspeed = Tracking(stated_mps), AirspeedFilter(stated_mps)
-        self.planned_mps = stated_mps  # the speed limit of the course
-        self.hurries = True  # the course may be flown faster than that
-        self.is_eased = True  # the course has had the time to slow down for the goal
+        self.planned = PlanLimits(stated_mps)  # of the course
         self.restart()
 
     def restart(self) -> None:
         """No course is being followed, so what the vehicle does now teaches nothing."""
         self.tracking.interrupt()
         self._flat_out, self._trailing_m = False, 0.0
-        self.reset_clock()
-
-    def reset_clock(self) -> None:
         self.delay_s = 0.0  # of the setpoint on the course; negative when it is ahead
         self.pace = 1.0
 
@@ -65,8 +69,8 @@ class Governor:
         clearance: Clearance,
         mission_s: float,
         step_s: float,
-    ) -> tuple[complex, complex]:
-        """The position and velocity for the setpoint to go to in this step."""
+    ) -> Reference:
+        """For the setpoint to go to in this step."""
         time_s, limits = mission_s - self.delay_s, self._limits
         speed_mps = planned_mps = abs(course.reference(time_s)[1])
         if vehicle is None:
@@ -78,7 +82,7 @@ class Governor:
                 self._learn(period)
             gap_m = setpoint.xy_m - vehicle.xy_m
             self._trailing_m = max(along(gap_m, course.velocity_mps(time_s)), 0.0)
-            if self.is_slow and self.hurries:
+            if self.is_slow and self.planned.hurries:
                 speed_mps = max(speed_mps, self._hurried_mps(course, time_s))
             if self.is_slow or self._flat_out:
                 beyond_m = abs(gap_m) * bool(self._trailing_m) - self._pull_m
@@ -114,7 +118,7 @@ class Governor:
         """The speed to ask where the course goes as fast as plans may, and 0 elsewhere: a plan
         that is slower than it may be has chosen to be."""
         stated_mps, accel_mps2 = self._limits.max_speed_mps, self._limits.max_accel_mps2
-        if (speed_mps := abs(course.velocity_mps(time_s))) < _CRUISE_SHARE * self.planned_mps:
+        if (speed_mps := abs(course.velocity_mps(time_s))) < _CRUISE_SHARE * self.planned.speed_mps:
             return 0.0
         if accel_mps2 is None:
             return stated_mps
@@ -147,7 +151,8 @@ class Governor:
         if self._limits.max_accel_mps2 is not None or self.tracking.lag_s >= NO_ROOM_S:
             return stated_mps
         # It must not hold back a plan that eases, and one that has no time to is late already.
-        braking_mps2 = EASING_MPS2 if self.is_eased else _HARD_BRAKING_MPS2
+        is_eased = self.planned.easing_s >= self.planned.wanted_easing_s
+        braking_mps2 = EASING_MPS2 if is_eased else _HARD_BRAKING_MPS2
         braking_mps2 = max(braking_mps2, 1.1 * stated_mps / MAX_EASING_S)
         if abs(xy_m - goal_m) > stated_mps**2 / braking_mps2 + stated_mps:
             return stated_mps

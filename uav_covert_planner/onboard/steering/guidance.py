@@ -8,9 +8,10 @@ import numpy as np
 from ...model.airspace import Airspace
 from ...model.arrays import clip_length, distances_along
 from ...model.routes import shortest_route, way_out_m
-from ...scenario.scenario import Scenario, Vehicle
+from ...scenario.scenario import Scenario
 from ..inputs.reading import SAME_M, Reading
 from .clearance import Clearance, with_goal_clear
+from .course import Reference
 from .governor import Governor
 from .setpoints import CLIMB_MPS, CLOSING_S, Setpoint
 from .trajectory import Trajectory
@@ -24,6 +25,7 @@ class Guidance:
         self.trajectory: Trajectory | None = None
         self.clearance, self.governor = Clearance(scenario), Governor(scenario.vehicle)
         self.vertical = None if scenario.band is None else Vertical(scenario)
+        self.on_track_m = CLOSING_S * scenario.vehicle.max_speed_mps
         self.is_held_low = False  # the setpoint waits in the descent area for the vehicle to climb
         self.engaged = False  # the vehicle is ours to steer
         self.is_following = False  # the trajectory's course, and not only its powers
@@ -33,10 +35,6 @@ class Guidance:
         self.hold_m, self._gap_m, self._gap_z_m = 0j, 0.0, 0.0
         self._reference_mps = 0j
         self._exit_m: complex | None = None
-
-    @property
-    def on_track_m(self) -> float:
-        return CLOSING_S * self.scenario.vehicle.max_speed_mps
 
     def is_home(self, vehicle: Reading | None) -> bool:
         """Whether the setpoint and its course's end are at the goal, which may jitter, and the
@@ -82,10 +80,8 @@ class Guidance:
         if vehicle and vehicle.z_m < least_m:
             self.release()
 
-    def drop_plan(self, at_goal: bool = False) -> None:
+    def drop_plan(self) -> None:
         self._hold()
-        if at_goal:
-            self.hold_m = self.scenario.mission.goal_m
         self.trajectory = None
 
     def _hold(self) -> None:
@@ -115,8 +111,7 @@ class Guidance:
         self._check_course(mission_s)
 
     def _check_course(self, mission_s: float) -> None:
-        airspace = self.scenario.airspace
-        self.is_legal = True
+        airspace, self.is_legal = self.scenario.airspace, True
         if self.trajectory is not None and not airspace.is_open:
             ahead_m = np.array(self.trajectory.course.corners_m(mission_s - self.governor.delay_s))
             self.is_legal = bool(airspace.allows(ahead_m[:-1], ahead_m[1:]).all())
@@ -146,59 +141,47 @@ class Guidance:
         assert setpoint is not None
         if self.trajectory is not None or self.return_reason:
             self._recover(vehicle, setpoint)
-        reference, is_safe = (self.hold_m, 0j), False
-        airspace = scenario.airspace.unbroken_at(setpoint.xy_m)
+        reference, airspace = (self.hold_m, 0j), scenario.airspace.unbroken_at(setpoint.xy_m)
+        binding, governor, clearance = airspace, self.governor, self.clearance
         if self.return_reason:
-            reference = self._towards(self.hold_m, vehicle, setpoint, step_s)
+            reference = self._towards(airspace, vehicle, setpoint, step_s)
         elif self.is_following and self.trajectory is not None:
-            governor, course, clearance = self.governor, self.trajectory.course, self.clearance
+            course, goal_m = self.trajectory.course, scenario.mission.goal_m
             reference = governor.reference(course, vehicle, setpoint, clearance, mission_s, step_s)
-            top_mps = governor.approach_mps(
-                course, setpoint.xy_m, scenario.mission.goal_m, mission_s
-            )
+            top_mps = governor.approach_mps(course, setpoint.xy_m, goal_m, mission_s)
             if top_mps < limits.max_speed_mps:
                 limits = replace(limits, max_speed_mps=top_mps)
-            # A legal course may head for a boundary, because it will turn in time.
-            # A setpoint that is catching up cannot brake harder than the course, and will pass it.
-            surplus_m2ps2 = max(abs(setpoint.velocity_mps) ** 2 - abs(self._reference_mps) ** 2, 0)
-            off_m = max(self._gap_m, surplus_m2ps2 / (2 * (limits.max_accel_mps2 or math.inf)))
-            is_safe = self.is_legal and off_m < max(clearance.margin_m / 2, SAME_M)
-            # It then stops short, since a vehicle would pass a setpoint that stops on the line.
-            may_stop_short = limits.max_accel_mps2 and not is_safe
-            if may_stop_short and not clearance.half.breached_at(setpoint.xy_m):
-                airspace = clearance.half
-        moved = setpoint.chase(reference, step_s, limits, airspace, is_safe)
+            if limits.max_accel_mps2 is not None:
+                # A setpoint that is catching up cannot brake harder than the course, and passes it.
+                surplus_m2ps2 = abs(setpoint.velocity_mps) ** 2 - abs(self._reference_mps) ** 2
+                off_m = max(self._gap_m, surplus_m2ps2 / (2 * limits.max_accel_mps2))
+                if self.is_legal and off_m < max(clearance.margin_m / 2, SAME_M):
+                    binding = Airspace()  # a legal course may head for a boundary: it turns in time
+                elif not clearance.half.breached_at(setpoint.xy_m):
+                    binding = clearance.half  # a vehicle passes a setpoint that stops on the line
+        moved = setpoint.chase(reference, step_s, limits, binding)
         if vertical is None:
             self.setpoint = moved.levelled(scenario.mission.altitude_m, step_s)
         else:
             vertical.observe(vehicle, setpoint)
             fence, self.is_held_low = vertical.fence(setpoint), False
             if fence and not moved.can_stop_within(fence, limits):
-                moved = self._fenced(fence, reference, limits, step_s)
+                # The vehicle is low, so the step is taken again within the descent area.
+                is_outside = fence.breached_at(setpoint.xy_m)
+                self.is_held_low = bool(is_outside or fence.breached_at(reference[0]))
+                fenced = airspace if is_outside else Airspace(airspace.regions + fence.regions)
+                wanted = (setpoint.xy_m, 0j) if is_outside else reference
+                moved = setpoint.chase(wanted, step_s, limits, fenced)
             height = None if self.is_held_low else self._height_reference(mission_s)
             self.setpoint = vertical.stepped(moved, height, step_s)
             self._gap_z_m = abs(self.setpoint.z_m - height[0]) if height else math.inf
         self._gap_m, self._reference_mps = abs(self.setpoint.xy_m - reference[0]), reference[1]
 
-    def _height_reference(self, mission_s: float) -> tuple[float, float] | None:
+    def _height_reference(self, mission_s: float) -> Reference | None:
         if not (self.is_following and self.trajectory and self.trajectory.heights):
             return None
         z_m, climb_mps = self.trajectory.heights.reference(mission_s - self.governor.delay_s)
-        return z_m.real, self.governor.pace * climb_mps.real
-
-    def _fenced(
-        self, fence: Airspace, reference: tuple[complex, complex], limits: Vehicle, step_s: float
-    ) -> Setpoint:
-        """The step again, for a vehicle that is low and must not leave the descent area."""
-        setpoint = self.setpoint
-        assert setpoint is not None
-        binding = self.scenario.airspace.unbroken_at(setpoint.xy_m)
-        if fence.breached_at(setpoint.xy_m):
-            self.is_held_low, reference = True, (setpoint.xy_m, 0j)
-        else:
-            self.is_held_low = bool(fence.breached_at(reference[0]))
-            binding = Airspace(binding.regions + fence.regions)
-        return setpoint.chase(reference, step_s, limits, binding, False)
+        return z_m, self.governor.pace * climb_mps
 
     def _recover(self, vehicle: Reading | None, setpoint: Setpoint) -> None:
         """Leaves the course if the vehicle is in breach or not following, until that is over."""
@@ -208,9 +191,8 @@ class Guidance:
             # Without clearance, a vehicle that skirts a boundary would stop at every wobble.
             is_deep = abs(airspace.nearest_legal(xy_m) - xy_m) > self.on_track_m
             if self.return_reason or self.clearance.is_kept or is_deep:
-                self.return_reason = (
-                    f"the vehicle is in breach of {breached}: leaving by the shortest way"
-                )
+                trouble = f"the vehicle is in breach of {breached}"
+                self.return_reason = f"{trouble}: leaving by the shortest way"
         elif abs(xy_m - setpoint.xy_m) > limits.max_tracking_error_m:
             self.return_reason = "the vehicle is far from its setpoint: planning from where it is"
         if not self.return_reason or vehicle is None:
@@ -229,11 +211,10 @@ class Guidance:
             self.hold_m = self._exit_m = exit_m
 
     def _towards(
-        self, target_m: complex, vehicle: Reading | None, setpoint: Setpoint, step_s: float
-    ) -> tuple[complex, complex]:
-        """The reference on the shortest way there that breaks nothing more."""
-        limits, xy_m = self.scenario.vehicle, setpoint.xy_m
-        binding = self.scenario.airspace.unbroken_at(xy_m)
+        self, binding: Airspace, vehicle: Reading | None, setpoint: Setpoint, step_s: float
+    ) -> Reference:
+        """The reference on the shortest way to `hold_m` that breaks nothing more."""
+        limits, xy_m, target_m = self.scenario.vehicle, setpoint.xy_m, self.hold_m
         roomy = binding.inflated(limits.clearance_m, target_m)
         route_m = shortest_route(roomy, roomy.nearest_legal(xy_m), target_m)
         if route_m is None:

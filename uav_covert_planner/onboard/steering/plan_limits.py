@@ -3,30 +3,16 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from ...model.arrays import clip_length
 from ...model.roots import root_between
 from ...model.routes import shortest_route
 from ...scenario.scenario import Scenario, Vehicle
 from .course import TURN_SHARE
-from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor
+from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor, PlanLimits
 from .guidance import Guidance
 from .initial_state import InitialState
 from .tracking import SAME_SHARE, STUCK_SHARE, along
-
-
-class PlanLimits(NamedTuple):
-    speed_mps: float
-    easing_s: float = 0.0  # plans slow to rest over this long before the goal
-    wanted_easing_s: float = 0.0  # more than that if time is short
-    is_late: bool = False  # the vehicle is unlikely to make it even flat out
-    hurries: bool = True  # the governor may fly the plan faster
-
-    def applied_to(self, stated: Scenario) -> Scenario:
-        if self.speed_mps == stated.vehicle.max_speed_mps:
-            return stated
-        return replace(stated, vehicle=_slowed(stated.vehicle, self.speed_mps))
 
 
 def plan_limits(guidance: Guidance, start: InitialState, last: PlanLimits) -> PlanLimits:
@@ -45,7 +31,7 @@ def plan_limits(guidance: Guidance, start: InitialState, last: PlanLimits) -> Pl
 
     def spare_m(top_mps: float, easing_s: float) -> float:
         left_s = max(mission.duration_s - start.time_s, 0.0)
-        return _reach_m(_slowed(limits, top_mps), start, legs_m[0], left_s, easing_s) - needed_m
+        return _reach_m(slowed(limits, top_mps), start, legs_m[0], left_s, easing_s) - needed_m
 
     # What was enough for the last plan is enough for one that goes on from it. Were each given
     # its slack anew, each would spend it at once, and the vehicle would never leave.
@@ -90,7 +76,7 @@ def time_to_goal_s(guidance: Guidance, limits: PlanLimits) -> float:
     time_s = sum(map(abs, legs_m)) / limits.speed_mps + ramps_s + limits.wanted_easing_s / 2
     if guidance.vertical is not None and (band := guidance.vertical.planned(scenario).band):
         rise_m = mission.altitude_m - setpoint.z_m
-        top_mps = band.max_climb_mps if rise_m > 0 else band.max_descent_mps
+        top_mps = band.top_mps(rise_m)
         level_s = abs(rise_m) / top_mps + 2 * top_mps / band.max_accel_mps2
         # A vehicle that is low may not leave its descent area.
         is_confined = rise_m > 0 and not band.area.is_open
@@ -133,7 +119,7 @@ def _easing_s(scenario: Scenario, governor: Governor) -> float:
     return 0.0 if behind_m <= tolerated_m else min(math.ceil(easing_s), MAX_EASING_S)
 
 
-def _slowed(limits: Vehicle, speed_mps: float) -> Vehicle:
+def slowed(limits: Vehicle, speed_mps: float) -> Vehicle:
     """Its plans may be flown faster than planned, so they get less acceleration for their turns."""
     share = max((speed_mps / limits.max_speed_mps) ** 2, TURN_SHARE)
     accel_mps2 = limits.max_accel_mps2 and share * limits.max_accel_mps2

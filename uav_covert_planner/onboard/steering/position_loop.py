@@ -25,11 +25,8 @@ _SHORTFALL_GAIN = 2.0
 
 class PositionLoop:
     def __init__(self, limits: Vehicle, goal_m: complex) -> None:
-        self.goal_m, self._max_accel_mps2, top_mps = (
-            goal_m,
-            limits.max_accel_mps2,
-            limits.max_speed_mps,
-        )
+        self.goal_m, self._max_accel_mps2 = goal_m, limits.max_accel_mps2
+        top_mps = limits.max_speed_mps
         self._max_speed_mps = max(_SPEED_HEADROOM * top_mps, top_mps + 1.5)
         self._braking_mps2 = limits.max_accel_mps2 or BRAKING_MPS2
         self._fading_s = top_mps / self._braking_mps2 / math.log(2)  # by half in a whole stop
@@ -39,9 +36,7 @@ class PositionLoop:
         self._bias_mps = self._climb_bias_mps = 0j
         self._last_feed_mps: complex | None = None
 
-    def velocity_mps(
-        self, setpoint: Setpoint, vehicle: Reading, step_s: float
-    ) -> tuple[float, float, float]:
+    def velocity_mps(self, setpoint: Setpoint, vehicle: Reading, step_s: float) -> list[float]:
         """East, north and up."""
         gap_m, rise_m = setpoint.xy_m - vehicle.xy_m, setpoint.z_m - vehicle.z_m
         wanted_mps = self._led_mps(setpoint.feed_forward_mps, step_s) + _GAIN_PS * gap_m
@@ -61,7 +56,7 @@ class PositionLoop:
         up_mps, self._climb_bias_mps = _integrated(
             setpoint.climb_mps + _GAIN_PS * rise_m, most_mps, self._climb_bias_mps, rise_m, step_s
         )
-        return level_mps.real, level_mps.imag, up_mps.real
+        return [level_mps.real, level_mps.imag, up_mps.real]
 
     def _led_mps(self, feed_mps: complex, step_s: float) -> complex:
         """Without an acceleration limit the setpoint's velocity leaps, and gets no lead."""

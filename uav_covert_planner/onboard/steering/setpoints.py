@@ -9,6 +9,7 @@ from ...model.airspace import Airspace
 from ...model.arrays import clip_length
 from ...scenario.scenario import Vehicle
 from ..inputs import Reading
+from .course import Reference
 
 # In a level mission the setpoint makes for the altitude at this rate.
 CLIMB_MPS = 1.5
@@ -58,15 +59,9 @@ class Setpoint(NamedTuple):
         return self._replace(z_m=min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m))
 
     def chase(
-        self,
-        reference: tuple[complex, complex],
-        step_s: float,
-        limits: Vehicle,
-        airspace: Airspace,
-        is_safe: bool,
+        self, reference: Reference, step_s: float, limits: Vehicle, airspace: Airspace
     ) -> "Setpoint":
-        """One step after a reference position and velocity, from a legal position. Unless the
-        reference `is_safe` to follow, the setpoint stays able to stop short of every boundary."""
+        """One step from a legal position, after which it can still stop short of every boundary."""
         if step_s <= 0:
             return self
         wanted_m, wanted_mps = reference
@@ -87,7 +82,7 @@ class Setpoint(NamedTuple):
 
         gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
         wanted = aiming_at(wanted_mps + closing_mps(gap_m, accel_mps2))
-        if is_safe or not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):
+        if not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):
             return wanted
         # It brakes, straight or to either side, whichever leaves the most room.
         options = [wanted, *(aiming_at(self.velocity_mps * turn) for turn in (0, 1j, -1j))]

@@ -53,7 +53,7 @@ class Tracking:
         self._lags_s: deque[float] = deque(maxlen=SPANS[-1])
         self._means: tuple[float, complex, complex] | None = None
         self._ticks: list[tuple[float, complex, complex]] = []
-        self._noise_m = 0.0
+        self._notable_m = 0.0  # of a change in the gap
 
     def interrupt(self) -> None:
         """What comes next does not follow from what came before."""
@@ -72,7 +72,8 @@ class Tracking:
         before, self._means = self._means, (mean_s, mean_m, asked_m)
         # Second differences of white noise have six times its variance; motion adds next to none.
         triples = zip(vehicles_m, vehicles_m[1:], vehicles_m[2:], strict=False)
-        self._noise_m = math.sqrt(sum(abs(a - 2 * b + c) ** 2 for a, b, c in triples) / 6) / count
+        noise_m = math.sqrt(sum(abs(a - 2 * b + c) ** 2 for a, b, c in triples) / 6) / count
+        self._notable_m = _NOTABLE_GROWTH_S * self._stated_mps + 4 * noise_m
         if before is None:
             return None
         span_s = mean_s - before[0]
@@ -95,15 +96,9 @@ class Tracking:
         if len(self.periods) < 2:
             return False
         before, last = self.periods[-2].velocity_mps, self.periods[-1].velocity_mps
-        return (
-            min(abs(before), abs(last)) > STUCK_SHARE * self._stated_mps
-            and abs(cmath.phase(last / before)) < SAME_RAD
-            and abs(last) - abs(before) < 2 * SAME_SHARE * self._stated_mps
-        )
-
-    @property
-    def _notable_m(self) -> float:
-        return _NOTABLE_GROWTH_S * self._stated_mps + 4 * self._noise_m
+        is_moving = min(abs(before), abs(last)) > STUCK_SHARE * self._stated_mps
+        is_steady = abs(last) - abs(before) < 2 * SAME_SHARE * self._stated_mps
+        return is_moving and is_steady and abs(cmath.phase(last / before)) < SAME_RAD
 
     @property
     def saturated_periods(self) -> int:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Reals
 from ...planning.problem import Plan
 from ...scenario.scenario import Scenario
+from ..radio.gate import RadioValue
 from .course import Course
 
 _COLUMNS = ("slots", "xy_m", "z_m", "power_w", "rate_bps_hz", "exposure")
@@ -22,12 +22,10 @@ class Trajectory(NamedTuple):
     def of(
         scenario: Scenario, plan: Plan, start_s: float, entry_mps: complex, climb_mps: float
     ) -> "Trajectory":
-        slot_s, band, heights = scenario.mission.slot_s, scenario.band, None
+        slot_s, accel_mps2 = scenario.mission.slot_s, scenario.vehicle.max_accel_mps2
         times_s = [start_s, *(plan.slots[1:] * slot_s).tolist()]
-        course = Course(
-            scenario.vehicle.max_accel_mps2, slot_s, times_s, plan.xy_m.tolist(), entry_mps
-        )
-        if band is not None and plan.z_m is not None:
+        course, heights = Course(accel_mps2, slot_s, times_s, plan.xy_m.tolist(), entry_mps), None
+        if (band := scenario.band) is not None and plan.z_m is not None:
             heights = Course(band.max_accel_mps2, slot_s, times_s, plan.z_m.tolist(), climb_mps)
         return Trajectory(plan, course, heights)
 
@@ -39,7 +37,7 @@ class Trajectory(NamedTuple):
         (old, course, heights), join = self, int(plan.slots[0])
         kept = np.arange(min(max(min(slot, join) - 2, old.slots[0]), join), join + 1)
         times_s, kept_s = (plan.slots * course.slot_s).tolist(), kept * course.slot_s - delay_s
-        rows: dict[str, Any] = {"slots": kept, "exposure": [*map(self.exposure, kept)]}
+        rows: dict[str, Any] = {"slots": kept, "exposure": [self.radio(s).exposure for s in kept]}
         rows |= {n: np.interp(kept, old.slots, getattr(old, n)) for n in ("power_w", "rate_bps_hz")}
         rows["xy_m"] = [*map(course.position_m, kept_s)]
         course = course.continued_by(times_s, plan.xy_m.tolist(), since_s, delay_s)
@@ -58,12 +56,7 @@ class Trajectory(NamedTuple):
     def _node(self, slot: int) -> int:
         return int(self.plan.slots[:-1].searchsorted(slot))
 
-    def power_w(self, slot: int) -> float:
-        return float(self.plan.power_w[self._node(slot)])
-
-    def rate_bps_hz(self, slot: int) -> float:
-        return float(self.plan.rate_bps_hz[self._node(slot)])
-
-    def exposure(self, slot: int) -> Reals:
-        exposure: Reals = self.plan.exposure[self._node(slot)]
-        return exposure
+    def radio(self, slot: int) -> RadioValue:
+        """Its exposure is that of all wardens together."""
+        plan, row = self.plan, self._node(slot)
+        return RadioValue(plan.power_w.item(row), plan.rate_bps_hz.item(row), plan.exposure[row])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...model.airspace import Airspace
 from ...scenario.scenario import Scenario
 from ..inputs.reading import WANDER_M, Reading
+from .course import Reference
 from .setpoints import Setpoint, closing_mps
 from .tracking import PERIOD_S, SPANS, STUCK_SHARE, USUAL_LAG_S
 
@@ -22,21 +23,22 @@ class Vertical:
         clearance_m = scenario.vehicle.clearance_m
         self._planned_area = self._band.area.inflated(clearance_m)
         self._fence = self._band.area.inflated(clearance_m / 2)
+        floor_m = self._band.floor_m  # a vehicle that is well under it is being landed
+        self.lowest_m = floor_m - min(self._mission.altitude_tolerance_m, floor_m / 2)
         self.speed_share = 1.0  # of the stated vertical speeds, that the vehicle has shown
         self._seen: Reading | None = None
         self._behind: Reading | None = None  # where it was when it fell behind in height
+        self._planned: tuple[Scenario | None, float, Scenario] = None, 1.0, scenario
 
     def planned(self, scenario: Scenario) -> Scenario:
-        """With the clearance from the area's edge, and the speeds that the vehicle has shown."""
-        share, band = self.speed_share, self._band
-        climb_mps, descent_mps = share * band.max_climb_mps, share * band.max_descent_mps
-        band = replace(band, max_climb_mps=climb_mps, max_descent_mps=descent_mps)
-        return replace(scenario, band=replace(band, area=self._planned_area))
-
-    @property
-    def lowest_m(self) -> float:
-        """A vehicle under this is being landed."""
-        return self._band.floor_m - min(self._mission.altitude_tolerance_m, self._band.floor_m / 2)
+        """With the clearance from the area's edge, and the speeds that the vehicle has shown. It is
+        kept, because the planner takes another object for a change, and searches again."""
+        share, band = self.speed_share, replace(self._band, area=self._planned_area)
+        if self._planned[0] is not scenario or self._planned[1] != share:
+            climb_mps, descent_mps = share * band.max_climb_mps, share * band.max_descent_mps
+            band = replace(band, max_climb_mps=climb_mps, max_descent_mps=descent_mps)
+            self._planned = scenario, share, replace(scenario, band=band)
+        return self._planned[2]
 
     def may_be(self, vehicle: Reading) -> bool:
         """Whether a plan could have put it there, so that a mission may go on from there."""
@@ -64,9 +66,8 @@ class Vertical:
         """Within the limits, and with room to spare before the band's edge."""
         band = self._band
         room_m = max(band.ceiling_m - z_m if climb_mps > 0 else z_m - band.floor_m, 0.0)
-        top_mps = band.max_climb_mps if climb_mps > 0 else band.max_descent_mps
         most_mps = min(math.sqrt(band.max_accel_mps2 * room_m), room_m / self._mission.slot_s)
-        return math.copysign(min(abs(climb_mps), top_mps, most_mps), climb_mps)
+        return math.copysign(min(abs(climb_mps), band.top_mps(climb_mps), most_mps), climb_mps)
 
     def observe(self, vehicle: Reading | None, setpoint: Setpoint) -> None:
         """A vehicle that stays well behind in height is flat out. One that is slow one way may be
@@ -75,7 +76,7 @@ class Vertical:
             self._behind, self._seen = None, self._seen and replace(self._seen, climb_mps=0.0)
             return
         self._seen, lead_m = vehicle, setpoint.z_m - vehicle.z_m
-        top_mps = self._band.max_climb_mps if lead_m > 0 else self._band.max_descent_mps
+        top_mps = self._band.top_mps(lead_m)
         if abs(lead_m) < 2 * USUAL_LAG_S * top_mps + WANDER_M:
             self._behind = None
         elif self._behind is None:
@@ -97,12 +98,10 @@ class Vertical:
         is_low = under > 1 or (under > _LEVEL_SHARE and not self._band.area.breached_at(seen.xy_m))
         return self._fence if is_low else None
 
-    def stepped(
-        self, setpoint: Setpoint, reference: tuple[float, float] | None, step_s: float
-    ) -> Setpoint:
+    def stepped(self, setpoint: Setpoint, height: Reference | None, step_s: float) -> Setpoint:
         """One step after a reference height and climb. Without one it makes for the altitude."""
         band, altitude_m, seen = self._band, self._mission.altitude_m, self._seen
-        wanted_m, wanted_mps = reference or (altitude_m, 0.0)
+        wanted_m, wanted_mps = (part.real for part in height or (altitude_m, 0.0))
         if wanted_m < altitude_m and (seen is None or band.area.breached_at(seen.xy_m)):
             wanted_m, wanted_mps = altitude_m, 0.0
         accel_mps2, climb_mps = band.max_accel_mps2, setpoint.climb_mps

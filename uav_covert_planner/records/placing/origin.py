@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...onboard.origin import Datum
+from ...model.geodesy import Datum
 from ...scenario import keys, places
 from ...scenario.scenario import Scenario, build_scenario
 from ...wire import topics

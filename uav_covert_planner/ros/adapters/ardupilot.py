@@ -6,9 +6,8 @@ from collections.abc import Callable
 from statistics import median
 from typing import Any
 
-from ...model.geodesy import Origin
+from ...model.geodesy import Datum, Origin
 from ...onboard.inputs import Reading
-from ...onboard.origin import Datum
 from ...onboard.status import Level, Report
 from ...wire import frames
 from ...wire.decode import guarded, seconds

@@ -7,10 +7,10 @@ from typing import Any
 
 from rclpy.duration import Duration
 
+from ...model.geodesy import Datum
 from ...onboard.battery import Charge
 from ...onboard.inputs import Reading
 from ...onboard.inputs.reading import Transform
-from ...onboard.origin import Datum
 from ...onboard.status import Level, Report
 from ...onboard.steering.position_loop import PositionLoop
 from ...onboard.steering.setpoints import Setpoint

@@ -6,8 +6,8 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
+from ...model.geodesy import Datum
 from ...onboard.inputs import Reading
-from ...onboard.origin import Datum
 from ...onboard.status import Level, Report
 from ...onboard.steering.setpoints import Setpoint
 from ...scenario.places import has_degrees

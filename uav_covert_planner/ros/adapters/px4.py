@@ -7,9 +7,9 @@ from typing import Any
 
 from rclpy.utilities import get_rmw_implementation_identifier
 
+from ...model.geodesy import Datum
 from ...onboard.battery import Charge
 from ...onboard.inputs import Reading
-from ...onboard.origin import Datum
 from ...onboard.status import Report
 from ...onboard.steering.setpoints import Setpoint
 from ...wire import px4

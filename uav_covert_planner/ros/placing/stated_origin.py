@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from ...onboard.origin import Datum
+from ...model.geodesy import Datum
 from ...onboard.status import Level, Report
 from ...scenario.scenario import Scenario
 from ..adapters import adapter_class
