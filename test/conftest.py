@@ -4,13 +4,14 @@ from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).resolve().parents[1]
+MISSIONS = ROOT / "benchmarks" / "missions"
+
 # Set before numpy or rclpy is imported, and inherited by every node that a test starts.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
-
-ROOT = Path(__file__).resolve().parents[1]
-MISSIONS = ROOT / "benchmarks" / "missions"
+os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(ROOT / "test/rigs/prompt_discovery.xml")
 
 
 @pytest.fixture
