@@ -15,6 +15,8 @@ from uav_covert_planner.onboard.inputs import VEHICLE, Inputs, Reading
 from uav_covert_planner.onboard.radio.ledger import Spent
 from uav_covert_planner.onboard.snapshot import Snapshot, lasting_keys
 from uav_covert_planner.onboard.state_file import StateFile
+from uav_covert_planner.scenario import keys
+from uav_covert_planner.scenario.changes import is_route_key
 
 MAST = {"keep_out": ("mast",), "mast.center_m": (0.0, 0.0), "mast.radius_m": 5.0}
 SPENT = Spent(np.array([3.0, 0.2, 0.1]), 700.0, np.array([[1.0, 0.05, 0.0]]), range(2, 4), 1.0)
@@ -132,7 +134,7 @@ def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
     memory = file.load().heard["willie"]
     (track,) = memory.tracks
     seen, known = track.last, track.last.estimate
-    assert (seen.time_s, seen.z_std_m, track.since_s) == (7, 3, 7)
+    assert (seen.time_s, seen.z_std_m, seen.climb_mps, track.since_s) == (7, 3, 0, 7)
     assert (known.position_m, known.z_m, known.velocity_mps) == (1 + 2j, 3, 0.5 - 0.5j)
     assert (
         known.covariance == Covariance(4, 1)
@@ -242,6 +244,11 @@ def test_which_keys_outlive_a_restart(changes, in_flight, afterwards):
     given = launched().replaced(changes).given
     for under_way, last in ((True, in_flight), (False, afterwards)):
         assert lasting_keys(given, launched(), under_way) == (changes if last else {})
+
+
+def test_every_limit_that_may_be_set_in_flight_says_which_way_is_tighter():
+    live = (spec for spec in keys.table({}).values() if spec.live and not is_route_key(spec.key))
+    assert [spec.key for spec in live if not spec.tighter] == ["planner.time_budget_s"]
 
 
 def test_a_warden_who_was_configured_lasts_with_his_keys_and_an_unset_limit_only_if_it_may_bind():
