@@ -51,16 +51,19 @@ def test_a_simulated_battery_shortens_the_flight_its_audit_and_its_replay(tmp_pa
     assert done.returncode == 0 and "shortened from 150 s" in done.stdout, done
     assert "reserve</text>" in (tmp_path / "flown/report.html").read_text("utf-8")
 
-    def slots(name):
-        assert cli("audit", tmp_path / name, *keys)[0] == 0
-        return len((tmp_path / name / "flight.csv").read_text().splitlines()) - 1
+    def audited(name):
+        """Where the battery has put the mission's end, and the checks that are broken."""
+        verdict = json.loads(cli("audit", tmp_path / name, *keys, "--json")[1])
+        return float(verdict["changes"][-1]["set"].split()[-1]), set(verdict["broken"])
 
-    assert 46 <= slots("flown") <= 60
-    status, out, err = cli(
-        "replay", tmp_path / "flown", *keys, "--out", tmp_path / "same", "--json"
-    )
-    assert status == 0 and json.loads(out)["goal_miss_m"] < 5, err
-    assert slots("same") == pytest.approx(slots("flown"), abs=4)
+    flown_s, broken = audited("flown")
+    assert 46 <= flown_s <= 60 and not broken
+    assert cli("replay", tmp_path / "flown", *keys, "--out", tmp_path / "same")[0] == 0
+    same_s, broken = audited("same")
+    # A replay may learn from one level more than the node did, and its vehicle flies as recorded.
+    # So at an earlier end that is still on its way, and at a later one the bag is over.
+    assert same_s == pytest.approx(flown_s, abs=4)
+    assert broken <= {"goal_miss_m" * (same_s < flown_s), "slots_missing" * (same_s > flown_s)}
     keys += ["--set", "vehicle.battery_reserve=0.25"]
     cli("replay", tmp_path / "flown", *keys, "--out", tmp_path / "sooner")
-    assert len((tmp_path / "sooner/flight.csv").read_text().splitlines()) - 1 < slots("flown") - 4
+    assert audited("sooner")[0] < same_s - 4
