@@ -26,6 +26,12 @@ def unit(vectors: Points) -> Points:
     return nudged / np.abs(nudged)
 
 
+def clipped(values: Reals, low: Reals | float, high: Reals | float) -> Reals:
+    """On a short array, `np.clip` takes several times as long."""
+    within: Reals = np.minimum(np.maximum(values, low), high)
+    return within
+
+
 def clip_length(vector: complex, limit: float) -> complex:
     length = abs(vector)
     return vector if length <= limit else vector * (limit / length)

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Points, Reals, dot, unit
+from .arrays import Points, Reals, clipped, dot, unit
 from .regions import Disc, Polygon
 
 Clearances = tuple[Reals, Points, Reals]
@@ -32,9 +32,7 @@ class Boundaries(Protocol):
 
 def _nearest_share(offset_m: Points, step_m: Points) -> Reals:
     """Where offset + share * step is shortest."""
-    share = -dot(offset_m, step_m) / (np.abs(step_m) ** 2 + 1e-30)
-    within: Reals = np.minimum(np.maximum(share, 0.0), 1.0)
-    return within
+    return clipped(dot(offset_m, step_m / (-1e-30 - np.abs(step_m) ** 2)), 0.0, 1.0)
 
 
 class _Discs:

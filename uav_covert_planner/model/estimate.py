@@ -104,6 +104,11 @@ class Geometry(NamedTuple):
     drop_m: Reals = _ONE
     reach_m: Points = 0j * _ONE  # along the ground + 1j * in height
 
+    @property
+    def is_round(self) -> bool:
+        """Whether every covariance is."""
+        return not np.count_nonzero(self.major_m2 != self.minor_m2)
+
     def plausible_ground_m(self) -> Reals:
         """The least and the greatest ground distance that can occur in practice, stacked."""
         ends_m = np.hypot(self.along_m, self.across_m) + _PLAUSIBLE_SIGMAS * np.sqrt(self.major_m2)
@@ -120,7 +125,7 @@ class Geometry(NamedTuple):
         return Geometry(*(part[:, chosen] if part.shape[1] > 1 else part for part in self))
 
     def rows(self, targets: Indices | slice) -> "Geometry":
-        return Geometry(*(part[targets] if len(part) > 1 else part for part in self))
+        return Geometry(*[part[targets] if len(part) > 1 else part for part in self])
 
     def within_reach(self, travel_m: Reals, climb_m: Reals) -> "Geometry":
         """As `displaced`, for a link that need not weaken with distance: it gives each place where
@@ -163,7 +168,7 @@ class Targets:
     def of(*moments: Sequence[Estimate]) -> "Targets":
         """From the targets' estimates at each moment."""
         table = np.array([[_fields(estimate) for estimate in row] for row in moments], complex).T
-        moves, grows = table[5].any(), table[6].any()
+        moves, grows = np.count_nonzero(table[5]), np.count_nonzero(table[6])
         z_m, major_m2, minor_m2 = table[2:5].real
         motion = table[5] if moves else None, table[6].real if grows else None
         return Targets(table[0], table[1], z_m, major_m2, minor_m2, *motion)

@@ -48,7 +48,7 @@ class ExposureBudget:
 
     def headroom(self, exposure: Reals) -> float:
         """The factor by which the powers that cause `exposure` could grow within the budget."""
-        present = np.flatnonzero(exposure).tolist()
+        present = exposure.nonzero()[0].tolist()
         if not present or self.max_surprisal == math.inf:
             return math.inf
         high = min(
@@ -89,7 +89,7 @@ class ExposureBudget:
         They are the tangent where `exposure`, scaled, uses the budget up. It is a safe one,
         because every surprisal is concave.
         """
-        present = np.flatnonzero(exposure).tolist()
+        present = exposure.nonzero()[0].tolist()
         if len(present) == 1:
             return (exposure > 0) / max(self._left_for(present[0]), 1e-200)  # it may be spent
         edge = exposure * self.headroom(exposure) ** ORDERS

@@ -23,7 +23,7 @@ _LADDER_PROBIT, _LADDER_HEIGHTS = 0.02, 1e-4
 
 def farthest_m(geometry: Geometry, probability: float) -> Reals:
     """The distance that the target exceeds with `probability`, at most one half."""
-    if not (geometry.major_m2 == geometry.minor_m2).all():
+    if not geometry.is_round:
         return _solve(geometry, probability * (1 - _SAFETY_SIGMAS))[0] * (1 + 1e-9)
     centre_m, std_m = np.hypot(geometry.along_m, geometry.across_m), np.sqrt(geometry.major_m2)
     if centre_m.size == 1:  # the gate's case, 20 times a second: floats are far quicker
@@ -34,7 +34,7 @@ def farthest_m(geometry: Geometry, probability: float) -> Reals:
 
 def farthest_with_gradient(geometry: Geometry, probability: float) -> tuple[Reals, Points]:
     """`farthest_m` without its margin, and its gradient in the target's axes."""
-    if not (geometry.major_m2 == geometry.minor_m2).all():
+    if not geometry.is_round:
         return _solve(geometry, probability)
     offset_m = geometry.along_m + 1j * geometry.across_m
     centre_m, std_m = np.abs(offset_m), np.sqrt(geometry.major_m2)
@@ -52,7 +52,7 @@ def nearest_m(geometry: Geometry, confidence: float) -> tuple[Reals, Points]:
 
 def ground_quantiles_m(geometry: Geometry, probits: tuple[float, ...]) -> Reals:
     """The distance's quantiles at these probits, along a last axis. They have no safety margin."""
-    if not (geometry.major_m2 == geometry.minor_m2).all():
+    if not geometry.is_round:
         return _ladder_m(geometry, np.array(probits))
     centre_m = np.hypot(geometry.along_m, geometry.across_m)
     std_m = np.sqrt(geometry.major_m2) + _MIN_RELATIVE_STD * (centre_m + 1)
@@ -80,7 +80,7 @@ def _round_piece(centre_m: Any, std_m: Any, probability: float) -> tuple[Any, An
     std_m = std_m + _MIN_RELATIVE_STD * (centre_m + 1)
     place = _TABLE_CELLS * centre_m / (centre_m + std_m)
     cell = int(place) if isinstance(place, float) else place.astype(int)
-    return std_m, _round_table(probability)[:, cell], place - cell
+    return std_m, _round_table(probability).take(cell, axis=1), place - cell
 
 
 @lru_cache(maxsize=16)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Receiver:
     max_outage: float
     rate: RateModel = field(compare=False)
 
-    @property
+    @cached_property
     def modem(self) -> Modem | None:
         return self.rate if isinstance(self.rate, Modem) else None
 

@@ -21,20 +21,22 @@ class Slopes(NamedTuple):
 
     def chained(self, first: Reals, second: Reals) -> "Slopes":
         """The slopes of a function of this one, given its first two derivatives."""
-        half = second / 2
+        half = second / 2 * self.gradient
         return Slopes(
             first * self.gradient,
-            first * self.mean + half * np.abs(self.gradient) ** 2,
-            first * self.skew + half * self.gradient**2,
+            first * self.mean + (half * self.gradient.conjugate()).real,
+            first * self.skew + half * self.gradient,
         )
 
     def of_log(self, value: Reals, axis: Points, power: float) -> "Slopes":
         """From the slopes of `value` in a target's axes, those of ln(value^power) in the frame."""
-        gradient = self.gradient / value
+        scale = power / value
+        gradient = self.gradient * scale * axis
+        half = gradient * (0.5 / power)
         return Slopes(
-            gradient * (power * axis),
-            power * (self.mean / value - np.abs(gradient) ** 2 / 2),
-            (self.skew / value - gradient**2 / 2) * (power * axis**2),
+            gradient,
+            scale * self.mean - (half * gradient.conjugate()).real,
+            scale * self.skew * axis**2 - half * gradient,
         )
 
 

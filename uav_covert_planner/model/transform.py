@@ -41,12 +41,16 @@ class Transform:
         )
         self.t_along = 1 / (inverse + 2 * geometry.major_m2[..., None])
         self.t_across = 1 / (inverse + 2 * geometry.minor_m2[..., None])
-        exponent = along2[..., None] * self.t_along
-        exponent += across2[..., None] * self.t_across
-        exponent += height2[..., None] * self.t
+        if self.t_along.shape[1] == 1:  # no covariance grows, so one product serves each warden
+            squares_m2 = np.array((along2, across2)).transpose(1, 2, 0)
+            exponent = squares_m2 @ -np.concatenate((self.t_along, self.t_across), 1)
+        else:
+            exponent = -along2[..., None] * self.t_along
+            exponent -= across2[..., None] * self.t_across
+        exponent -= height2[..., None] * self.t
         # Underflow is slow on some processors, and such terms add nothing.
-        np.minimum(exponent, 200.0, out=exponent)
-        self.mass = np.exp(-exponent) * (np.sqrt(self.t_along * self.t_across) * weights)
+        self.mass = np.exp(np.maximum(exponent, -200.0, out=exponent), out=exponent)
+        self.mass *= np.sqrt(self.t_along * self.t_across) * weights
         self.inverse_square_pm2: Reals = self.mass @ self.t  # E[1 / d2]
 
     def mean_log(self, signal_m2: Reals) -> tuple[Reals, Reals]:

@@ -71,20 +71,21 @@ def within_speed(grid: Grid, xy_m: Points) -> Points | None:
     share = (xy_m[1:] - xy_m[:-1]) / limit_m
     if np.abs(share).max() <= 1 + _RELATIVE_TOLERANCE / 2:
         return xy_m
-    wanted_m, tolerance_m = xy_m[-1] - xy_m[0], 1e-8 * grid.reach_m[-1]
+    wanted_m, reach_m = complex(xy_m[-1] - xy_m[0]), float(grid.reach_m[-1])
     for _ in range(30):
         length = np.maximum(np.abs(share), 1.0)
         clipped = share / length
-        miss_m = wanted_m - limit_m @ clipped
-        if abs(miss_m) <= tolerance_m:
-            steps_m = limit_m * (clipped + miss_m / grid.reach_m[-1])
+        miss_m = wanted_m - complex(limit_m @ clipped)
+        if abs(miss_m) <= 1e-8 * reach_m:
+            steps_m = limit_m * (clipped + miss_m / reach_m)
             repaired_m = xy_m.copy()
-            repaired_m[1:-1] = xy_m[0] + np.cumsum(steps_m[:-1])
+            repaired_m[1:-1] = xy_m[0] + steps_m[:-1].cumsum()
             return repaired_m
         # A clipped step yields only sideways. The Jacobian maps v to mean * v + skew * conj(v).
-        sideways_m = (length > 1) * limit_m / (2 * length)
-        mean = (limit_m / length).sum() - sideways_m.sum() + 1e-9 * grid.reach_m[-1]
-        skew = -(sideways_m @ clipped**2)
+        free_m = limit_m / length
+        sideways_m = np.where(length > 1, free_m / 2, 0.0)
+        mean = float((free_m - sideways_m).sum()) + 1e-9 * reach_m
+        skew = -complex(sideways_m @ clipped**2)
         shift = (mean * miss_m - skew * miss_m.conjugate()) / (mean**2 - abs(skew) ** 2)
-        share = share + shift / max(abs(shift) / (0.5 * length.mean()), 1.0)
+        share = share + shift / max(2 * abs(shift) * len(length) / float(length.sum()), 1.0)
     return None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Points, Reals, dot
+from ..model.arrays import Points, Reals, clipped, dot
 from ..model.boundaries import Clearances
 from ..model.links.antenna import GRAVITY_MPS2
 from .backends.base import Discs, Rows
@@ -88,7 +88,7 @@ def airspace_rows(grid: Grid, xy_m: Points, unit_m: float, elastic: bool) -> Row
             )
         )
     clearance_m, away, share = (np.concatenate(column) for column in zip(*parts, strict=True))
-    taps = np.stack((1 - share, share), -1)
+    taps = np.array((1 - share, share)).transpose(1, 2, 0)
     taps[:, 0, 0] = taps[:, -1, 1] = 0.0
     # The margin fades where the closest point nears a fixed end, which may lie on the boundary.
     margin_m = _MARGIN * np.minimum(
@@ -130,7 +130,7 @@ def _with_apexes(
     low = np.concatenate((rows.low, (margin_m - clearance_m) / unit_m))
     # The velocity at each end all but fixes the path there, so it may keep what margin it has.
     for ends in (slice(2), slice(-2, None)):
-        low[:, ends] -= np.clip(low[:, ends], 0.0, margin_m[ends] / unit_m)
+        low[:, ends] -= clipped(low[:, ends], 0.0, margin_m[ends] / unit_m)
     return Rows(np.concatenate((rows.coefficients, away[..., None] * taps)), -1, low)
 
 

@@ -80,7 +80,7 @@ class RateField:
         gradient = branch.by_gain * gain.gradient + branch.by_cap * caps.gradient
         mean = by_gain * gain.mean[0] + by_cap * caps.mean[0]
         skew = by_gain * gain.skew[0] + by_cap * caps.skew[0]
-        for kind, cost in self._costs if prices.exposure.any() else ():
+        for kind, cost in self._costs if np.count_nonzero(prices.exposure) else ():
             heard = cost.log_slopes().times(prices.exposure[kind] * cost.value)
             sent = branch.sent[ORDERS[kind] - 1]
             gradient = gradient - sent * heard.gradient.sum(0)
@@ -126,7 +126,7 @@ class RateField:
         """The few lowest caps at each node in rising order, their slopes, and whose they are."""
         peak_w = self._problem.scenario.radio.peak_w
         caps_w, caps = self._caps.value, self._caps.log_slopes()
-        if caps_w.min(0).max() > peak_w / 2:
+        if np.count_nonzero(self._cap_w > peak_w / 2):
             caps_w = np.vstack((caps_w, np.full_like(self._cap_w, peak_w)))
             caps = Slopes(*(np.vstack((part, 0 * part[:1])) for part in caps))
         if len(caps_w) == 1:

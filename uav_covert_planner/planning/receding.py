@@ -61,9 +61,9 @@ class RecedingPlanner:
         last, self._last = self._last, None
         if problem.slots_left < 1:
             return direct_plan(problem, every_slot=False)
-        problem = replace(
-            _eased_if_time_allows(problem, last), aimed_surprisal=self._aimed_surprisal
-        )
+        problem = _eased_if_time_allows(problem, last)
+        if problem.aimed_surprisal != self._aimed_surprisal:
+            problem = replace(problem, aimed_surprisal=self._aimed_surprisal)
         outcome = None if last is None else self._continued(sca, problem, last)
         if last is not None and outcome is None and (before := _with_last_goal(problem, last)):
             outcome = self._continued(sca, before, last)

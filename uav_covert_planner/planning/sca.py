@@ -96,7 +96,7 @@ class Sca:
     def carry(self, earlier: Outcome, grid: Grid, max_iterations: int, tolerance: float) -> Outcome:
         """Improves an earlier outcome on another grid."""
         old = earlier.iterate
-        xy_m = np.append(old.xy_m[:-1], grid.problem.scenario.mission.goal_m)
+        xy_m = np.concatenate((old.xy_m[:-1], [grid.problem.scenario.mission.goal_m]))
         z_m = _resampled_heights_m(grid, old.grid, old.z_m)
         start = self.start(grid, grid.resample(old.grid, xy_m), z_m)
         multipliers = earlier.multipliers.moved(old.grid, start.grid)

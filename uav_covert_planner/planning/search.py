@@ -135,6 +135,8 @@ def contenders(outcomes: list[Outcome]) -> list[Outcome]:
     Long steps can fail to clear a zone where short ones do, so if no coarse path is feasible
     they all get their chance.
     """
+    if len(outcomes) == 1:  # ranking would work out its worth, which nothing else needs
+        return outcomes
     ranked = sorted(outcomes, key=lambda outcome: -outcome.iterate.nats)
     feasible = [outcome for outcome in ranked if outcome.iterate.feasible]
     if not feasible:

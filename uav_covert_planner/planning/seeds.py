@@ -83,18 +83,20 @@ def promising_routes(grid: Grid, shortest_m: Points, known: Route | None = None)
     mean_utility = (utility[heads] + utility[tails]) / 2
     starts = np.searchsorted(tails, np.arange(len(points_m) + 1))
 
-    graphs = []
-    for time_value in effort.time_values:
-        cost = utility.max() + time_value * np.ptp(utility) - mean_utility
-        cost = (length_m + 1e-9) * (cost / (cost.max() + 1e-200) + 1e-9)
-        graphs.append(sparse.csr_matrix((cost, heads, starts), (len(points_m),) * 2))
-    trees = [_trees(graph, 0, 1) for graph in graphs]
-    walks = _aligned([_through_each(*pair) for pair in trees])
+    graph = sparse.csr_matrix((length_m, heads, starts), (len(points_m),) * 2)
+
+    def ways_to(roots: list[int], time_value: float) -> Indices:
+        cost = utility.max() + time_value * (utility.max() - utility.min()) - mean_utility
+        graph.data = (length_m + 1e-9) * (cost / (cost.max() + 1e-200) + 1e-9)
+        return _ways_to(graph, roots)
+
+    to_ends = [ways_to([0, 1], time_value) for time_value in effort.time_values]
+    walks = _aligned([_through_each(*pair) for pair in to_ends])
     roadmap = _Roadmap(points_m, utility, _turns_m(problem, points_m))
     ranked = _ranked(roadmap, walks, budget_m, effort.margin)
     if effort.detour_margin and len(ranked):
-        spot = ranked[0, ranked.shape[1] // 2]
-        detours = _aligned([ranked[:1], *_detours(*trees[0], *_trees(graphs[0], spot))])
+        to_spot = ways_to([ranked[0, ranked.shape[1] // 2]], effort.time_values[0])
+        detours = _aligned([ranked[:1], *_detours(*to_ends[0], *to_spot)])
         detours = _ranked(roadmap, detours, budget_m, effort.detour_margin)
         ranked = _ranked(roadmap, _aligned([ranked, detours]), budget_m, effort.margin)
     far_m = 0.25 * np.abs(points_m[-1] - points_m[-effort.points :]).max()
@@ -182,12 +184,16 @@ def _roadmap(
     for bends in (len(way_m) - 2 for way_m in ways_m if len(way_m) > 2):
         chain, first = [0, *range(first, first + bends), 1], first + bends
         linked[chain[:-1], chain[1:]] = True
-    tails, heads = np.nonzero(linked | linked.T)
+    linked |= linked.T
+    tails, heads = np.divmod(np.flatnonzero(linked), len(linked))
     if airspace.is_open:
         return points_m, tails, heads
-    legal = airspace.allows(points_m, points_m)[tails] & airspace.allows(
-        points_m[tails], points_m[heads]
-    )
+    # Between two legal points, an edge is as legal as its reverse.
+    is_legal = airspace.allows(points_m, points_m)
+    tried = is_legal[tails] & is_legal[heads]
+    low, high = (ends[tried & (tails <= heads)] for ends in (tails, heads))
+    linked[low, high] = linked[high, low] = airspace.allows(points_m[low], points_m[high])
+    legal = tried & linked[tails, heads]
     return points_m, tails[legal], heads[legal]
 
 
@@ -207,52 +213,48 @@ def _utility(problem: Problem, points_m: Points, prices: Prices) -> Reals:
     return best
 
 
-def _trees(graph: sparse.csr_matrix, *roots: int) -> Indices:
-    """For each root, every point's next point on the way to it; negative if there is no way."""
-    trees: Indices = dijkstra(graph, indices=roots, return_predecessors=True)[1]
-    trees[np.arange(len(roots)), roots] = roots
-    return trees
-
-
-def _to_root(tree: Indices, points: Indices) -> Indices:
-    """A row from each point to the tree's root, which repeats to fill the row."""
-    columns = [points]
-    while ((onward := tree[columns[-1]]) != columns[-1]).any():
-        columns.append(onward)
-    return np.array(columns).T
+def _ways_to(graph: sparse.csr_matrix, roots: list[int]) -> Indices:
+    """Shaped (roots, points, steps): each point's way to each root, which repeats to fill the row.
+    A row ends in -1 if there is no way."""
+    # The index -1 leads to a last column, which holds -1 again.
+    onward = np.full((len(roots), graph.shape[0] + 1), -1)
+    onward[:, :-1] = np.maximum(dijkstra(graph, indices=roots, return_predecessors=True)[1], -1)
+    each = np.arange(len(roots))
+    onward[each, roots] = roots
+    steps = [np.zeros_like(onward) + np.arange(onward.shape[1])]
+    first = (each * onward.shape[1])[:, None]
+    while np.count_nonzero((following := onward.take(steps[-1] + first)) != steps[-1]):
+        steps.append(following)
+    return np.array(steps).transpose(1, 2, 0)[:, :-1]
 
 
 def _joined(out: Indices, back: Indices) -> Indices:
     """Walks with the point that both halves begin at in their middle column."""
     width = max(out.shape[1], back.shape[1])
     out, back = (half[:, np.minimum(np.arange(width), half.shape[1] - 1)] for half in (out, back))
-    return np.hstack((out[:, :0:-1], back))
+    return np.concatenate((out[:, :0:-1], back), 1)
 
 
 def _through_each(to_start: Indices, to_goal: Indices) -> Indices:
-    """For each point that both trees reach, a walk from the start through it to the goal."""
-    via = np.flatnonzero((to_start >= 0) & (to_goal >= 0))
-    return _joined(_to_root(to_start, via), _to_root(to_goal, via))
+    """For each point with a way to both, a walk from the start through it to the goal."""
+    via = (to_start[:, -1] >= 0) & (to_goal[:, -1] >= 0)
+    return _joined(to_start[via], to_goal[via])
 
 
 def _detours(to_start: Indices, to_goal: Indices, to_spot: Indices) -> list[Indices]:
     """Walks that all wait at one spot, and pass each other point on the way there or back."""
-    via = np.flatnonzero(to_spot >= 0)
-    from_spot = _to_root(to_spot, via)[:, ::-1]
-    out, back = (_to_root(tree, from_spot[:, 0]) for tree in (to_start, to_goal))
-    long_out, long_back = (
-        np.hstack((from_spot, _to_root(tree, via))) for tree in (to_start, to_goal)
-    )
+    via = to_spot[:, -1] >= 0
+    from_spot = to_spot[via, ::-1]
+    out, back = (ways[from_spot[:, 0]] for ways in (to_start, to_goal))
+    long_out, long_back = (np.concatenate((from_spot, to[via]), 1) for to in (to_start, to_goal))
     return [_joined(long_out, back), _joined(out, long_back)]
 
 
 def _aligned(walks: list[Indices]) -> Indices:
-    width = max(walk.shape[1] for walk in walks)
-    return np.vstack(
-        [
-            walk[:, np.clip(np.arange(width) - (width - walk.shape[1]) // 2, 0, walk.shape[1] - 1)]
-            for walk in walks
-        ]
+    columns = np.arange(max(walk.shape[1] for walk in walks))
+    shifted = (columns - (len(columns) - walk.shape[1]) // 2 for walk in walks)
+    return np.concatenate(
+        [walk.take(at, axis=1, mode="clip") for walk, at in zip(walks, shifted, strict=True)]
     )
 
 
@@ -269,9 +271,10 @@ def _turns_m(problem: Problem, points_m: Points) -> Reals:
 def _ranked(roadmap: _Roadmap, walks: Indices, budget_m: float, margin: float) -> Indices:
     """The walks that fit and are worth nearly the most, when spare time is spent in the middle."""
     (points_m, utility, turns_m), spots = roadmap, walks[:, walks.shape[1] // 2]
-    length_m = np.abs(np.diff(points_m[walks]))
+    corners_m, worth = points_m[walks], utility[walks]
+    length_m = np.abs(corners_m[:, 1:] - corners_m[:, :-1])
     spare_m = budget_m - length_m.sum(1)
-    value = (length_m * (utility[walks[:, 1:]] + utility[walks[:, :-1]])).sum(1) / 2
+    value = (length_m * (worth[:, 1:] + worth[:, :-1])).sum(1) / 2
     # A walk with no time for its turn will fall short of its spot.
     value += (spare_m - np.maximum(turns_m[spots] - spare_m, 0.0) / 2) * utility[spots]
     kept = np.flatnonzero(spare_m >= 0)

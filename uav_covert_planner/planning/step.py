@@ -34,7 +34,7 @@ class Iterate:
         if z_m is not None and isinstance(grid, SplineGrid):
             self.violation[0] += heights.area_violation_m(grid, xy_m, z_m) / self.unit_m
             self.keeps_vertical_limits = heights.keeps_vertical_limits(grid, z_m)
-        self.feasible = self.keeps_vertical_limits and not self.violation.any()
+        self.feasible = self.keeps_vertical_limits and not np.count_nonzero(self.violation)
 
     def at(self, slots: Indices) -> tuple[Points, Reals | None]:
         """The positions and the heights at the ends of any slots."""

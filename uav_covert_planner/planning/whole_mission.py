@@ -1,6 +1,5 @@
 """Plans a whole mission from cold."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -87,10 +86,10 @@ def _finer(levels: list[Outcome]) -> Grid | None:
     steps, slots = len(grid.limit_m), problem.scenario.mission.slots
     if steps >= min(_FINEST_STEPS, slots):
         return None
-    factor = 10
-    if isinstance(grid, SplineGrid):
-        factor, before = 2, levels[-2].iterate.nats if len(levels) > 1 else math.inf
-        if last.feasible and abs(last.nats - before) <= _WORTH_REFINING * last.nats:
+    factor = 2 if isinstance(grid, SplineGrid) else 10
+    if isinstance(grid, SplineGrid) and last.feasible and len(levels) > 1:
+        gain = last.nats - levels[-2].iterate.nats
+        if abs(gain) <= _WORTH_REFINING * last.nats:
             return None
     if slots <= factor * steps:
         return type(grid)(problem, np.arange(slots + 1))

@@ -14,20 +14,23 @@ from ..transform import Transform
 _POINT_SHARE = 0.07
 # Up to this share of the height for z standard deviations, a quantile's fit costs next to nothing.
 _FIT_SHARE = 0.3
-_TWO, _ZERO = np.array(2.0), np.array(0.0)
 
 
 def to_the_mean(geometry: Geometry) -> Smooth:
     along, across = geometry[:2]
     square_m2 = along**2 + across**2 + geometry.height_m**2
-    slopes = Slopes(2 * (along + 1j * across), _TWO, _ZERO)
-    return Smooth(square_m2, lambda: slopes.of_log(square_m2, geometry.axis, 1))
+
+    def log_slopes() -> Slopes:
+        half = (along + 1j * across) * geometry.axis / square_m2
+        return Slopes(2 * half, 2 * (geometry.height_m / square_m2) ** 2, -2 * half**2)
+
+    return Smooth(square_m2, log_slopes)
 
 
 def mean_square(geometry: Geometry, order: float) -> Smooth:
     """E[d2^-order]^(-1 / order): the distance at which a known target gets the same mean."""
     along, across, major, _, height_m, axis = geometry[:6]
-    if (major <= (_POINT_SHARE * height_m) ** 2).all():
+    if not np.count_nonzero(major > (_POINT_SHARE * height_m) ** 2):
         return to_the_mean(geometry)
     transform = Transform(geometry, rough=order <= 1.5)
     moment = transform.inverse_moment(order)
@@ -56,17 +59,17 @@ def far_square(geometry: Geometry, probability: float) -> Smooth:
     """
     along, across, major, minor, height_m, axis = geometry[:6]
     z = -float(ndtri(probability))
+    along_m2, across_m2, height_m2 = along**2, across**2, height_m**2
     core_m4 = (major**2 + minor**2) / 3 + 1e-12
-    spread_m2 = np.sqrt(major * along**2 + minor * across**2 + core_m4)
+    spread_m2 = np.sqrt(major * along_m2 + minor * across_m2 + core_m4)
     # Exact above the target for a round and for a singular covariance.
     singular = float(ndtri(probability / 2)) ** 2
-    above_m2 = singular * (major - minor) - 2 * math.log(probability) * minor
-    rest_m2 = height_m**2 + above_m2 - 2 * z * np.sqrt(core_m4)
-    square_m2 = along**2 + across**2 + 2 * z * spread_m2 + rest_m2
+    above_m2 = singular * major - (singular + 2 * math.log(probability)) * minor + height_m2
+    square_m2 = along_m2 + across_m2 + 2 * z * (spread_m2 - np.sqrt(core_m4)) + above_m2
     gradient = None
-    if (z * np.sqrt(major) > _FIT_SHARE * height_m).any():
+    if np.count_nonzero((z / _FIT_SHARE) ** 2 * major > height_m2):
         radius_m, direction = farthest_with_gradient(geometry, probability)
-        square_m2, gradient = radius_m**2 + height_m**2, 2 * radius_m * direction
+        square_m2, gradient = radius_m**2 + height_m2, 2 * radius_m * direction
 
     def log_slopes() -> Slopes:
         pull, bend = (major * along + 1j * minor * across) / spread_m2, z / spread_m2

@@ -278,7 +278,7 @@ def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> A
         return Axis(count) if is_smooth else Axis(math.ceil(graded), far_sigmas)
 
     share = float((std_m / slant_m).max())
-    if not (geometry.major_m2 == geometry.minor_m2).all():
+    if not geometry.is_round:
         return axis(share), axis(float((np.sqrt(geometry.minor_m2) / slant_m).max()))
     both = axis(share, most=5)
     return both, None if both.far_sigmas else both

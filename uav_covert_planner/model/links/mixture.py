@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Reals
+from ..arrays import Reals, clipped
 from .base import Curve
 
 # Curves are tabulated over ln(argument), finely enough to interpolate to 2e-5.
@@ -37,7 +37,7 @@ class Mixture(NamedTuple):
         target, density = ndtri(probability), self.weights / std
 
         def miss(log_gain: Reals) -> tuple[Reals, Reals]:
-            score = np.clip((log_gain[..., None, None] - self.log_gain) / std, -30.0, 30.0)
+            score = clipped((log_gain[..., None, None] - self.log_gain) / std, -30.0, 30.0)
             probit = ndtri(np.minimum(_total(self.weights * ndtr(score)), 1 - 1e-15))
             return probit - target, _total(density * np.exp(-(score**2) / 2)) * np.exp(
                 probit**2 / 2
@@ -69,7 +69,7 @@ class Mixture(NamedTuple):
             -1
         ) / share
         within = (probability - share.cumsum(-1)) / share + 1
-        guesses = mean + np.sqrt(variance) * ndtri(np.clip(within, 1e-12, 0.999))
+        guesses = mean + np.sqrt(variance) * ndtri(clipped(within, 1e-12, 0.999))
         guess: Reals = np.where(within > 0, guesses, -np.inf).max(-1)
         return guess
 
@@ -78,7 +78,7 @@ class Mixture(NamedTuple):
         assert isinstance(self.std, float)
         values, rises = _blurred(curve, self.std)
         place = (self.log_gain + (log_scale - _TABLE_START)[..., None, None]) / _TABLE_STEP
-        place = np.clip(place, 0.0, _TABLE_SIZE - 1.001)
+        place = clipped(place, 0.0, _TABLE_SIZE - 1.001)
         cell = place.astype(int)
         place -= cell
         if len(values) > _TABLE_SIZE:
@@ -117,10 +117,10 @@ def _blurred(curve: Curve, std: float) -> tuple[Reals, Reals]:
 
 def rising_root(miss: Callable[[Reals], tuple[Reals, Reals]], at: Reals) -> Reals:
     """Newton's method, kept in a bracket. It ends on the root, or else safely below it."""
-    low, high = np.full_like(at, -np.inf), np.full_like(at, np.inf)
+    low, high = np.full(at.shape, -np.inf), np.full(at.shape, np.inf)
     for _ in range(80):
         value, slope = miss(at)
-        newton = at - np.clip(value / (slope + 1e-300), -3.0, 3.0)
+        newton = at - clipped(value / (slope + 1e-300), -3.0, 3.0)
         # A short step from so near leaves an error of about its square.
         close = (np.abs(value) < math.sqrt(_TOLERANCE)) & (np.abs(newton - at) < 0.01)
         if close.all():

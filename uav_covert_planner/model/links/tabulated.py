@@ -10,6 +10,7 @@ shape of the real one.
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,16 +50,19 @@ class TabulatedGain:
     ) -> None:
         """`shadowing` is the standard deviation of ln(gain) that hides a position's error."""
         self._link, self._geometry, self._shadowing = link, geometry, shadowing
-        self._ratio = spread_ratio
-        variance = (geometry.major_m2 + geometry.minor_m2) / (2 * geometry.height_m**2)
-        place = np.log1p(variance / _LEAST_SPREAD**2) / (2 * math.log(spread_ratio))
+        self._ratio, self._height_m2 = spread_ratio, geometry.height_m**2
+        self._squares: dict[tuple[Square, float], Smooth] = {}
+        variance = (geometry.major_m2 + geometry.minor_m2) / self._height_m2
+        place = np.log1p(variance / (2 * _LEAST_SPREAD**2)) / (2 * math.log(spread_ratio))
         row = place.astype(int)
         # Each target's rows are stacked, up to the one after the last that he needs.
-        first, last = row.min(1), row.max(1) + 1
-        is_above = np.broadcast_to(geometry.drop_m[:, 0] < 0, first.shape)
-        self._spans = tuple(zip(first.tolist(), last.tolist(), is_above.tolist(), strict=True))
-        self._row = row + (np.cumsum(last + 1 - first) - last - 1)[:, None]
-        self._share = place - row
+        spans, shifts, stacked = [], [], 0
+        for rows, drop_m in zip(row.tolist(), cycle(geometry.drop_m[:, 0].tolist())):
+            first, last = min(rows), max(rows) + 1
+            spans.append((first, last, drop_m < 0))
+            shifts.append([stacked - first])
+            stacked += last + 1 - first
+        self._spans, self._row, self._share = tuple(spans), row + shifts, place - row
 
     def moment(self, order: int) -> Smooth:
         exponent = order * self._link.path_loss_exponent
@@ -89,16 +93,17 @@ class TabulatedGain:
     def _smooth(
         self, method: tuple[Any, ...], square_of: Square, argument: float, by_height: float
     ) -> Smooth:
-        square, height_m = square_of(self._geometry, argument), self._geometry.height_m
+        if (key := (square_of, argument)) not in self._squares:  # a cap and a cost share theirs
+            self._squares[key] = square_of(self._geometry, argument)
+        square, height_m = self._squares[key], self._geometry.height_m
         question = _Question(self._link, method, square_of, argument, self._ratio)
         overhead, table = _stacked(question, self._spans)
         row, share = self._row, self._share
-        below = overhead[row]
-        at = np.log(square.value / height_m**2) - (below + share * (overhead[row + 1] - below))
+        below, rise = overhead.take(row, axis=1)
+        at = np.log(square.value / self._height_m2) - (below + share * rise)
         column = np.minimum(np.sqrt(np.maximum(at, 0.0)) / _STEP, _COLUMNS - 1).astype(int)
-        cell = row * _COLUMNS + column
-        lower = table.take(cell, axis=1)
-        value, first, second = lower + share * (table.take(cell + _COLUMNS, axis=1) - lower)
+        below, rise = table.take(row * _COLUMNS + column, axis=2)
+        value, first, second = below + share * rise
         # The slope leads on to the next column. It also serves beyond the last, and before
         # the first, where only a covariance that is not round can lead.
         value = value + first * (at - (_STEP * column) ** 2)
@@ -114,14 +119,20 @@ def _variance(row: float, spread_ratio: float) -> float:
 
 @lru_cache(maxsize=32)
 def _stacked(question: _Question, spans: tuple[tuple[int, int, bool], ...]) -> tuple[Reals, Reals]:
-    """`_row` for each target's rows in turn, the tables end to end."""
+    """`_row` for each target's rows in turn, the tables end to end. Each of the two comes with its
+    rise to the next row."""
     rows = [
         (target, *_row(question, row, is_above))
         for target, (first, last, is_above) in enumerate(spans)
         for row in range(first, last + 1)
     ]
-    tables = [table[:, target % table.shape[1]] for target, _, table in rows]
-    return np.array([overhead for _, overhead, _ in rows]), np.hstack(tables)
+    overhead = np.array([overhead for _, overhead, _ in rows])
+    tables = np.hstack([table[:, target % table.shape[1]] for target, _, table in rows])
+    below = tables[:, :-_COLUMNS]
+    return (
+        np.array((overhead[:-1], np.diff(overhead))),
+        np.array((below, tables[:, _COLUMNS:] - below)),
+    )
 
 
 @lru_cache(maxsize=256)

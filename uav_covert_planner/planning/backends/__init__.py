@@ -1,5 +1,6 @@
 """Solvers of one SCA step. Each is a module here, named as in `planner.solver`."""
 
+from functools import cache
 from importlib import import_module
 
 from ...errors import InputError
@@ -21,6 +22,7 @@ def exact_backend() -> type[Backend]:
     return _named("clarabel")
 
 
+@cache
 def _named(name: str) -> type[Backend]:
     try:
         module = import_module(f".{name}", __name__)

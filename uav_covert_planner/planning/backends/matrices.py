@@ -46,7 +46,7 @@ class Matrices:
         entries = np.concatenate([block.coefficients.ravel() for block in blocks] + [[1 + 0j]])
         self.hessian.data = hessian[self._hessian_order]
         self.rows.data = entries.view(float)[self._entry_order]
-        finite = np.isfinite(hessian.sum() + linear.sum())
+        finite = math.isfinite(hessian.sum() + linear.sum())
         return linear if finite and np.abs(self.rows.data).max() < _MAX_ENTRY else None
 
     def moves(self, unknowns: Reals) -> Points:

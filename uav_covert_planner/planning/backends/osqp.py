@@ -12,7 +12,7 @@ import numpy as np
 import osqp
 
 from ...model.arrays import Reals, dot, unit
-from .base import Discs, Rows, Solution, Subproblem
+from .base import Cost, Discs, Rows, Solution, Subproblem
 from .matrices import Matrices, by_block, shape_of
 
 _SETTINGS: dict[str, Any] = {
@@ -51,7 +51,7 @@ class Osqp:
         if acceleration is not None:
             named["acceleration"] = _hexagons(acceleration)
         # A tangent leaves out the disc's curvature, so that goes into the cost.
-        cost = cost._replace(stiffness=cost.stiffness + duals["speed"][0] / speed.radius)
+        cost = Cost(*cost[:-1], cost.stiffness + duals["speed"][0] / speed.radius)
         blocks = list(named.values())
         low = np.concatenate([block.low.ravel() for block in blocks])
         high = np.concatenate(
@@ -79,7 +79,7 @@ class Osqp:
         result = self._solver.solve(raise_error=False)
         if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             signal.raise_signal(signal.SIGINT)  # OSQP swallowed a Ctrl-C meant for the program
-        if result.info.status_val not in _USABLE or not np.isfinite(result.x.sum()):
+        if result.info.status_val not in _USABLE or not math.isfinite(result.x.sum()):
             return None
         capped = result.info.iter >= _SETTINGS["max_iter"]
         self._matrices, self.trouble = matrices, "OSQP hit its iteration cap" if capped else ""

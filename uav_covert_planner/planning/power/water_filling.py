@@ -29,7 +29,7 @@ class Prices(NamedTuple):
 
     @property
     def are_zero(self) -> bool:
-        return not (self.energy_per_w or self.exposure.any())
+        return not (self.energy_per_w or np.count_nonzero(self.exposure))
 
     def power_cost(self, exposure_cost: Reals | None) -> "PowerCost":
         if exposure_cost is None:
