@@ -15,6 +15,9 @@ Points: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[Any]
 Flags: TypeAlias = NDArray[Any]
 
+# A factor that covers rounding: the same sum, taken in another order, may come out a little over.
+ROUNDING = 1 + 1e-9
+
 
 def dot(a: Points, b: Points) -> Reals:
     return (a * b.conjugate()).real

@@ -9,25 +9,27 @@ import numpy as np
 
 from ..model.arrays import Reals
 from ..scenario.scenario import Scenario
+from .clock import PERIOD_S
 from .mission_state import MissionState, Phase
+from .steering.tracking import SETTLING_S
 
-# Autopilots report whole percent, about once a second.
-_STEP, _PERIOD_S = 0.01, 1.0
+# Autopilots report whole percent.
+_STEP = 0.01
 # A battery that has said nothing for this long is silent.
 _TIMEOUT_S = 5.0
-# The drain needs this many levels, and is learnt from at most that many.
-_LEAST_LEVELS, _MOST_LEVELS = 10, 300
-# The charge is the median over this long, so a sag of under half of it does not count.
-_SAG_S = 20.0
+# A sag under load lasts for fewer levels than this. So the drain needs as many, and the charge is
+# the median over twice as many periods.
+_SAG_LEVELS = 10
+# Older levels are of another leg of the flight.
+_MOST_LEVELS = 300
 # A mission is first shortened for a reserve that is at most this many times as far off as the drain
 # has been watched for. Otherwise the sag of setting off would pass for a steep drain.
 _FORESIGHT = 8.0
+# Bounds the memory, should a sender give each message another name.
 _MAX_BATTERIES = 16
 # The mission ends at the middle one of these shares of its time until the reserve. Its end moves
 # again only once it lies outside the other two, because every move costs a new plan.
 _END_SHARES = 0.88, 0.93, 0.97
-# A vehicle arrives a little after its setpoint.
-_SETTLING_S = 2.0
 
 
 class Charge(NamedTuple):
@@ -51,7 +53,7 @@ class Forecast(NamedTuple):
 def _drain_ps(time_s: Reals, share: Reals) -> float:
     """The mean fall over short spans. A span that holds the edge of a sag counts as no more than
     one that holds a step of the level, where a line through the levels would tilt."""
-    lag = max(len(share) // 8, _LEAST_LEVELS // 2)
+    lag = max(len(share) // 8, _SAG_LEVELS // 2)
     fall, span_s = share[:-lag] - share[lag:], time_s[lag:] - time_s[:-lag]
     usual_ps = np.median(fall / span_s)
     odd = fall - usual_ps * span_s
@@ -61,13 +63,13 @@ def _drain_ps(time_s: Reals, share: Reals) -> float:
 
 def _forecast(levels: deque[tuple[float, float]]) -> Forecast:
     time_s, share = np.array(levels).T
-    if len(levels) < _LEAST_LEVELS:
+    if len(levels) < _SAG_LEVELS:
         return Forecast(float(time_s[-1]), float(share.max()), math.nan)
     # The last third shows a load that has grown, such as a head wind on the way home.
-    lately = slice(-max(len(levels) // 3, 3 * _LEAST_LEVELS), None)
+    lately = slice(-max(len(levels) // 3, 3 * _SAG_LEVELS), None)
     drain_ps = max(_drain_ps(time_s, share), _drain_ps(time_s[lately], share[lately]), 0.0)
     age_s = time_s[-1] - time_s
-    charge = np.median((share - drain_ps * age_s)[age_s <= _SAG_S])
+    charge = np.median((share - drain_ps * age_s)[age_s <= 2 * _SAG_LEVELS * PERIOD_S])
     return Forecast(float(time_s[-1]), float(charge), drain_ps, float(age_s[0]))
 
 
@@ -92,7 +94,7 @@ class Batteries:
             levels = self._levels.setdefault(name, deque(maxlen=_MOST_LEVELS))
             if not is_in_flight:
                 levels.clear()
-            if not levels or now_s - levels[-1][0] >= 0.8 * _PERIOD_S:
+            if not levels or now_s - levels[-1][0] >= 0.8 * PERIOD_S:
                 levels.append((now_s, share))
                 self.forecasts[name], self.dropped, self.has_news = _forecast(levels), "", True
 
@@ -129,7 +131,7 @@ class Batteries:
             return None
         end_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
         asked_s, until_s = scenario.asked.mission.duration_s, reserve_s - mission.start_s
-        least_s, best_s, most_s = (share * until_s - _SETTLING_S for share in _END_SHARES)
+        least_s, best_s, most_s = (share * until_s - SETTLING_S for share in _END_SHARES)
         wanted_s = end_s if min(least_s, asked_s) <= end_s <= most_s else min(best_s, asked_s)
         if wanted_s < end_s:
             wanted_s = max(wanted_s, mission.elapsed_s + (home_s := time_to_goal_s()) + 2 * slot_s)

@@ -1,7 +1,13 @@
-"""Notices when the node's clock jumps."""
+"""The core's times, and a monitor that notices when the node's clock jumps."""
 
 import math
 
+# Of all that need not happen in each tick: judging how the vehicle follows, taking one goal of a
+# stream, and sampling a battery. A mean position is quiet over it, and it is short against a turn.
+PERIOD_S = 1.0
+# What a restart or a new route may cost of the mission. The state file is written this far ahead of
+# the radio, and a new plan waits no longer for its slot.
+MAX_LOSS_S = 1.0
 # Times that are nearer than this are the same: readings of the clock differ by rounding.
 TIME_TOLERANCE_S = 1e-5
 # A smaller step back of a simulated clock is waited out.

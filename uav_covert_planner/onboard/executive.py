@@ -23,6 +23,7 @@ from .steering.guidance import Guidance
 from .steering.plan_limits import time_to_goal_s
 from .steering.setpoints import CLOSING_S, Setpoint
 
+# PX4 leaves offboard mode, and the radio keys off, if several ticks in a row are missed.
 TICK_S = 0.05
 
 

@@ -7,15 +7,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..scenario.scenario import Scenario
-from .clock import MAX_STEP_BACK_S
+from .clock import MAX_LOSS_S, MAX_STEP_BACK_S
 from .inputs import Inputs
 from .mission_state import MissionState, Phase
 from .snapshot import Snapshot, lasting_keys
 from .state_file import StateFile
-
-# The file is written this far ahead of the radio, which bounds both how often it is written and
-# what a restart forfeits.
-WRITE_AHEAD_S = 1.0
 
 
 class Persistence:
@@ -60,7 +56,7 @@ class Persistence:
         if self._file is None or self.fault or not self._is_due(mission, inputs, sending):
             return True
         scenario = inputs.scenario
-        snapshot = mission.snapshot(scenario, WRITE_AHEAD_S * sending)
+        snapshot = mission.snapshot(scenario, MAX_LOSS_S * sending)
         heard = inputs.heard(optional_only=mission.start_s is None)
         snapshot = replace(snapshot, changed=self.lasting(scenario, mission.phase), heard=heard)
         try:
@@ -86,7 +82,7 @@ class Persistence:
         flying = mission.phase is Phase.FLYING
         if inputs.has_news(written.heard, optional_only=not flying):
             return True
-        return abs(mission.now_s - self._written_s) >= WRITE_AHEAD_S and (
+        return abs(mission.now_s - self._written_s) >= MAX_LOSS_S and (
             sending
             or (flying and inputs.is_in_doubt(mission.now_s))
             or inputs.has_moved(written.heard, mission.now_s)

@@ -32,7 +32,8 @@ class Grid:
         self.limit_m = self.reach_m[1:] - self.reach_m[:-1]
         # Tolerances and units go by how far a step may be expected to lead.
         self.longest_stride_m = _STRIDE_SHARE * problem.extent_m
-        self.unit_m = float(np.minimum(self.limit_m, self.longest_stride_m).sum()) / (len(slots) - 1)
+        strides_m = np.minimum(self.limit_m, self.longest_stride_m)
+        self.unit_m = float(strides_m.sum()) / len(strides_m)
 
     def _reach_m(self) -> Reals:
         return self.problem.reach_m(self.slots)

@@ -4,15 +4,12 @@ import math
 
 from ...scenario.parameter import MAX_COORDINATE_M
 from ...scenario.scenario import Scenario, Target, Vehicle
-from .reading import Reading
+from .reading import LOST_M, Reading
 
 # No honest message has more, and arithmetic on more could overflow.
-_MAX_SPEED_MPS = 1000.0
-_MAX_VARIANCE_M2 = 1e14
+_MAX_SPEED_MPS, _MAX_VARIANCE_M2 = 1000.0, 1e14
 # No link is planned over such a range. A receiver that reports latitude 0, longitude 0 ends here.
 _MAX_RANGE_M = 1e5
-# A standard deviation far beyond a poor GNSS fix's: the estimator has lost its position.
-_VAGUE_M = 50.0
 
 
 def frame_fault(reading: Reading, frame_id: str) -> str:
@@ -49,7 +46,7 @@ def form_fault(reading: Reading, scenario: Scenario, target: Target | None) -> s
 
 def vagueness(reading: Reading, believed: Reading | None, limits: Vehicle) -> str:
     """Says so if the vehicle's reading is too vague to steer by."""
-    limit_m = max(_VAGUE_M, limits.max_tracking_error_m)
+    limit_m = max(LOST_M, limits.max_tracking_error_m)
     variances_m2 = {"position": reading.covariance.major_m2 if reading.covariance else 0.0}
     # Some odometry always marks its height as unused. The gate takes that variance as given.
     if believed is not None and (believed.z_variance_m2 or 0.0) <= limit_m**2:

@@ -5,11 +5,9 @@ from collections.abc import Callable
 
 from ...errors import InputError
 from ...scenario.scenario import Scenario
+from ..clock import PERIOD_S
 from .form import frame_fault
 from .reading import Reading
-
-# Each new goal has to be vetted and announced, so of a stream only one in this time is taken.
-_PERIOD_S = 1.0
 
 
 class Goals:
@@ -25,8 +23,9 @@ class Goals:
         self._waiting = goal
 
     def take(self, scenario: Scenario, now_s: float) -> bool:
-        """True if one was accepted or refused."""
-        if self._waiting is None or 0 <= now_s - self._taken_s < _PERIOD_S:
+        """True if one was accepted or refused. Each has to be vetted and announced, so of a stream
+        only one in a period is taken."""
+        if self._waiting is None or 0 <= now_s - self._taken_s < PERIOD_S:
             return False
         goal, self._waiting = self._waiting, None
         self.refusal = goal if isinstance(goal, str) else frame_fault(goal, scenario.frame_id)

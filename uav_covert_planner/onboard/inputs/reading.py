@@ -8,14 +8,19 @@ from ...model.estimate import Covariance
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
-# Standard deviations of the vehicle's own position that the gate allows for.
+# Standard deviations of the vehicle's own position that are allowed for.
 SIGMAS = 4.0
 # How hard anything may accelerate, in any direction, before a reading shows it.
 SURPRISE_MPS2 = 6.0
 # Positions that are nearer than this are the same: some come in steps of a centimetre.
 SAME_M = 0.05
-# Odometry's noise alone can put a vehicle this far from where it should be.
+# Odometry's noise alone can put a vehicle this far from where it should be, to either side.
 WANDER_M = 0.5
+# Far beyond a poor GNSS fix's error. An estimator that is this unsure has lost its position, and
+# one that begins this far from the scenario's place has to prove itself.
+LOST_M = 50.0
+# An estimator's velocity lags by about this long, and so does any loop that is closed on it.
+VELOCITY_LAG_S = 0.25
 # Trackers mark an axis that they do not estimate with 9999, 1e6, 1e9 or the largest double.
 UNUSED_VARIANCE = 9999.0
 # In place of a reading: the one reason that says that the sender knows of nobody.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...model.estimate import Covariance
-from .reading import SIGMAS, SURPRISE_MPS2
+from .reading import SIGMAS, SURPRISE_MPS2, VELOCITY_LAG_S, WANDER_M
 from .sighting import Sighting, gaps_m
 
 # A slow drift shows only over seconds, so a track remembers this long, a sighting at this period.
@@ -14,8 +14,6 @@ MEMORY_S, _MEMORY_PERIOD_S = 10.0, 0.5
 _GATE_SIGMAS = 5.3
 # An honest velocity may be biased by this much, and by this share of itself.
 _BIAS_MPS, _BIAS_SHARE = 0.3, 0.05
-# Estimators correct their positions in steps of this size, and their velocities lag by this long.
-_CORRECTION_M, _VELOCITY_LAG_S = 1.0, 0.25
 # A standard deviation may change by this much at once, and by half of itself. More could hide a
 # leap, or pass for knowledge that nobody has.
 _SPREAD_STEP_M = 6.0
@@ -116,7 +114,8 @@ class Track:
         or else by the top speed alone. Each point of the past has its say, so that many steps
         which hide in the noise cannot add up to a leap."""
         seen, now = point.seen, point.seen.estimate
-        room_m = _CORRECTION_M + _VELOCITY_LAG_S * abs(self.last.estimate.velocity_mps)
+        # An estimator's correction may take it from one side of the truth to the other in a step.
+        room_m = 2 * WANDER_M + VELOCITY_LAG_S * abs(self.last.estimate.velocity_mps)
         for before in reversed(self.points):
             was, span_s = before.seen.estimate, seen.time_s - before.seen.time_s
             if by_velocity:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...model.estimate import Estimate
-from .reading import SAME_M
+from .reading import LOST_M, SAME_M
 from .sighting import Sighting, gaps_m
 from .track import MEMORY_S, Point, Rules, Track
 
@@ -17,8 +17,6 @@ from .track import MEMORY_S, Point, Rules, Track
 _LINGER_S = 1.2
 # Each costs the gate time, and a source that scatters its positions would add one per message.
 _MAX_TRACKS = 4
-# A first track that is farther than this from the scenario's place has to prove itself.
-_EXPECTED_M = 100.0
 
 
 class Tracker:
@@ -69,7 +67,7 @@ class Tracker:
             if not (was_false or (track.lasted_s and is_stricter(*rivals))):
                 return False
         self.believed, track.was_believed = track, True
-        far = not self.expected or gaps_m(seen.estimate, self.expected)[0] > _EXPECTED_M
+        far = not self.expected or gaps_m(seen.estimate, self.expected)[0] > LOST_M
         self.is_confirmed |= track.lasted_s > self.rules.proving_s * far
         return was_false
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Reals
+from ...model.arrays import ROUNDING, Reals
 from ...model.estimate import Estimate, Geometry, Targets
 from ...model.exposure import NO_EXPOSURE
 from ...model.wardens import Detection
@@ -55,8 +55,8 @@ def gate(
         if modem is None:
             return float(radio.round_down(np.array(most_w)))
         least_w = radio.round_up(modem.least_powers_w(snr_per_w))
-        is_planned = modem.mode_bps_hz <= planned.rate_bps_hz * (1 + 1e-9)
-        return float(least_w[is_planned & (least_w <= most_w * (1 + 1e-9))].max(initial=0.0))
+        is_planned = modem.mode_bps_hz <= planned.rate_bps_hz * ROUNDING
+        return float(least_w[is_planned & (least_w <= most_w * ROUNDING)].max(initial=0.0))
 
     # Exposure is not quite a power of the power, so a share that should fit is tried again.
     for _ in range(4):

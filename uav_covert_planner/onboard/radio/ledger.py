@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Reals
+from ...model.arrays import ROUNDING, Reals
 from ...model.exposure import KINDS, ORDERS, ExposureBudget, surprisal
 from ...scenario.scenario import Scenario
 from ..clock import TIME_TOLERANCE_S
 from .gate import LAPSE_S, RadioValue
 
-# Sums taken in another order must not come out over the limit either.
-_ROUNDING = 1 + 1e-9
 # Of a payload: it is sent with this much over, since a record samples the rate once in a slot.
 _PAYLOAD_EXCESS = 0.005
 # A slot's worst value varies by about this share, and the gate's rates are so much under a plan's.
@@ -148,7 +146,7 @@ class Ledger:
         if not self.slot:
             return bool((spent.total >= self.total).all())
         ends = self, self.lapsed(last_slot)
-        return all((spent.by_end_of(each.slot) * _ROUNDING >= each.total).all() for each in ends)
+        return all((spent.by_end_of(each.slot) * ROUNDING >= each.total).all() for each in ends)
 
     def prepaid(self, scenario: Scenario, ahead_s: float) -> Spent:
         """What covers this ledger for `ahead_s` more, unless the power rises."""
@@ -180,5 +178,5 @@ class Ledger:
 
 def _is_within(scenario: Scenario, total: Reals) -> bool:
     budget = ExposureBudget.of(scenario.covertness.max_mission_detectability)
-    total = total * _ROUNDING
+    total = total * ROUNDING
     return total[0] <= scenario.energy_budget_j and surprisal(total[1:]) <= budget.max_surprisal

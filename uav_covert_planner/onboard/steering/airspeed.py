@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from .tracking import PERIOD_S, SAME_RAD, SAME_SHARE, SPANS
+from ..clock import PERIOD_S
+from .tracking import SAME_RAD, SAME_SHARE, SPANS
 
 # Standard deviations, as shares of the stated speed: of the airspeed and of each of the wind's
-# components before any is measured; of their change in a second; and of a second's gusts.
-_PRIOR_SHARES, _DRIFT_SHARE, _GUST_SHARE = (0.2, 0.1, 0.1), 0.004, 0.04
+# components before any is measured, and of their change in a second.
+_PRIOR_SHARES, _DRIFT_SHARE = (0.2, 0.1, 0.1), 0.004
 # Doubt alone takes a speed no lower than this share of the stated one.
 _WORST_SHARE = 0.7
 
@@ -49,7 +50,7 @@ class AirspeedFilter:
         if (surprise_mps := abs(air_mps) - airspeed_mps) < 0 and not flat_out:
             return
         slope = np.array([abs(air_mps), air_mps.real, air_mps.imag]) / abs(air_mps)
-        gusts_m2ps2 = (_GUST_SHARE * self._stated_mps) ** 2
+        gusts_m2ps2 = (2 * SAME_SHARE * self._stated_mps) ** 2
         if surprise_mps**2 > 9 * (slope @ self._covariance @ slope + gusts_m2ps2):
             self._covariance[0, 0] += surprise_mps**2  # the vehicle itself has changed
         spread = self._covariance @ slope

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 from ..clock import TIME_TOLERANCE_S
 
-# Of the acceleration limit; the rest is left for the setpoint to catch up with.
-TURN_SHARE = 0.7
+# Of a limit that is steered by, such as the acceleration in a turn or the altitude's tolerance on
+# leaving the descent area. The rest is left for whatever lags to catch up with.
+USED_SHARE = 0.7
 Reference = tuple[complex, complex]  # a position and a velocity
 
 
@@ -66,7 +67,7 @@ class Course:
         near = (bisect_left(self.times_s, time_s + side * slot_s / 2) for side in (-1, 1))
         for corner in range(*near):
             change_mps = self._velocities_mps[corner + 1] - self._velocities_mps[corner]
-            turn_s = min(slot_s, abs(change_mps) / (TURN_SHARE * accel_mps2))
+            turn_s = min(slot_s, abs(change_mps) / (USED_SHARE * accel_mps2))
             since_s = time_s - self.times_s[corner]
             if turn_s and (share := 0.5 - abs(since_s) / turn_s) > 0:
                 xy_m += change_mps * share**2 * turn_s / 2

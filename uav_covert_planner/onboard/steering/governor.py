@@ -13,16 +13,11 @@ from ...scenario.scenario import Vehicle
 from ..inputs.reading import WANDER_M, Reading
 from .airspeed import AirspeedFilter
 from .clearance import Clearance
-from .course import TURN_SHARE, Course, Reference
+from .course import USED_SHARE, Course, Reference
 from .setpoints import CLOSING_S, Setpoint, closing_mps
 from .sight import horizon_m, stoppable_mps
-from .tracking import Period, Tracking, along
+from .tracking import FULL_SHARE, SETTLING_S, Period, Tracking, along
 
-# A slow vehicle's setpoint slows once the vehicle is flat out, and would stop this much flight
-# further ahead.
-_STOP_S = 2.0
-# A course is as good as at its speed limit from this share of it on.
-_CRUISE_SHARE = 0.9
 # A vehicle that trails by less than this has no room to stop in if its setpoint stops dead. So its
 # setpoint brakes for the goal: at the first rate, or at the second if time is short.
 NO_ROOM_S, EASING_MPS2, _HARD_BRAKING_MPS2 = 0.4, 1.5, 3.5
@@ -85,8 +80,9 @@ class Governor:
             if self.is_slow and self.planned.hurries:
                 speed_mps = max(speed_mps, self._hurried_mps(course, time_s))
             if self.is_slow or self._flat_out:
+                # A lead beyond the pull is taken back no quicker than the vehicle can answer.
                 beyond_m = abs(gap_m) * bool(self._trailing_m) - self._pull_m
-                speed_mps = min(speed_mps, limits.max_speed_mps - beyond_m / _STOP_S)
+                speed_mps = min(speed_mps, limits.max_speed_mps - beyond_m / SETTLING_S)
             # Without clearance every chord round a zone cuts it, and a mission that has given its
             # clearance up has no time to wait.
             if clearance.is_needed and (clearance.is_ample or self.is_slow or self._flat_out):
@@ -118,7 +114,7 @@ class Governor:
         """The speed to ask where the course goes as fast as plans may, and 0 elsewhere: a plan
         that is slower than it may be has chosen to be."""
         stated_mps, accel_mps2 = self._limits.max_speed_mps, self._limits.max_accel_mps2
-        if (speed_mps := abs(course.velocity_mps(time_s))) < _CRUISE_SHARE * self.planned.speed_mps:
+        if (speed_mps := abs(course.velocity_mps(time_s))) < FULL_SHARE * self.planned.speed_mps:
             return 0.0
         if accel_mps2 is None:
             return stated_mps
@@ -127,7 +123,7 @@ class Governor:
         steps = math.ceil((stated_mps**2 / speed_mps - speed_mps) / accel_mps2) + 1
         ahead_mps = [course.reference(time_s + step)[1] for step in range(min(steps, 30) + 1)]
         turn_mps2 = max(abs(b - a) for a, b in pairwise(ahead_mps))
-        return min(speed_mps * math.sqrt(TURN_SHARE * accel_mps2 / (turn_mps2 + 1e-9)), stated_mps)
+        return min(speed_mps * math.sqrt(USED_SHARE * accel_mps2 / (turn_mps2 + 1e-9)), stated_mps)
 
     def _in_sight_mps(
         self, course: Course, time_s: float, vehicle: Reading, gap_m: complex, clearance: Clearance
@@ -158,4 +154,5 @@ class Governor:
             return stated_mps
         behind_m = abs(course.position_m(time_s) - xy_m)
         left_m = self._trailing_m + behind_m + course.length_m(time_s)
+        # The root is too steep to follow at its end, so a line takes over, which still arrives.
         return min(math.sqrt(2 * braking_mps2 * left_m), 0.3 + 1.25 * left_m, stated_mps)

@@ -7,6 +7,7 @@ starting from it each slot would throw that distance away each slot.
 from typing import NamedTuple
 
 from ...model.arrays import clip_length
+from ..clock import MAX_LOSS_S, TIME_TOLERANCE_S
 from ..inputs import Reading
 from ..mission_state import MissionState, Phase
 from ..radio.ledger import slot_at
@@ -14,8 +15,6 @@ from .guidance import Guidance
 
 # A plan starts at a slot's end at least this far ahead, so that it is ready before it is needed.
 PLAN_LEAD_S = 0.2
-# If that is further off than this and the course in hand is of no use, the plan starts at once.
-_MAX_WAIT_S = 1.5
 
 
 class InitialState(NamedTuple):
@@ -48,7 +47,8 @@ def _level_state(guidance: Guidance, vehicle: Reading | None, state: MissionStat
     delay_s, waiting = guidance.governor.delay_s, state.phase is Phase.WAITING
     slot = 0 if waiting else slot_at(now_s + PLAN_LEAD_S, mission.slot_s)
     end_s = slot * mission.slot_s
-    is_far_off = end_s - now_s > _MAX_WAIT_S
+    # Then the plan starts at once, unless the course in hand is still of use.
+    is_far_off = end_s - now_s > PLAN_LEAD_S + MAX_LOSS_S + 2 * TIME_TOLERANCE_S
 
     def is_clear(xy_m: complex, velocity_mps: complex) -> bool:
         """Whether the setpoint gets there, and could then stop."""

@@ -8,7 +8,7 @@ from ...model.arrays import clip_length
 from ...model.roots import root_between
 from ...model.routes import shortest_route
 from ...scenario.scenario import Scenario, Vehicle
-from .course import TURN_SHARE
+from .course import USED_SHARE
 from .governor import EASING_MPS2, MAX_EASING_S, NO_ROOM_S, Governor, PlanLimits
 from .guidance import Guidance
 from .initial_state import InitialState
@@ -121,7 +121,7 @@ def _easing_s(scenario: Scenario, governor: Governor) -> float:
 
 def slowed(limits: Vehicle, speed_mps: float) -> Vehicle:
     """Its plans may be flown faster than planned, so they get less acceleration for their turns."""
-    share = max((speed_mps / limits.max_speed_mps) ** 2, TURN_SHARE)
+    share = max((speed_mps / limits.max_speed_mps) ** 2, USED_SHARE)
     accel_mps2 = limits.max_accel_mps2 and share * limits.max_accel_mps2
     return replace(limits, max_speed_mps=speed_mps, max_accel_mps2=accel_mps2)
 

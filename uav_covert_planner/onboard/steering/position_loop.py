@@ -4,16 +4,13 @@ import math
 
 from ...model.arrays import clip_length
 from ...scenario.scenario import Vehicle
-from ..inputs.reading import WANDER_M, Reading
+from ..inputs.reading import VELOCITY_LAG_S, WANDER_M, Reading
 from .setpoints import BRAKING_MPS2, CLIMB_MPS, Setpoint
 from .tracking import SAME_RAD, USUAL_LAG_S, along
 
 # Slow enough for a velocity loop that takes a second to settle.
 _GAIN_PS = 0.6
 _INTEGRAL_GAIN_PS2 = 0.08
-# The velocity loop lags, so a setpoint's acceleration is fed forward by this long: well short of
-# that lag, or a quick vehicle would run ahead.
-_LEAD_S = 0.25
 # Only errors of this size are integrated in full, so a transient does not wind the loop up.
 _INTEGRATED_ERROR_M = 2.0
 # Speed in hand for catching up.
@@ -59,12 +56,13 @@ class PositionLoop:
         return [level_mps.real, level_mps.imag, up_mps.real]
 
     def _led_mps(self, feed_mps: complex, step_s: float) -> complex:
-        """Without an acceleration limit the setpoint's velocity leaps, and gets no lead."""
+        """The velocity loop lags, so it is led by the least that any does: with more, a quick
+        vehicle would run ahead. Without an acceleration limit the velocity leaps, and gets none."""
         last_mps, self._last_feed_mps = self._last_feed_mps, feed_mps
         if last_mps is None or not self._max_accel_mps2 or step_s <= 0:
             return feed_mps
         accel_mps2 = clip_length((feed_mps - last_mps) / step_s, self._max_accel_mps2)
-        return feed_mps + _LEAD_S * accel_mps2
+        return feed_mps + VELOCITY_LAG_S * accel_mps2
 
     def _braking_mps(self, wanted_mps: complex, setpoint: Setpoint, vehicle: Reading) -> complex:
         """What to add to a command so that the vehicle can stop at the goal. A setpoint that is

@@ -13,13 +13,12 @@ from .course import Reference
 
 # In a level mission the setpoint makes for the altitude at this rate.
 CLIMB_MPS = 1.5
-# Slower than this, it as good as hovers.
-_HOVER_MPS = 1.0
 # Every gap is closed with this time constant, so one of this much flight is as good as closed.
 # A longer step would overshoot, so a tick that was held up moves the setpoint no further.
 CLOSING_S = 0.5
 # What a gently tuned autopilot brakes at, where the scenario has no limit.
 BRAKING_MPS2 = 2.0
+CREEP_MPS = BRAKING_MPS2 * CLOSING_S
 
 
 def closing_mps(gap_m: complex, accel_mps2: float | None) -> complex:
@@ -43,8 +42,8 @@ class Setpoint(NamedTuple):
     @property
     def feed_forward_mps(self) -> complex:
         """For the autopilot. Each replan moves a hovering setpoint a little, and a vehicle that was
-        told that velocity would twitch, so a slow one fades out."""
-        return self.velocity_mps * min(abs(self.velocity_mps) / _HOVER_MPS, 1.0) ** 2
+        told that velocity would twitch, so one that could be braked away at once fades out."""
+        return self.velocity_mps * min(abs(self.velocity_mps) / CREEP_MPS, 1.0) ** 2
 
     def stop_m(self, limits: Vehicle) -> complex:
         """Where it comes to rest if it brakes now."""

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.airspace import Airspace
 from ...scenario.scenario import Vehicle
 from .course import Course
-from .setpoints import BRAKING_MPS2, CLOSING_S
+from .setpoints import BRAKING_MPS2, CLOSING_S, CREEP_MPS
 from .tracking import along
 
 # Where a line of sight is tried, as shares of its greatest length. Near ones matter most.
@@ -34,8 +34,7 @@ def stoppable_mps(
 ) -> float:
     """How fast the setpoint may be if the vehicle is headed for a zone or a fence. Plans without an
     acceleration limit turn and stop dead beside them, and no vehicle can."""
-    creep_mps = BRAKING_MPS2 * CLOSING_S
-    if limits.max_accel_mps2 is not None or abs(velocity_mps) < creep_mps:
+    if limits.max_accel_mps2 is not None or abs(velocity_mps) < CREEP_MPS:
         return math.inf
     ahead_m = _SHARES * (limits.max_speed_mps**2 / (2 * BRAKING_MPS2) + abs(gap_m))
     free = airspace.allows(np.array([xy_m]), xy_m + ahead_m * velocity_mps / abs(velocity_mps))
@@ -45,4 +44,4 @@ def stoppable_mps(
     # A vehicle that is catching up is faster than its setpoint, which must make up for that.
     excess_mps = max(abs(velocity_mps) - math.sqrt(2 * BRAKING_MPS2 * free_m), 0.0)
     room_m = max(free_m - along(gap_m, velocity_mps), 0.0)
-    return max(math.sqrt(2 * BRAKING_MPS2 * room_m) - 2 * excess_mps, creep_mps)
+    return max(math.sqrt(2 * BRAKING_MPS2 * room_m) - 2 * excess_mps, CREEP_MPS)

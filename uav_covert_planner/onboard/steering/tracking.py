@@ -6,8 +6,9 @@ from collections import deque
 from statistics import median
 from typing import NamedTuple
 
-# Long enough for a mean position to be quiet, and short against a turn.
-PERIOD_S = 1.0
+from ..clock import PERIOD_S
+from ..inputs.reading import SIGMAS
+
 # A large shortfall shows in the shortest of these spans of periods, a small one in the longest.
 # A gust or a push is over before the shortest is.
 SPANS = (3, 6, 12, 24)
@@ -15,14 +16,19 @@ SPANS = (3, 6, 12, 24)
 _NOTABLE_GROWTH_S = 0.25
 # A vehicle that would make its shortfall up within this time is still speeding up.
 _SPEEDING_UP_S = 10.0
-# Speeds that differ by less than this share of the stated one are the same.
+# Speeds that differ by less than this share of the stated one are the same. A second's gusts span
+# as much to either side.
 SAME_SHARE = 0.02
+# From this share of a limit on, a course or a vehicle is as good as at it.
+FULL_SHARE = 0.9
 # Headings that differ by less than this are the same. A chord of a tighter turn understates speed.
 SAME_RAD = 0.25
 # Slower than this share of its stated speed, a vehicle is held by something and is not slow.
 STUCK_SHARE = 0.2
 # Until it has been measured, the lag of a position loop without feed-forward.
 USUAL_LAG_S = 0.75
+# A vehicle has answered a change of its setpoint within this long.
+SETTLING_S = 2.0
 
 
 class Period(NamedTuple):
@@ -73,7 +79,7 @@ class Tracking:
         # Second differences of white noise have six times its variance; motion adds next to none.
         triples = zip(vehicles_m, vehicles_m[1:], vehicles_m[2:], strict=False)
         noise_m = math.sqrt(sum(abs(a - 2 * b + c) ** 2 for a, b, c in triples) / 6) / count
-        self._notable_m = _NOTABLE_GROWTH_S * self._stated_mps + 4 * noise_m
+        self._notable_m = _NOTABLE_GROWTH_S * self._stated_mps + SIGMAS * noise_m
         if before is None:
             return None
         span_s = mean_s - before[0]

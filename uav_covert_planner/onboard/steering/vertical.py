@@ -5,15 +5,11 @@ from dataclasses import replace
 
 from ...model.airspace import Airspace
 from ...scenario.scenario import Scenario
+from ..clock import PERIOD_S
 from ..inputs.reading import WANDER_M, Reading
-from .course import Reference
+from .course import USED_SHARE, Reference
 from .setpoints import Setpoint, closing_mps
-from .tracking import PERIOD_S, SPANS, STUCK_SHARE, USUAL_LAG_S
-
-# Of the altitude's tolerance: a vehicle that will be nearer than this may leave the area.
-_LEVEL_SHARE = 0.7
-# Of a vertical speed that has been measured flat out: what plans count on.
-_ASSURED_SHARE = 0.9
+from .tracking import FULL_SHARE, SPANS, STUCK_SHARE, USUAL_LAG_S
 
 
 class Vertical:
@@ -83,8 +79,8 @@ class Vertical:
             self._behind = vehicle
         elif (span_s := vehicle.stamp_s - self._behind.stamp_s) >= SPANS[0] * PERIOD_S:
             share = (vehicle.z_m - self._behind.z_m) / span_s / math.copysign(top_mps, lead_m)
-            if STUCK_SHARE < share < _ASSURED_SHARE * self.speed_share:
-                self.speed_share = _ASSURED_SHARE * share
+            if STUCK_SHARE < share < FULL_SHARE * self.speed_share:
+                self.speed_share = FULL_SHARE * share
             self._behind = vehicle
 
     def fence(self, setpoint: Setpoint) -> Airspace | None:
@@ -95,7 +91,7 @@ class Vertical:
         ahead_s = abs(setpoint.velocity_mps) / (2 * (self._limits.max_accel_mps2 or math.inf))
         z_m = min(each.z_m + max(each.climb_mps, 0.0) * ahead_s for each in (seen, setpoint))
         under = (self._mission.altitude_m - z_m) / self._mission.altitude_tolerance_m
-        is_low = under > 1 or (under > _LEVEL_SHARE and not self._band.area.breached_at(seen.xy_m))
+        is_low = under > 1 or (under > USED_SHARE and not self._band.area.breached_at(seen.xy_m))
         return self._fence if is_low else None
 
     def stepped(self, setpoint: Setpoint, height: Reference | None, step_s: float) -> Setpoint:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays import Indices, Points, Reals
+from ...model.arrays import ROUNDING, Indices, Points, Reals
 from ...model.exposure import NO_EXPOSURE, ORDERS
 from ...model.links.antenna import GRAVITY_MPS2
 from ...model.radio import Radio
@@ -51,7 +51,7 @@ def _in_modes(
     problem: Problem, nodes: WaterFilling, modem: Modem, detection: Detection
 ) -> tuple[Reals, Reals]:
     least_w = problem.scenario.radio.round_up(modem.least_powers_w(nodes.snr_per_w))
-    least_w = np.where((least_w <= nodes.cap_w * (1 + 1e-9)) & (nodes.weights > 0), least_w, 0.0)
+    least_w = np.where((least_w <= nodes.cap_w * ROUNDING) & (nodes.weights > 0), least_w, 0.0)
     options_w = np.vstack((0 * nodes.cap_w, least_w[least_w.any(1)]))
     exposure, budget = np.zeros((len(NO_EXPOSURE), *options_w.shape)), problem.exposure_budget
     for row in range(1, len(options_w)) if budget is not None else ():
