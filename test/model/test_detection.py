@@ -82,13 +82,13 @@ def test_quantiles_hold_for_any_covariance(seed):
         strict=True,
     ):
         beyond = [
-            brute_force.beyond(offset_m, matrix, r, 200_001)
+            brute_force.beyond(offset_m, matrix, r, 4000)
             for r in (far_m, far_m * 0.999 - 1e-3, near_m * 1.001 + 1e-3)
         ]
         assert beyond[0] <= probability * 1.002 and beyond[1] > probability * 0.998
         assert 1 - beyond[2] > probability * 0.998
         if any(matrix) or offset_m:
-            assert 1 - brute_force.beyond(offset_m, matrix, near_m, 200_001) <= probability * 1.002
+            assert 1 - brute_force.beyond(offset_m, matrix, near_m, 4000) <= probability * 1.002
 
 
 @pytest.mark.parametrize("noise_db", [0.5, 3, 10])

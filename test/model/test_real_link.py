@@ -204,7 +204,7 @@ def test_a_quadratures_quantiles_of_the_ground_distance_are_within_its_tolerance
     matrix, slack_m = np.diag(variances_m2).ravel(), 2e-4 * height_m
     for radius_m, probit in zip(radii_m, probits, strict=True):
         nearer, farther = (
-            brute_force.beyond(offset_m, matrix, max(at_m, 0), 400001)
+            brute_force.beyond(offset_m, matrix, max(at_m, 0), 4000)
             for at_m in (radius_m - slack_m, radius_m + slack_m)
         )
         assert farther <= ndtr(0.003 - probit) and nearer >= ndtr(-0.003 - probit)

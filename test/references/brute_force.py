@@ -42,16 +42,22 @@ def detectability(offset_m, height_m, matrix, power_w, values, name):
     return weight @ advantage(np.abs(offset_m - error_m) ** 2 + height_m**2, power_w, values, name)
 
 
-def beyond(offset_m, matrix, radius_m, points=4001):
-    """The probability that the target is horizontally farther away than `radius_m`."""
+def beyond(offset_m, matrix, radius_m, points=1000):
+    """The probability that the target is horizontally farther away than `radius_m`, which may be
+    an array. The circle is cut into strips by even steps of its angle, so they are thin where its
+    chords change fast."""
     (small, large), vectors = _axes(matrix)
     across, along = np.array([offset_m.real, offset_m.imag]) @ vectors
     if large == 0:
-        return float(abs(offset_m) > radius_m)
-    u = np.linspace(-8, 8, points)
-    weight = np.exp(-u * u / 2)
-    half = np.sqrt(np.maximum(radius_m**2 - (across + small * u) ** 2, 0))
-    return weight @ (ndtr((along - half) / large) + ndtr((-along - half) / large)) / weight.sum()
+        return 1.0 * (abs(offset_m) > radius_m)
+    radius_m = np.maximum(radius_m, 1e-30)[..., None]
+    small = max(small, 1e-9 * (abs(across) + large))
+    first, last = (np.arcsin(np.clip((across + u * small) / radius_m, -1, 1)) for u in (-8, 8))
+    edges = first + (last - first) * np.linspace(0, 1, points + 1)
+    under = ndtr((radius_m * np.sin(edges) - across) / small)
+    half = radius_m * np.cos((edges[..., 1:] + edges[..., :-1]) / 2)
+    missed = ndtr((along - half) / large) + ndtr((-along - half) / large)
+    return under[..., 0] + (1 - under[..., -1]) + (np.diff(under) * missed).sum(-1)
 
 
 def chance_of_gain_below(offset_m, height_m, matrix, level_db, values, name):
@@ -59,7 +65,7 @@ def chance_of_gain_below(offset_m, height_m, matrix, level_db, values, name):
     if values["radio.antenna_pattern_db"] is not None and shadowing_db < 2:
         spread_m = _axes(matrix)[0][1] * np.linspace(-7, 7, 701)
         edges_m = np.unique(np.maximum(abs(offset_m) + spread_m, 0))
-        chance = [1, *(beyond(offset_m, matrix, r, 1001) for r in edges_m[1:])]
+        chance = [1, *beyond(offset_m, matrix, edges_m[1:], 200)]
         # A pattern may cross the level anywhere, so the rings are cut much thinner.
         thin_m = np.linspace(edges_m[0], edges_m[-1], 30001)
         weight = -np.diff(np.interp(thin_m, edges_m, chance), append=0)
@@ -72,7 +78,7 @@ def chance_of_gain_below(offset_m, height_m, matrix, level_db, values, name):
         spread_m = _axes(matrix)[0][1] * np.linspace(-7, 7, 225)
         steps_m = real_link.reaches_m(values, name, height_m, level_db)
         edges_m = np.unique(np.maximum([0, *(abs(offset_m) + spread_m), *steps_m], 0))
-        weight = -np.diff([1, *(beyond(offset_m, matrix, r, 4001) for r in edges_m[1:]), 0])
+        weight = -np.diff([1, *beyond(offset_m, matrix, edges_m[1:], 400), 0])
         ground_m = np.append((edges_m[1:] + edges_m[:-1]) / 2, edges_m[-1] + 1e-6)
         if not np.any(matrix):
             ground_m, weight = np.array([abs(offset_m)]), np.ones(1)
@@ -101,7 +107,7 @@ def outage(offset_m, height_m, matrix, power_w, rate_bps_hz, values):
         return chance_of_gain_below(offset_m, height_m, matrix, level_db, values, "bob")
     gain = 10 ** ((values["channel.reference_gain_db"] - values["bob.noise_dbm"] + 30) / 10)
     reach_m2 = power_w * gain / needed_snr(values, rate_bps_hz) - height_m**2
-    return beyond(offset_m, matrix, np.sqrt(reach_m2), 40001) if reach_m2 > 0 else 1.0
+    return beyond(offset_m, matrix, np.sqrt(reach_m2)) if reach_m2 > 0 else 1.0
 
 
 def chance_over_limit(offset_m, height_m, matrix, power_w, values, name):
@@ -113,7 +119,7 @@ def chance_over_limit(offset_m, height_m, matrix, power_w, values, name):
     noise_w = 10 ** (values[f"{name}.noise_dbm"] / 10 - 3)
     loudest_w = noise_w / rho * (rho ** (2 * values["covertness.max_slot_detectability"]) - 1)
     near_m2 = 10 ** (values["channel.reference_gain_db"] / 10) * power_w / loudest_w - height_m**2
-    return 1 - beyond(offset_m, matrix, np.sqrt(near_m2), 40001) if near_m2 > 0 else 0.0
+    return 1 - beyond(offset_m, matrix, np.sqrt(near_m2)) if near_m2 > 0 else 0.0
 
 
 def target_at(values, name, time_s):

@@ -13,6 +13,7 @@ TERRAINS = {
     "high_rise": (27.23, 0.08, 2.3, 34),
 }
 KEYS = "reference_gain_db", "path_loss_exponent", "shadowing_db", "terrain"
+_SNR_DB = np.arange(-130, 50, 0.02)  # from nothing that can be heard to certainty
 
 
 def channel(values, name):
@@ -103,7 +104,10 @@ def states(values, name, ground_m, height_m):
 
 def shadows(values, name, points=161):
     """Offsets in dB, and their probabilities."""
-    shadowing_db = channel(values, name)[2]
+    return _shadows(channel(values, name)[2], points)
+
+
+def _shadows(shadowing_db, points):
     u = np.linspace(-6, 10, points) if shadowing_db else np.zeros(1)
     return shadowing_db * u, np.exp(-u * u / 2) / np.exp(-u * u / 2).sum()
 
@@ -121,30 +125,44 @@ def distance(values, name, received_w):
 def advantage(values, name, received_w):
     """One minus a warden's least error rate in one slot."""
     snr = received_w / 10 ** (values[f"{name}.noise_dbm"] / 10 - 3) + 1e-300
+    return _advantage(_detector(values, name), snr)
+
+
+def _detector(values, name):
+    """A calibrated warden's samples in a slot, or else the other kind's uncertainty."""
     if values[f"{name}.detector"] == "calibrated":
-        threshold = samples(values) * np.log1p(snr) / snr
-        return np.subtract(
-            *(gammainc(samples(values), t) for t in ((1 + snr) * threshold, threshold))
-        )
-    rho = 10 ** (values[f"{name}.noise_uncertainty_db"] / 10)
+        return samples(values), None
+    return None, 10 ** (values[f"{name}.noise_uncertainty_db"] / 10)
+
+
+def _advantage(detector, snr):
+    count, rho = detector
+    if count:
+        threshold = count * np.log1p(snr) / snr
+        return gammainc(count, (1 + snr) * threshold) - gammainc(count, threshold)
     return np.minimum(np.log1p(snr * rho) / (2 * np.log(rho)), 1)
 
 
 def mean_advantage(values, name, ground_m, weight, height_m, power_w):
-    chance, gain_db = states(values, name, ground_m, height_m)
-    offsets_db, shares = shadows(values, name)
     if is_measured(values, name):
+        offsets_db, shares = shadows(values, name)
         rings_m = np.linspace(ground_m.min(), ground_m.max() + 1e-9, 400)
         median_db, std_db = log_normal_db(values, name, rings_m[:, None], height_m)
         heard_w = power_w * 10 ** ((median_db + std_db * offsets_db / 3) / 10)
         return weight @ np.interp(ground_m, rings_m, advantage(values, name, heard_w) @ shares)
-    levels_db = np.linspace(
-        gain_db.min(), gain_db.max() + 1e-9, max(round(np.ptp(gain_db) * 30), 2)
-    )
-    curve = (
-        advantage(values, name, power_w * 10 ** ((levels_db[:, None] + offsets_db) / 10)) @ shares
-    )
-    return np.sum(weight * chance * np.exp(np.interp(gain_db, levels_db, np.log(curve + 1e-300))))
+    chance, gain_db = states(values, name, ground_m, height_m)
+    curve = _log_shadowed(_detector(values, name), channel(values, name)[2])
+    heard_db = gain_db + 10 * np.log10(power_w + 1e-300) - values[f"{name}.noise_dbm"] + 30
+    return np.sum(weight * chance * np.exp(np.interp(heard_db, _SNR_DB, curve, left=-np.inf)))
+
+
+@cache
+def _log_shadowed(detector, shadowing_db):
+    """ln(the mean advantage under shadowing), for each median in `_SNR_DB`."""
+    plain, total = np.log(np.maximum(_advantage(detector, 10 ** (_SNR_DB / 10)), 1e-300)), 0
+    for offset_db, share in zip(*_shadows(shadowing_db, 161), strict=True):
+        total += share * np.exp(np.interp(_SNR_DB + offset_db, _SNR_DB, plain))
+    return np.log(total)
 
 
 def chance_below(values, name, ground_m, weight, height_m, level_db):
@@ -171,11 +189,16 @@ def reaches_m(values, name, height_m, level_db):
 
 def loudest_w(values, name):
     """The received power at which a warden reaches the slot limit."""
-    low, high = -60.0, 10.0
+    snr = _loudest_snr(_detector(values, name), values["covertness.max_slot_detectability"])
+    return snr * 10 ** (values[f"{name}.noise_dbm"] / 10 - 3)
+
+
+@cache
+def _loudest_snr(detector, limit):
+    low, high = -30.0, 30.0
     for _ in range(60):
         middle = (low + high) / 2
-        within = advantage(values, name, 10**middle) <= values["covertness.max_slot_detectability"]
-        low, high = (middle, high) if within else (low, middle)
+        low, high = (middle, high) if _advantage(detector, 10**middle) <= limit else (low, middle)
     return 10**low
 
 
