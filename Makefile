@@ -26,8 +26,11 @@ venv: .venv/.ready
 demo: venv
 	$(BIN)/uav-covert simulate config/lora.yaml
 
+# One process more than two cores can run, because the tests of the node often wait for it.
+PYTEST := -m pytest -n 3 --dist worksteal
+
 test: venv
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python $(PYTEST)
 
 # The oldest versions that requirements.txt accepts. Some have no wheels for a later Python.
 LOWEST_PYTHON ?= python3.10
@@ -39,7 +42,7 @@ LOWEST_PYTHON ?= python3.10
 	touch $@
 
 test-lowest: .venv/lowest/.ready
-	.venv/lowest/bin/python -m pytest -n 2 --dist worksteal
+	.venv/lowest/bin/python $(PYTEST)
 
 lint: venv
 	$(BIN)/ruff check .

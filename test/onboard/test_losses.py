@@ -1,6 +1,7 @@
 """A change, a restart or a late tick costs next to nothing, and makes the node no bolder."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -147,11 +148,20 @@ def moved_goal(loop):
     loop.reroute({"mission.goal_m": [-100, 254]})
 
 
+def frugal(slot_s):
+    return {"mission.slot_s": slot_s, "radio.average_power_dbm": -3}
+
+
+@cache
+def undisturbed_flight(slot_s):
+    return loop_of(frugal(slot_s)).finish()
+
+
 @pytest.mark.parametrize("event", [Loop.respawn, Loop.reconfigure, moved_goal])
 @pytest.mark.parametrize(("slot_s", "at_s"), [(1, 39.3), (10, 11), (10, 32)])
 def test_a_restart_or_a_new_goal_loses_about_a_second(slot_s, at_s, event, tmp_path):
-    keys = {"mission.slot_s": slot_s, "radio.average_power_dbm": -3}
-    undisturbed, loop = loop_of(keys).finish(), loop_of(keys, folder=tmp_path).run(at_s)
+    undisturbed = undisturbed_flight(slot_s)
+    loop = loop_of(frugal(slot_s), folder=tmp_path).run(at_s)
     event(loop)
     best_rate = max(sample.radio.rate_bps_hz for sample in undisturbed.samples)
     assert loop.finish().bits_per_hz > undisturbed.bits_per_hz - best_rate * 1.0

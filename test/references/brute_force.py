@@ -1,5 +1,7 @@
 """Brute-force references that share no code with the package's model."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 from scipy.special import ndtr
@@ -8,16 +10,26 @@ from . import real_link
 
 
 def _axes(matrix):
-    variances, vectors = np.linalg.eigh(np.reshape(matrix, (2, 2)))
+    return _principal(*np.ravel(matrix).tolist())
+
+
+@lru_cache(maxsize=64)
+def _principal(*entries):
+    variances, vectors = np.linalg.eigh(np.reshape(entries, (2, 2)))
     return np.sqrt(np.maximum(variances, 0)), vectors
 
 
 def warden_grid(matrix, height_m, least=1.3):
     """Errors (complex) and their probabilities, finely enough spaced for the height."""
-    stds, vectors = _axes(matrix)
-    parts = []
-    for std_m, vector in zip(stds, vectors.T, strict=True):
-        u = np.linspace(-6.5, 6.5, int(13 * max(least, 2.2 * std_m / abs(height_m))) | 1)
+    counts = (int(13 * max(least, 2.2 * std_m / abs(height_m))) | 1 for std_m in _axes(matrix)[0])
+    return _grid(tuple(np.ravel(matrix).tolist()), *counts)
+
+
+@lru_cache(maxsize=8)
+def _grid(matrix, *counts):
+    (stds, vectors), parts = _axes(matrix), []
+    for std_m, vector, count in zip(stds, vectors.T, counts, strict=True):
+        u = np.linspace(-6.5, 6.5, count)
         weight = np.exp(-u * u / 2)
         parts.append((u * std_m * complex(*vector), weight / weight.sum()))
     (a, a_weight), (b, b_weight) = parts
