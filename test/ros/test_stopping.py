@@ -20,10 +20,15 @@ THREE_SECONDS_M = 3 * 1.3 * SPEED_MPS + BRAKING_M  # the position loop may be ca
 def cruise(sortie, watched=False):
     sortie.connect()
     start(sortie)
+
     # A flight in lockstep can be over before DDS has introduced the watchdog to the planner.
-    while watched and "hearing commands" not in sortie.rig.log and sortie.now_s < 30:
+    # Once it has, the clock is held no longer: a watchdog that had yet to hear the clock would take
+    # the wait for a busy computer's pause, and be more patient for the next ten seconds.
+    def is_heard():
+        return "hearing commands" in sortie.rig.log
+
+    while watched and not sortie.rig.spin(0.5, is_heard) and sortie.now_s < 30:
         sortie.run(0.05)
-        sortie.rig.spin(0.5)
     sortie.run(6.0)
     assert np.linalg.norm(sortie.airframe.velocity_mps) > 0.9 * SPEED_MPS
     # Killed while it is still sending, the node would leave a lock in this process's shared memory,
