@@ -30,7 +30,7 @@ def faulty(self, problem, budget_s):
     if qp._SETTINGS["max_iter"] == 1:
         qp._SETTINGS["max_iter"] = 1500
         self._sca and self._sca._backends.clear()
-    if os.path.exists({str(folder / "mark")!r}):
+    if os.path.exists(mark := {str(folder / "mark")!r}):
         {misbehaviour}
     return replan(self, problem, budget_s)
 module.RecedingPlanner.replan = faulty
@@ -336,6 +336,17 @@ def test_it_is_stopped(stop, solving, tmp_path):
             assert solving or flight.until_sending().status("mission")[2]["start_s"] == repr(
                 flight.world.start_s
             )
+
+
+def test_a_node_that_a_script_put_in_the_background_loses_no_sigint_to_a_solve(tmp_path):
+    prelude = when_marked(tmp_path, "os.remove(mark); os.kill(os.getpid(), signal.SIGINT)")
+    prelude += "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)  # as after `&`"
+    with NodeFlight(tmp_path, {}, prelude=prelude) as flight:
+        flight.until_sending()
+        (tmp_path / "mark").touch()
+        flight.until(lambda: not (tmp_path / "mark").exists())
+        assert flight.spin(PATIENCE_S, lambda: flight.process.poll() is not None)
+        assert flight.process.returncode == 0 and flight.spin(5, lambda: flight.is_silent)
 
 
 def test_the_node_is_killed_and_respawned(tmp_path):

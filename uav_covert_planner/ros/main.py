@@ -28,6 +28,9 @@ def _run(module: str) -> int:
     # the last silence is out. So no handler gets them: every thread inherits this mask, and the
     # node's loop polls `stop_requested`.
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    # A script's `&` leaves SIGINT ignored. OSQP would restore that after each solve, which discards
+    # one that is waiting to be polled.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The matrices are small: more threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if find_spec("rclpy") is None:
