@@ -3,6 +3,8 @@
 import json
 from dataclasses import replace
 
+import pytest
+from conftest import MISSIONS
 from rigs.bags import fly, scenario_file, write
 from rigs.closed_loop import Loop
 
@@ -36,6 +38,19 @@ def test_a_replan_that_runs_out_of_time_is_one():
     first = planner.replan(problem)
     later = replace(problem, first_slot=1, start_m=complex(first.xy_m[1]))
     assert (first.fallback, planner.replan(later, 0.0).fallback) == (None, Fallback.UNFINISHED_PATH)
+
+
+@pytest.mark.parametrize("goal_before_m", [None, [-120, 260]], ids=["at the start", "a new goal"])
+def test_a_slow_computer_spends_no_budget_on_the_shortest_way(goal_before_m):
+    short = {"mission.start_m": [-110, 300], "mission.goal_m": [-90, 300]}
+    short |= {"mission.duration_s": 30, "mission.altitude_m": 25}
+    scenario, planner = load_scenario(MISSIONS / "deep_lora.yaml", short), RecedingPlanner()
+    if goal_before_m:
+        planner.replan(Problem.whole_mission(scenario.replaced({"mission.goal_m": goal_before_m})))
+    problem = Problem.whole_mission(scenario)
+    hurried, unhurried = planner.replan(problem, 0.0), RecedingPlanner().replan(problem)
+    assert hurried.fallback is None
+    assert hurried.rate_bps_hz.sum() == pytest.approx(unhurried.rate_bps_hz.sum(), rel=0.01)
 
 
 def test_a_bags_counts_add_up_across_a_restart():

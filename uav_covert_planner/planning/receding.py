@@ -53,7 +53,8 @@ class RecedingPlanner:
         self._iterations, self._aimed_surprisal = 0, math.inf
 
     def replan(self, problem: Problem, time_budget_s: float = math.inf) -> Plan:
-        """Always gives a plan. When the time is up it is the last one, carried forward."""
+        """Always gives a plan. When the time is up it is the last one, carried forward. If that
+        cannot be carried forward, the search for another takes the time that it needs."""
         if self._sca is None or self._sca.backend is not backend_for(problem.scenario):
             self._sca = Sca(backend_for(problem.scenario))
         sca = self._sca
@@ -68,6 +69,9 @@ class RecedingPlanner:
         if last is not None and outcome is None and (before := _with_last_goal(problem, last)):
             outcome = self._continued(sca, before, last)
             problem = problem if outcome is None else before
+        if outcome is None:
+            # The fallback would spend the mission's budgets on the way, where they buy little.
+            sca.deadline_s = math.inf
         if outcome is None or last is None or not _is_same_route(problem, last):
             outcome = self._searched_at_once(sca, problem, outcome)
         elif isinstance(outcome.iterate.grid, SplineGrid):

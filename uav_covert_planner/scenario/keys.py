@@ -183,7 +183,8 @@ GENERAL = (
               "`osqp` otherwise.",
               choices=("auto", "osqp", "clarabel")),
     _number("planner.time_budget_s", 0.5, 1e-4, 600,
-            "Wall time after which a replan starts no further step.", live=True),
+            "Wall time after which a replan starts no further step. A search with no path in hand, "
+            "as for the first plan or a new goal, takes as long as it needs.", live=True),
     Parameter("planner.follow_changes", "flag", False, "Take the changes of a recorded flight from "
               "`mission/recorded_changes`. `replay.launch.py` sets this."),
     Parameter("sim.seed", "integer", 0, "Seed of the simulated noise.", 0, 2**31),
