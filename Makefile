@@ -18,9 +18,10 @@ endif
 
 venv: .venv/.ready
 
+# Most of what is installed is never imported, so Python is left to compile what is.
 .venv/.ready: setup.py requirements.txt constraints.txt
 	$(PYTHON) -m venv $(VENV_OPTIONS) .venv
-	$(BIN)/python -m pip install --quiet $(INSTALL)
+	$(BIN)/python -m pip install --quiet --no-compile $(INSTALL)
 	touch $@
 
 demo: venv
