@@ -69,7 +69,7 @@ def test_it_arrives_before_the_reserve_and_spends_its_budget_by_then():
 
 
 def test_it_climbs_out_of_a_band_in_time():
-    changes = {key: v for key, v in MISSION.items() if "battery" in key}
+    changes = {key: v for key, v in MISSION.items() if "battery" in key or "slot" in key}
     arrives_in_time(Loop(load_scenario(ROOT / "config/low_beam.yaml", changes)))
 
 

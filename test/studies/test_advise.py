@@ -16,6 +16,8 @@ from uav_covert_planner.studies.batch import result_of
 FLAT = MISSIONS / "deep_flat.yaml"
 SHORT = {"mission.start_m": [-200, 280], "mission.goal_m": [-60, 260], "mission.duration_s": 100}
 SHORT |= {"wardens": ["willie"]}
+# Quicker, where no test looks at a figure.
+COARSE = SHORT | {"mission.slot_s": 10}
 
 
 def advice_on(path, keys):
@@ -63,13 +65,13 @@ def test_the_least_change_delivers_the_payload_and_little_more(times, levers):
 
 
 def test_a_silent_modem_gets_a_change_that_carries_a_mode():
-    advice = advice_on(FLAT, SHORT | LORA)
-    assert advice.as_it_is.result.short_db > 10 and bits(SHORT | LORA | advice.least.keys) > 0
+    advice = advice_on(FLAT, COARSE | LORA)
+    assert advice.as_it_is.result.short_db > 10 and bits(COARSE | LORA | advice.least.keys) > 0
     assert advice.binding.warden == "willie" and "dB short" in advice_report.text(advice)
 
 
 def test_it_says_when_no_change_is_enough_and_when_none_is_needed():
-    hopeless, easy = (advice_on(FLAT, SHORT | {"mission.payload_bits": n}) for n in (1e12, 10))
+    hopeless, easy = (advice_on(FLAT, COARSE | {"mission.payload_bits": n}) for n in (1e12, 10))
     assert hopeless.least is None and "No change that was tried" in advice_report.text(hopeless)
     assert easy.least is None and "No change is needed" in advice_report.text(easy)
 
@@ -83,6 +85,6 @@ def test_it_says_when_no_change_is_enough_and_when_none_is_needed():
     ],
 )
 def test_it_names_what_binds_even_without_a_bandwidth(keys, limit, warden):
-    found = summary(advice_on(None, SHORT | keys))
+    found = summary(advice_on(None, COARSE | keys))
     assert (found["binds"]["limit_key"], found["binds"]["warden"]) == (limit, warden)
     assert found["bits_delivered"] is None and found["levers"][0]["gain"] > 1
