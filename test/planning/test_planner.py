@@ -261,7 +261,9 @@ def test_there_is_a_checked_plan_whatever_the_solver_does(trouble, monkeypatch, 
 
         monkeypatch.setattr(osqp.OSQP, "solve", scrambled)
     problem = Problem.whole_mission(load_scenario(config / "three_wardens.yaml"))
-    plan = RecedingPlanner().replan(problem, 0.0 if trouble == "no time" else np.inf)
+    plan = (planner := RecedingPlanner()).replan(problem)
+    if trouble == "no time":  # which binds only once there is a path in hand
+        plan = planner.replan(problem, 0.0)
     assert broken_limit(problem, plan.slots, plan.xy_m) is None
     assert (plan.iterations == 0) == (trouble == "no time") and plan.mean_rate_bps_hz > 1
 
