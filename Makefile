@@ -14,7 +14,7 @@ else
 INSTALL := --constraint constraints.txt --editable '.[ros,test,lint,bench]'
 endif
 
-.PHONY: venv demo test test-lowest lint bench soak slow-vehicle mutants layouts figures tutorial pictures docs
+.PHONY: venv demo test test-long test-lowest lint bench soak slow-vehicle mutants layouts figures tutorial pictures docs
 
 venv: .venv/.ready
 
@@ -31,7 +31,10 @@ demo: venv
 PYTEST := -m pytest -n 3 --dist worksteal
 
 test: venv
-	$(BIN)/python $(PYTEST)
+	$(BIN)/python $(PYTEST) -m 'not long'
+
+test-long: venv
+	$(BIN)/python $(PYTEST) -m long
 
 # The oldest versions that requirements.txt accepts. Some have no wheels for a later Python.
 LOWEST_PYTHON ?= python3.10
@@ -56,7 +59,7 @@ bench: venv
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/modems.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/field.py
 
-soak: venv
+soak: test-long
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/soak.py
 
 slow-vehicle: venv

@@ -14,6 +14,12 @@ os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(ROOT / "test/rigs/prompt_discovery.xml")
 
 
+def long(*cases):
+    """Further cases of a test, for `make test-long`. A tuple is a case of several arguments."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*row, marks=pytest.mark.long) for row in rows]
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs `uav-covert` and gives its exit status, standard output and standard error."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import long
 from rigs import sabotage
 from rigs.soak_flights import soak_values, soaked
 
@@ -29,7 +30,7 @@ def test_every_key_is_drawn_or_has_a_reason_not_to_be():
     assert [key for key in missed - single if key[1] not in excused] == []
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4, 6, 17, 30, 34, 67, 83, 128, 679, 774, 5013])
+@pytest.mark.parametrize("seed", [0, 3, 4, 6, 17, 30, 679, 774, *long(34, 67, 83, 128, 5013)])
 def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
     found = soaked(seed, tmp_path, every=20)
     assert not found.faults
@@ -52,6 +53,6 @@ def test_the_same_missions_fail_with_a_planted_fault(plant, seed, fault, tmp_pat
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [*long(1, 2), 3])
 def test_nor_do_they_on_real_links_and_maps(seed, tmp_path):
     assert not soaked(seed, tmp_path, real=True, every=80).faults

@@ -59,6 +59,7 @@ def test_a_lagging_vehicle_pushed_toward_the_warden_stays_covert(tmp_path, cli):
     )
 
 
+@pytest.mark.long
 def test_it_follows_a_bob_from_a_real_gnss_recording(tmp_path, gnss_bag, config):
     near = {
         "mission.start_m": [-200, 300],

@@ -20,6 +20,7 @@ def wording(text):
 @pytest.mark.skipif(
     not shutil.which("uav-covert", path=tutorial.PATH), reason="no uav-covert on PATH"
 )
+@pytest.mark.long
 def test_the_tutorial_flies_legally_down_into_the_u_and_prints_what_it_shows(tmp_path, config):
     for (_, shown), printed in zip(tutorial.steps(), tutorial.follow(tmp_path), strict=True):
         for line in shown:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import long
 from references import brute_force
 from rigs.closed_loop import Loop
 from rigs.events import excuse
@@ -52,7 +53,7 @@ def hide(loop, hidden):
     return loop
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [2, 3, 4, 5, *long(0, 1, 6, 7)])
 def test_any_new_goal_is_reached_around_a_new_zone_within_the_budgets(seed):
     rng = np.random.default_rng(seed)
     budgets = {"covertness.max_mission_detectability": 0.3, "radio.average_power_dbm": 5.0}

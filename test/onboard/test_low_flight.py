@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import long
 from rigs import lies
 from rigs.closed_loop import Loop
 from rigs.deep_missions import LOW
@@ -42,7 +43,7 @@ def test_it_comes_down_sends_most_of_its_plan_and_climbs_out():
     assert np.diff(z_m) / 0.05 == pytest.approx((climb_mps[1:] + climb_mps[:-1]) / 2, abs=0.02)
 
 
-@pytest.mark.parametrize(("climb_mps", "descent_mps"), [(0.8, 1.5), (2.5, 0.9), (1.2, 1.0)])
+@pytest.mark.parametrize(("climb_mps", "descent_mps"), [*long((0.8, 1.5), (2.5, 0.9)), (1.2, 1.0)])
 def test_a_vehicle_that_is_slow_in_height_arrives_and_does_not_leave_low(climb_mps, descent_mps):
     values = {"sim.max_climb_mps": climb_mps, "sim.max_descent_mps": descent_mps}
     assert_ends_well(loop := Loop(load_scenario(overrides=LOW | values)), late_s=30)

@@ -50,6 +50,7 @@ def test_so_it_does_on_random_maps_as_well_as_the_offline_plan(seed):
     assert not (plan.warning or offline.warning)
 
 
+@pytest.mark.long
 def test_the_flight_gets_its_plans_data_and_never_falls_back():
     share, fallbacks, faults = flown_share(courtyard(300, mission__slot_s=2))
     assert share > LEAST_SHARE and not fallbacks and not faults
@@ -94,6 +95,7 @@ def test_an_easing_that_does_not_fit_is_cut_by_no_more_than_it_must(easing_s, fi
     assert np.abs(np.diff(plan.xy_m)).sum() == pytest.approx(5 * (202 - fitting_s / 2), abs=0.3)
 
 
+@pytest.mark.long
 def test_leaving_from_a_turn_with_no_time_to_spare_keeps_the_path():
     loop, plans = Loop(courtyard(120)), []
     solve = loop.solver.answer

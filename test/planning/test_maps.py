@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import long
 from references import brute_force
 from rigs.closed_loop import Loop
 from rigs.ideal_flight import faults, recede
@@ -27,7 +28,7 @@ def test_the_plan_enters_a_u_inside_an_l(accel, solver):
     assert in_the_u(plan.position_m @ [1, 1j, 0]).sum() > 60
 
 
-@pytest.mark.parametrize("accel", [None, 2])
+@pytest.mark.parametrize("accel", [*long(None), 2])
 def test_the_flight_enters_a_u_inside_an_l(accel):
     loop = Loop(
         load_scenario(

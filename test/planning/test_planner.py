@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import osqp
 import pytest
-from conftest import MISSIONS, ROOT
+from conftest import MISSIONS, ROOT, long
 from references import brute_force
 from rigs.ideal_flight import faults, recede
 from rigs.missions import random_scenario
@@ -82,7 +82,7 @@ def test_random_scenarios_keep_every_promise(seed):
     assert not faults(scenario, plan_mission(scenario))
 
 
-@pytest.mark.parametrize("seed", [1, 4, 8])
+@pytest.mark.parametrize("seed", [1, *long(4, 8)])
 def test_the_route_is_as_good_as_ipopts_from_many_starts(seed):
     layouts = pytest.importorskip("layouts")  # needs CasADi
     assert layouts.compare(seed, starts=5) >= 0.995

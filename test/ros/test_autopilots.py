@@ -60,7 +60,13 @@ def assert_odometry_is_true(sortie):
 
 
 FLIGHTS = [
-    pytest.param(name, heading_deg, changes, id=f"{name}-{heading_deg}{'-gentle' * bool(changes)}")
+    pytest.param(
+        name,
+        heading_deg,
+        changes,
+        id=f"{name}-{heading_deg}{'-gentle' * bool(changes)}",
+        marks=[pytest.mark.long] * (not changes),
+    )
     for name in ("MavrosPx4", "MavrosArdupilot", "Px4", "ArdupilotWithoutStatus", "Gazebo")
     for heading_deg, changes in ((90, GENTLE), (200, {}))  # at 0, a turn's sign could be wrong
 ]

@@ -5,7 +5,7 @@ import re
 import shlex
 
 import pytest
-from conftest import MISSIONS
+from conftest import MISSIONS, long
 from rigs.modems import LORA
 
 from uav_covert_planner.api import load_scenario, plan_mission
@@ -54,7 +54,7 @@ def test_each_lever_is_what_plan_gives_and_none_loosens_a_promise(cli, tmp_path)
     assert "<svg" in page and "come lower" in page and "trees" in page
 
 
-@pytest.mark.parametrize(("times", "levers"), [(1.5, 1), (300, 2)])
+@pytest.mark.parametrize(("times", "levers"), [(1.5, 1), *long((300, 2))])
 def test_the_least_change_delivers_the_payload_and_little_more(times, levers):
     payload = {"mission.payload_bits": round(times * bits(SHORT))}
     advice = advice_on(FLAT, SHORT | payload)

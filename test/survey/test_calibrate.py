@@ -33,6 +33,7 @@ def test_without_shadowing_the_fit_is_the_truth_and_take_off_is_left_out(calibra
     assert (fit["min_distance_m"], fit["max_distance_m"]) == pytest.approx((99, 608), abs=1)
 
 
+@pytest.mark.long
 def test_the_intervals_hold_the_truth_as_often_as_they_say(calibrate):
     rng, hits, errors = np.random.default_rng(0), [], []
     for seed in range(80):
