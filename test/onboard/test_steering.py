@@ -73,7 +73,7 @@ def test_the_straight_way_to_the_setpoint_stays_out_of_a_zone(feed_forward, zone
 # Besides two plain ones: one whose way home bends round a zone, one that is slow only while its
 # setpoint waits beside a zone, one that finds a tail wind on its way home, and one that is catching
 # up with its setpoint as it heads for a zone.
-@pytest.mark.parametrize("seed", [2088, 4065, *long(20, 49, 12, 2091)])
+@pytest.mark.parametrize("seed", [*long(20, 49, 12), 2088, *long(2091), 4065])
 def test_random_slow_vehicles_arrive_and_keep_out(seed):
     verdict = judge(slow_loop(*random_flight(seed)[:2]).finish())
     assert verdict.outcome == "on time" and verdict.sight_m > 0
