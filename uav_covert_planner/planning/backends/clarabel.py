@@ -12,7 +12,7 @@ import clarabel
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ...model.arrays import Indices, Reals
+from ...model.arrays import Flags, Indices, Reals
 from .base import Discs, Rows, Solution, Subproblem
 from .matrices import Matrices, by_block, shape_of
 
@@ -30,6 +30,8 @@ _SETTINGS: dict[str, Any] = {
 }
 # A row is near if the last solve's longest move, or the least reach, gets to it.
 _LEAST_REACH = 0.3
+# A disc is near if the path uses this share of its radius.
+_USED_SHARE = 0.3
 # Rows that are no longer needed cost less than setting up anew does, up to about this many.
 _SPARE_ROWS = 50
 _SLIGHT = 1e-6
@@ -46,8 +48,8 @@ class _Answer(NamedTuple):
 
 
 class Clarabel:
-    """Most rows are far from binding, and each costs time. So it solves with the near ones, and
-    again with more if the answer breaks one that was left out."""
+    """Most rows and discs are far from binding, and each costs time. So it solves with the near
+    ones, and again with more if the answer breaks one that was left out."""
 
     keeps_discs: ClassVar[bool] = True
 
@@ -70,7 +72,8 @@ class Clarabel:
             return None
         low = np.empty(len(self._order))
         low[self._order] = np.concatenate([block.low.ravel() for block in blocks])
-        if (answer := self._solve_within_all(matrices, linear, low, rows)) is None:
+        cones = np.concatenate([_near_limit(each) for each in discs.values()])
+        if (answer := self._solve_within_all(matrices, linear, low, rows, cones)) is None:
             return None
         moves = matrices.moves(answer.unknowns)
         self._last_move = float(np.abs(moves).max())
@@ -80,42 +83,48 @@ class Clarabel:
         return Solution(moves, duals, answer.gain)
 
     def _solve_within_all(
-        self, matrices: Matrices, linear: Reals, low: Reals, rows: list[Rows]
+        self, matrices: Matrices, linear: Reals, low: Reals, rows: list[Rows], cones: Flags
     ) -> _Answer | None:
         reach = max(self._last_move, _LEAST_REACH)
         needed = [block.low > -reach * np.abs(block.coefficients).sum(-1) for block in rows]
         while True:
-            if self._program is None or not self._program.serves(rows, needed):
-                self._program = _Program(matrices, rows, needed)
+            if self._program is None or not self._program.serves(rows, needed, cones):
+                self._program = _Program(matrices, rows, needed, cones)
             answer = self._program.solve(linear, low)
             if answer.status not in _USABLE or not np.isfinite(answer.unknowns.sum()):
+                if not cones.all():  # where the cost is flat, only the discs bound a step
+                    cones = np.ones_like(cones)
+                    continue
                 # Limits that leave no room for any step are no fault of the solver's.
                 self.trouble = "" if answer.status.endswith("PrimalInfeasible") else self.trouble
                 return None
-            broken = (matrices.rows @ answer.unknowns < low - _SLIGHT) & ~self._program.rows
+            broken = _broken(matrices.rows @ answer.unknowns - low, len(cones))
+            broken &= ~self._program.rows
             if not broken.any():
                 capped = answer.status == "MaxIterations"
                 self.trouble = "Clarabel hit its iteration cap" if capped else ""
                 return answer
-            needed = by_block(broken | self._program.rows, rows)
+            both = broken | self._program.rows
+            needed, cones = by_block(both, rows), both[-3 * len(cones) :: 3]
 
 
 class _Program:
-    """The matrices with only some of their rows. It is updated in place while those rows do."""
+    """The matrices with only some rows and cones. It is updated in place while those will do."""
 
-    def __init__(self, matrices: Matrices, blocks: list[Rows], needed: list[Reals]) -> None:
-        self._matrices = matrices
+    def __init__(
+        self, matrices: Matrices, blocks: list[Rows], needed: list[Reals], cones: Flags
+    ) -> None:
+        self._matrices, self._cones = matrices, cones
         self._solver: Any = None
-        self.rows, self._unknowns = _kept(blocks, needed, *matrices.rows.shape)
+        self.rows, self._unknowns = _kept(blocks, needed, cones, matrices.rows.shape[1])
         first_cone, row = sum(block.low.size for block in blocks), matrices.rows.indices
-        self._cones = (len(self.rows) - first_cone) // 3
         # A cone's row has one coordinate at most, so its zeros stay zeros.
         self._entries = self.rows[row] & ((row < first_cone) | (matrices.rows.data != 0))
 
-    def serves(self, blocks: list[Rows], needed: list[Reals]) -> bool:
+    def serves(self, blocks: list[Rows], needed: list[Reals], cones: Flags) -> bool:
         both = [new | old for new, old in zip(needed, by_block(self.rows, blocks), strict=True)]
-        rows = _kept(blocks, both, *self._matrices.rows.shape)[0]
-        spare = rows.sum() - 3 * self._cones - 2 * sum(map(np.count_nonzero, needed))
+        rows = _kept(blocks, both, cones | self._cones, self._matrices.rows.shape[1])[0]
+        spare = rows.sum() - 3 * cones.sum() - 2 * sum(map(np.count_nonzero, needed))
         return bool(spare <= _SPARE_ROWS and (rows == self.rows).all())
 
     def solve(self, linear: Reals, low: Reals) -> _Answer:
@@ -131,20 +140,21 @@ class _Program:
         return _Answer(str(result.status), unknowns, multipliers, -result.obj_val)
 
     def _set_up(self, entries: Reals, cost: list[float], bound: list[float]) -> Any:
-        full, upper, width = self._matrices.rows, self._matrices.hessian, len(cost)
-        # Only slacks are left out, and the Hessian has nothing for them.
-        hessian = csc_matrix((upper.data, upper.indices, upper.indptr[: width + 1]), (width, width))
-        starts = np.append(0, np.cumsum(self._entries))[
-            full.indptr[np.append(self._unknowns, True)]
-        ]
-        renumbered = (np.cumsum(self.rows) - 1)[full.indices[self._entries]]
+        full, width = self._matrices.rows, len(cost)
+        hessian = self._matrices.hessian_for(width)
+        # scipy would search wider integers to see whether it can narrow them.
+        before = np.zeros(len(self._entries) + 1, np.int32)
+        self._entries.cumsum(out=before[1:])
+        starts = before[full.indptr[np.append(self._unknowns, True)]]
+        renumbered = self.rows.cumsum(dtype=np.int32)[full.indices[self._entries]] - 1
         matrix = csc_matrix((entries, renumbered, starts), (len(bound), width))
-        kinds = [clarabel.NonnegativeConeT(len(bound) - 3 * self._cones)]
-        kinds += [clarabel.SecondOrderConeT(3)] * self._cones
+        cones = np.count_nonzero(self._cones)
+        kinds = [clarabel.NonnegativeConeT(len(bound) - 3 * cones)]
+        kinds += [clarabel.SecondOrderConeT(3)] * cones
         return clarabel.DefaultSolver(hessian, cost, matrix, bound, kinds, _settings())
 
 
-def _kept(rows: list[Rows], needed: list[Reals], height: int, width: int) -> tuple[Reals, Reals]:
+def _kept(rows: list[Rows], needed: list[Reals], cones: Flags, width: int) -> tuple[Reals, Reals]:
     """Which of the matrix's rows and unknowns to keep. A slack goes with its column's rows."""
     kept_rows: list[Reals] = []
     slacks: list[Reals] = []
@@ -153,9 +163,9 @@ def _kept(rows: list[Rows], needed: list[Reals], height: int, width: int) -> tup
             slacks.append(kept.sum(0) > 0)
             kept = kept | (slacks[-1] & (block.low == 0))
         kept_rows.append(kept.ravel())
-    cones, moves = height - sum(map(len, kept_rows)), width - sum(map(len, slacks))
+    moves = width - sum(map(len, slacks))
     return (
-        np.concatenate((*kept_rows, np.ones(cones, bool))),
+        np.concatenate((*kept_rows, cones.repeat(3))),
         np.concatenate((np.ones(moves, bool), *slacks)),
     )
 
@@ -166,6 +176,21 @@ def _settings() -> Any:
     for name, value in _SETTINGS.items():
         setattr(settings, name, value)
     return settings
+
+
+def _broken(room: Reals, cones: int) -> Flags:
+    """By row. The last rows are the cones', and the three of each are broken together."""
+    radius, east, north = room[-3 * cones :].reshape(-1, 3).T
+    in_cones = (radius - np.hypot(east, north)).repeat(3)
+    broken: Flags = np.concatenate((room[: -3 * cones], in_cones)) < -_SLIGHT
+    return broken
+
+
+def _near_limit(discs: Discs) -> Flags:
+    """With the neighbours, because a step shifts where the vehicle sets off, turns or brakes."""
+    is_used = np.abs(discs.offset) > _USED_SHARE * discs.radius
+    near: Flags = np.convolve(is_used, np.ones(3, bool))[1:-1]
+    return near
 
 
 def _cone_rows(discs: Discs) -> Rows:

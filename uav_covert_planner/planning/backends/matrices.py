@@ -49,6 +49,12 @@ class Matrices:
         finite = math.isfinite(hessian.sum() + linear.sum())
         return linear if finite and np.abs(self.rows.data).max() < _MAX_ENTRY else None
 
+    def hessian_for(self, unknowns: int) -> sparse.csc_matrix:
+        """The Hessian with slacks left out. It has no entries for them."""
+        hessian = copy(_hessian_pattern(self._free, unknowns)[0])
+        hessian.data = self.hessian.data
+        return hessian
+
     def moves(self, unknowns: Reals) -> Points:
         moves = np.zeros(self._free + 2, complex)
         moves[1:-1] = unknowns[: 2 * self._free].view(complex)
