@@ -154,7 +154,7 @@ class _LineSearch:
             return share == 1
         self.move_to(trial)
         gain = trial.nats - before.nats
-        if self._keeps_limits and before.feasible and self._is_slight(gain / _TRUSTED_GAIN):
+        if before.feasible and self._is_slight(gain / _TRUSTED_GAIN):
             # A small step that gained what its model foretold has left nothing behind.
             gain = min(abs(gain), abs(gain - step.expected_nats))
         return share == 1 and trial.feasible and self._is_slight(gain)
