@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Reals
+from ..arrays import Indices, Reals
 from ..estimate import Geometry
 from ..smooth import Smooth
 from . import distance
@@ -44,15 +44,23 @@ class _Question(NamedTuple):
     spread_ratio: float
 
 
+class _Place(NamedTuple):
+    """Where a stand-in falls in any table that is read by it."""
+
+    square: Smooth
+    cell: Indices
+    beyond: Reals  # how far it is past the cell's column, in ln(the stand-in)
+
+
 class TabulatedGain:
     def __init__(
         self, link: Link, geometry: Geometry, shadowing: float, spread_ratio: float
     ) -> None:
         """`shadowing` is the standard deviation of ln(gain) that hides a position's error."""
         self._link, self._geometry, self._shadowing = link, geometry, shadowing
-        self._ratio, self._height_m2 = spread_ratio, geometry.height_m**2
-        self._squares: dict[tuple[Square, float], Smooth] = {}
-        variance = (geometry.major_m2 + geometry.minor_m2) / self._height_m2
+        self._ratio, self._log_height = spread_ratio, np.log(geometry.height_m)
+        self._places: dict[tuple[Square, float], _Place] = {}
+        variance = (geometry.major_m2 + geometry.minor_m2) / geometry.height_m**2
         place = np.log1p(variance / (2 * _LEAST_SPREAD**2)) / (2 * math.log(spread_ratio))
         row = place.astype(int)
         # Each target's rows are stacked, up to the one after the last that he needs.
@@ -93,24 +101,25 @@ class TabulatedGain:
     def _smooth(
         self, method: tuple[Any, ...], square_of: Square, argument: float, by_height: float
     ) -> Smooth:
-        if (key := (square_of, argument)) not in self._squares:  # a cap and a cost share theirs
-            self._squares[key] = square_of(self._geometry, argument)
-        square, height_m = self._squares[key], self._geometry.height_m
         question = _Question(self._link, method, square_of, argument, self._ratio)
         overhead, table = _stacked(question, self._spans)
-        row, share = self._row, self._share
-        below, rise = overhead.take(row, axis=1)
-        at = np.log(square.value / self._height_m2) - (below + share * rise)
-        column = np.minimum(np.sqrt(np.maximum(at, 0.0)) / _STEP, _COLUMNS - 1).astype(int)
-        below, rise = table.take(row * _COLUMNS + column, axis=2)
-        value, first, second = below + share * rise
+        if (key := (square_of, argument)) not in self._places:  # a cap and a cost share theirs
+            self._places[key] = self._place(square_of(self._geometry, argument), overhead)
+        square, cell, beyond = self._places[key]
+        below, rise = table.take(cell, axis=2)
+        value, first, second = below + self._share * rise
         # The slope leads on to the next column. It also serves beyond the last, and before
         # the first, where only a covariance that is not round can lead.
-        value = value + first * (at - (_STEP * column) ** 2)
         return Smooth(
-            np.exp(value) * height_m**by_height,
+            np.exp(value + first * beyond + by_height * self._log_height),
             lambda: square.log_slopes().chained(first, second),
         )
+
+    def _place(self, square: Smooth, overhead: Reals) -> _Place:
+        below, rise = overhead.take(self._row, axis=1)
+        at = np.log(square.value) - (2 * self._log_height + below + self._share * rise)
+        column = np.minimum(np.sqrt(np.maximum(at, 0.0)) / _STEP, _COLUMNS - 1).astype(int)
+        return _Place(square, self._row * _COLUMNS + column, at - (_STEP * column) ** 2)
 
 
 def _variance(row: float, spread_ratio: float) -> float:
