@@ -23,10 +23,14 @@ def dot(a: Points, b: Points) -> Reals:
     return (a * b.conjugate()).real
 
 
+def polar(vectors: Points) -> tuple[Reals, Points]:
+    """The length and the direction of each vector; east for a zero one."""
+    length = np.abs(nudged := vectors + 1e-150)
+    return length, nudged / length
+
+
 def unit(vectors: Points) -> Points:
-    """The direction of each vector; east for a zero one."""
-    nudged: Points = vectors + 1e-150
-    return nudged / np.abs(nudged)
+    return polar(vectors)[1]
 
 
 def clipped(values: Reals, low: Reals | float, high: Reals | float) -> Reals:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Points, Reals, clipped, dot, unit
+from .arrays import Points, Reals, clipped, dot, polar, unit
 from .regions import Disc, Polygon
 
 Clearances = tuple[Reals, Points, Reals]
@@ -32,7 +32,7 @@ class Boundaries(Protocol):
 
 def _nearest_share(offset_m: Points, step_m: Points) -> Reals:
     """Where offset + share * step is shortest."""
-    return clipped(dot(offset_m, step_m / (-1e-30 - np.abs(step_m) ** 2)), 0.0, 1.0)
+    return clipped(dot(offset_m, step_m) / (-1e-30 - dot(step_m, step_m)), 0.0, 1.0)
 
 
 class _Discs:
@@ -48,16 +48,16 @@ class RoundZones(_Discs):
     def clearances(self, a_m: Points, b_m: Points) -> Clearances:
         step_m, offset_m = b_m - a_m, a_m - self._centers_m
         share = _nearest_share(offset_m, step_m)
-        offset_m = offset_m + share * step_m
-        return np.abs(offset_m) - self._radii_m, unit(offset_m), share
+        distance_m, away = polar(offset_m + share * step_m)
+        return distance_m - self._radii_m, away, share
 
 
 class RoundFences(_Discs):
     """Like any convex fence, they are measured at b alone: they hold between legal points."""
 
     def clearances(self, a_m: Points, b_m: Points) -> Clearances:
-        offset_m = self._centers_m - b_m + 0 * a_m
-        return self._radii_m - np.abs(offset_m), unit(offset_m), np.ones(offset_m.shape)
+        distance_m, inward = polar(self._centers_m - b_m + 0 * a_m)
+        return self._radii_m - distance_m, inward, np.ones(distance_m.shape)
 
 
 class ConvexFence:
@@ -107,7 +107,7 @@ class Walls:
         end_shares = _nearest_share(from_end_m, step_m)
         offsets_m = np.concatenate((from_wall_m, from_end_m + end_shares * step_m))
         shares = np.concatenate((0 * end_shares + [[[0.0]], [[1.0]]], end_shares))
-        distances_m, aways = np.abs(offsets_m), unit(offsets_m)
+        distances_m, aways = polar(offsets_m)
 
         # Segments that cross part most easily if a tip is drawn back, or they slide over a corner.
         behind_m, across = -dot(tips_m - first_m, self._normal), 1j * unit(step_m)

@@ -125,7 +125,10 @@ class Geometry(NamedTuple):
         return Geometry(*(part[:, chosen] if part.shape[1] > 1 else part for part in self))
 
     def rows(self, targets: Indices | slice) -> "Geometry":
-        return Geometry(*[part[targets] if len(part) > 1 else part for part in self])
+        if isinstance(targets, slice):
+            return Geometry(*[part[targets] if len(part) > 1 else part for part in self])
+        # On short arrays `take` is several times as quick as an index.
+        return Geometry(*[part.take(targets, 0) if len(part) > 1 else part for part in self])
 
     def within_reach(self, travel_m: Reals, climb_m: Reals) -> "Geometry":
         """As `displaced`, for a link that need not weaken with distance: it gives each place where

@@ -42,12 +42,14 @@ class Transform:
         self.t_along = 1 / (inverse + 2 * geometry.major_m2[..., None])
         self.t_across = 1 / (inverse + 2 * geometry.minor_m2[..., None])
         if self.t_along.shape[1] == 1:  # no covariance grows, so one product serves each warden
-            squares_m2 = np.array((along2, across2)).transpose(1, 2, 0)
-            exponent = squares_m2 @ -np.concatenate((self.t_along, self.t_across), 1)
+            squares_m2 = np.empty((3, *along2.shape))
+            squares_m2[0], squares_m2[1], squares_m2[2] = along2, across2, height2
+            rates_pm2 = np.concatenate((self.t_along, self.t_across, self.t + 0 * self.t_along), 1)
+            exponent = squares_m2.transpose(1, 2, 0) @ -rates_pm2
         else:
             exponent = -along2[..., None] * self.t_along
             exponent -= across2[..., None] * self.t_across
-        exponent -= height2[..., None] * self.t
+            exponent -= height2[..., None] * self.t
         # Underflow is slow on some processors, and such terms add nothing.
         self.mass = np.exp(np.maximum(exponent, -200.0, out=exponent), out=exponent)
         self.mass *= np.sqrt(self.t_along * self.t_across) * weights

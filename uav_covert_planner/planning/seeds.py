@@ -271,7 +271,7 @@ def _turns_m(problem: Problem, points_m: Points) -> Reals:
 def _ranked(roadmap: _Roadmap, walks: Indices, budget_m: float, margin: float) -> Indices:
     """The walks that fit and are worth nearly the most, when spare time is spent in the middle."""
     (points_m, utility, turns_m), spots = roadmap, walks[:, walks.shape[1] // 2]
-    corners_m, worth = points_m[walks], utility[walks]
+    corners_m, worth = points_m.take(walks), utility.take(walks)
     length_m = np.abs(corners_m[:, 1:] - corners_m[:, :-1])
     spare_m = budget_m - length_m.sum(1)
     value = (length_m * (worth[:, 1:] + worth[:, :-1])).sum(1) / 2

@@ -148,10 +148,9 @@ class WaterFilling:
         budget = self.exposure_budget
         if self.power_budget_w <= 0 or (budget is not None and budget.is_used_up):
             return Allocation(0 * self.cap_w, Prices(float(self._gain_per_w.max())))
-        of_energy, of_exposure = self._usage(self.cap_w)
-        if max(of_energy, of_exposure) <= 1:
-            return Allocation(self.cap_w)
-        if budget is None or of_exposure <= 1:  # a payload's budget may be infinite
+        if budget is None or budget.holds(self.exposure(self.cap_w)):
+            if self.weights @ self.cap_w <= self.power_budget_w:
+                return Allocation(self.cap_w)
             best = self._fill(0.0, NO_EXPOSURE)
         else:
             best = self._on_tangents(budget.shares, self._fill_both, self.cap_w)
