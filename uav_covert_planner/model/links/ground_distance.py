@@ -37,9 +37,9 @@ class Axis(NamedTuple):
 
 
 def product_rule(geometry: Geometry, along: Axis, across: Axis | None) -> Rule:
-    """Without `across` the covariances are round, and the nodes are of the distance itself."""
+    """Without `across` the covariances are round."""
     if across is None:
-        return _radial(geometry, along)
+        return (_radial if along.far_sigmas else _mirrored)(geometry, along)
     along_m2, first = _axis(along, geometry.along_m, geometry.major_m2, geometry.height_m)
     across_m2, second = _axis(across, geometry.across_m, geometry.minor_m2, geometry.height_m)
     ground_m2 = along_m2[..., None] + across_m2[..., None, :]
@@ -59,8 +59,17 @@ def _axis(axis: Axis, offset_m: Reals, variance_m2: Reals, height_m: Reals) -> t
     return at_m**2, weights / weights.sum(-1, keepdims=True)
 
 
+def _mirrored(geometry: Geometry, axis: Axis) -> Rule:
+    """A round covariance has any axes. If one points at the vehicle, a node on its left is as far
+    as its image on the right, and stands for both."""
+    along, across, weights = _half_plane(axis.nodes)
+    centre_m = np.hypot(geometry.along_m, geometry.across_m)[..., None]
+    std_m = np.sqrt(geometry.major_m2)[..., None]
+    return Rule(np.sqrt((centre_m + std_m * along) ** 2 + (std_m * across) ** 2), weights)
+
+
 def _radial(geometry: Geometry, axis: Axis) -> Rule:
-    """By Rice's distribution."""
+    """Nodes of the distance itself, by Rice's distribution."""
     centre_m = np.hypot(geometry.along_m, geometry.across_m)[..., None]
     std_m = np.sqrt(geometry.major_m2)[..., None]
     at_m, weights, precision_pm2 = _graded(axis, centre_m, std_m, geometry.height_m)
@@ -86,6 +95,15 @@ def _graded(axis: Axis, mean_m: Reals, std_m: Reals, height_m: Reals) -> tuple[R
 def _hermite(count: int) -> tuple[Reals, Reals]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     return nodes, weights[None, None] / math.sqrt(2 * math.pi)
+
+
+@cache
+def _half_plane(count: int) -> tuple[Reals, Reals, Reals]:
+    """The two coordinates of a Gauss-Hermite grid's nodes on one side, and their weights."""
+    (nodes, weights), side = _hermite(count), slice(count // 2, None)
+    along, across = np.meshgrid(nodes, nodes[side])
+    both = np.outer((weights * (1 + (nodes > 0)))[..., side], weights)
+    return along.ravel(), across.ravel(), both.reshape(1, 1, -1)
 
 
 @cache

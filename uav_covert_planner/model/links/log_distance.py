@@ -100,8 +100,8 @@ class LogDistance:
         if self.terrain is None:
             return Mixture(np.broadcast_to(weights, log_gain.shape), log_gain, self.shadowing)
         a, b, clear_db, blocked_db = self.terrain
-        degrees = np.degrees(np.arctan2(geometry.rise_m[..., None, None], ground_m))
-        odds = a * np.exp(b * (a - degrees))
+        zenith_rad = np.arctan(ground_m / geometry.rise_m[..., None, None])
+        odds = a * np.exp(b * (a - 90) + math.degrees(b) * zenith_rad)
         clear = weights / (1 + odds)
         excess = LOG_PER_DB * np.array([[blocked_db], [clear_db]])
         return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
@@ -280,8 +280,7 @@ def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> A
     share = float((std_m / slant_m).max())
     if not geometry.is_round:
         return axis(share), axis(float((np.sqrt(geometry.minor_m2) / slant_m).max()))
-    both = axis(share, most=5)
-    return both, None if both.far_sigmas else both
+    return axis(share, most=5), None
 
 
 def _spread_rad(geometry: Geometry) -> float:
@@ -291,7 +290,10 @@ def _spread_rad(geometry: Geometry) -> float:
 
 
 def _nodes(axes: Axes) -> int:
-    return math.prod(axis.nodes for axis in axes if axis)
+    along, across = axes
+    if across is None:
+        return along.nodes * (1 if along.far_sigmas else math.ceil(along.nodes / 2))
+    return along.nodes * across.nodes
 
 
 def _has_cusp(terrain: Terrain) -> bool:
