@@ -228,3 +228,27 @@ def test_a_mean_is_on_the_safe_side_of_a_dense_grid_for_a_target_who_is_vague_be
     mean = np.sum(weight * chance * 10 ** (gain_db / 5)) / weight.sum() * np.exp(2 * 0.69078**2)
     found = scenario.bob.link.gain(seen(np.diag(stds_m**2).ravel(), [offset_m], 15)).moment(2)
     assert 1 < found.item() / mean < 1.001
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_well_known_round_target_is_on_the_safe_side_of_a_dense_grid_from_any_bearing(seed):
+    rng = np.random.default_rng(seed)
+    values = {"channel.path_loss_exponent": rng.uniform(1.6, 4)}
+    values["channel.shadowing_db"] = shadowing_db = rng.uniform(2, 8)
+    values["channel.terrain"] = str(rng.choice(["open", *real_link.TERRAINS]))
+    scenario, std_m = load_scenario(overrides=values), 10 ** rng.uniform(-0.3, 1.3)
+    offset_m, outage = rng.uniform(0, 400) * np.exp(7j * rng.random()), 10 ** rng.uniform(-3, -1)
+    steps = np.linspace(-8, 8, 201)
+    errors = (steps + 1j * steps[:, None]).ravel()
+    ground_m, weight = np.abs(offset_m + std_m * errors), np.exp(-(np.abs(errors) ** 2) / 2)
+    weight /= weight.sum()
+    gain = scenario.bob.link.gain(seen((std_m**2, 0, 0, std_m**2), [offset_m], 100))
+
+    chance, gain_db = real_link.states(scenario.values, "bob", ground_m, 100)
+    fading = np.exp(2 * (shadowing_db * np.log(10) / 10) ** 2)
+    assert (
+        1 < gain.moment(2).item() / np.sum(weight * chance * 10 ** (gain_db / 5) * fading) < 1.001
+    )
+    level_db = 10 * np.log10(gain.assured(outage).item())
+    below = real_link.chance_below(scenario.values, "bob", ground_m, weight, 100, level_db)
+    assert 0.99 < below / outage < 1
