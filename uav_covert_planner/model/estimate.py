@@ -121,12 +121,11 @@ class Geometry(NamedTuple):
         ground_m, variance = np.atleast_2d(ground_m), variance_m2 * _ONE
         return Geometry(ground_m, 0 * ground_m, variance, variance, _ONE, _ONE, _ONE)
 
-    def positions(self, chosen: slice) -> "Geometry":
-        return Geometry(*(part[:, chosen] if part.shape[1] > 1 else part for part in self))
+    def block(self, targets: slice, positions: slice) -> "Geometry":
+        parts = (part[targets] if len(part) > 1 else part for part in self)
+        return Geometry(*(part[:, positions] if part.shape[1] > 1 else part for part in parts))
 
-    def rows(self, targets: Indices | slice) -> "Geometry":
-        if isinstance(targets, slice):
-            return Geometry(*[part[targets] if len(part) > 1 else part for part in self])
+    def rows(self, targets: Indices) -> "Geometry":
         # On short arrays `take` is several times as quick as an index.
         return Geometry(*[part.take(targets, 0) if len(part) > 1 else part for part in self])
 

@@ -215,7 +215,7 @@ class _Gain:
             else:
                 middle = columns.start + positions // 2
                 parts = [(rows, slice(columns.start, middle)), (rows, slice(middle, columns.stop))]
-            due += [(part, self._geometry.rows(part[0]).positions(part[1])) for part in parts]
+            due += [(part, self._geometry.block(*part)) for part in parts]
 
     def _in_rings(self, geometry: Geometry) -> Mixture:
         """With a pattern the gain may turn anywhere, so each thin ring gets the worst within it."""
