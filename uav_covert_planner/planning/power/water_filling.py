@@ -19,6 +19,8 @@ _LINEAR, _QUADRATIC = ORDERS == 1, ORDERS == 2
 # The tangent to a budget that covers two kinds of detector is moved this often, or until it turns
 # by less than this share. What is lost goes with the square of that.
 _TANGENTS, _SETTLED = 3, 3e-3
+# Relative. The water's height is found inside the search for a blend, so it must be the finer.
+_BLEND_TOLERANCE, _HEIGHT_TOLERANCE = 1e-7, 1e-8
 
 
 class Prices(NamedTuple):
@@ -110,11 +112,14 @@ class WaterFilling:
             fill = cache(lambda blend: self._fill(blend, shares, nats))
 
             def excess(blend: float) -> float:
-                return float(self.weights @ fill(blend).power_w) / self.power_budget_w - 1 + 2e-7
+                energy = float(self.weights @ fill(blend).power_w) / self.power_budget_w
+                return energy - 1 + 2 * _BLEND_TOLERANCE
 
             if excess(1.0) <= 0:
                 return fill(1.0)
-            return fill(0.0 if excess(0.0) > 0 else root_between(excess, 0.0, 1.0, 1e-7))
+            if excess(0.0) > 0:
+                return fill(0.0)
+            return fill(root_between(excess, 0.0, 1.0, _BLEND_TOLERANCE))
 
         share = nats / self.nats(self.cap_w)
         found = self._on_tangents(budget.slopes, least, share * self.cap_w)
@@ -139,10 +144,10 @@ class WaterFilling:
                 return best
         return fill(slopes)
 
-    def _usage(self, power_w: Reals) -> tuple[float, float]:
-        """For each budget, what the powers must be divided by to use it up exactly."""
-        energy, budget = self.weights @ power_w / self.power_budget_w, self.exposure_budget
-        return energy, 0.0 if budget is None else 1 / budget.headroom(self.exposure(power_w))
+    def _scaled_to_fit(self, power_w: Reals) -> Reals:
+        energy, budget = float(self.weights @ power_w) / self.power_budget_w, self.exposure_budget
+        exposure = 0.0 if budget is None else 1 / budget.headroom(self.exposure(power_w))
+        return power_w / max(energy, exposure, 1.0)
 
     def solve(self) -> Allocation:
         budget = self.exposure_budget
@@ -154,7 +159,7 @@ class WaterFilling:
             best = self._fill(0.0, NO_EXPOSURE)
         else:
             best = self._on_tangents(budget.shares, self._fill_both, self.cap_w)
-        return best._replace(power_w=best.power_w / max(*self._usage(best.power_w), 1.0))
+        return best._replace(power_w=self._scaled_to_fit(best.power_w))
 
     def _fill_both(self, shares: Reals) -> Allocation:
         fill = cache(lambda blend: self._fill(blend, shares))
@@ -166,8 +171,10 @@ class WaterFilling:
 
         if imbalance(1.0) <= 1e-9:
             return fill(1.0)
+        if imbalance(0.0) >= -1e-9:
+            return fill(0.0)
         # If both bind, the optimum spends a blend of the two budgets and uses them equally.
-        return fill(0.0 if imbalance(0.0) >= -1e-9 else root_between(imbalance, 0.0, 1.0, 1e-7))
+        return fill(root_between(imbalance, 0.0, 1.0, _BLEND_TOLERANCE))
 
     def _fill(self, blend: float, shares: Reals, nats: float | None = None) -> Allocation:
         """Spends 1 of (1 - blend) * the energy's share + blend * the exposure's, or else as little
@@ -218,10 +225,12 @@ class WaterFilling:
             power_w = self._power_w(power_cost, math.exp(log_height) - bottom)
             if nats is None:
                 return math.log(weights @ power_cost.of(power_w) + 1e-300) / 2
-            return math.log(self.nats(power_w) / nats + 1e-300) - 2e-9
+            return math.log(self.nats(power_w) / nats + 1e-300) - 2 * _HEIGHT_TOLERANCE
 
         brim = bottom + power_cost.marginal_per_w(self.cap_w) * (self.cap_w + 1 / gain_per_w)
-        return math.exp(root_above(excess, math.log(least), math.log(brim.max()), 1e-9))
+        return math.exp(
+            root_above(excess, math.log(least), math.log(brim.max()), _HEIGHT_TOLERANCE)
+        )
 
     def solve_levels(self, radio: Radio, enough_nats: float = math.inf) -> Reals:
         """Powers that a radio with a floor or steps can send.
