@@ -103,8 +103,10 @@ def is_hopeless(seed: Iterate, found: Iterate) -> bool:
     route, and one that is still far behind cannot catch up."""
     if not (isinstance(seed.grid, SplineGrid) and found.feasible):
         return False
-    is_detour = abs(seed.peak_m - found.peak_m) < 2 * found.unit_m
-    return seed.nats < (_HOPELESS_DETOUR_SHARE if is_detour else _HOPELESS_SHARE) * found.nats
+    return seed.nats < _HOPELESS_SHARE * found.nats or (
+        seed.nats < _HOPELESS_DETOUR_SHARE * found.nats
+        and abs(seed.peak_m - found.peak_m) < 2 * found.unit_m
+    )
 
 
 def local_optima(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list[Outcome]:
