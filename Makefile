@@ -25,7 +25,7 @@ venv: .venv/.ready
 	touch $@
 
 demo: venv
-	$(BIN)/uav-covert simulate config/lora.yaml
+	$(BIN)/uav-covert simulate config/minimal.yaml
 
 # One process more than two cores can run, because the tests of the node often wait for it.
 PYTEST := -m pytest -n 3 --dist worksteal

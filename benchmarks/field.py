@@ -112,7 +112,7 @@ def replan_table(paths):
 
 def low_over_high(altitude_m):
     """The cold plan of the surveyed example, its link's tables included, over that at 100 m."""
-    high = load_scenario(HERE.parent / "config" / "surveyed.yaml")
+    high = load_scenario(HERE / "missions" / "surveyed.yaml")
     scenarios, times_s = (high.replaced({"mission.altitude_m": altitude_m}), high), []
     for scenario in scenarios * REPEATS:
         tabulated._row.cache_clear(), tabulated._stacked.cache_clear()

@@ -43,7 +43,7 @@ def random_layout(seed):
             values[f"{name}.center_m"] = list(rng.uniform((-400, -100), (400, 300)))
             values[f"{name}.radius_m"] = rng.uniform(30, 110)
         try:
-            return load_scenario(overrides=values)
+            return load_scenario(overrides={"preset": "paper"} | values)
         except InputError:
             continue
 
@@ -76,7 +76,7 @@ def field_layout(seed):
             values[f"{name}.center_m"] = list(rng.uniform(low, high) * [1, 0.7])
             values[f"{name}.radius_m"] = size_m * rng.uniform(0.01, 0.06)
         try:
-            return load_scenario(overrides=values)
+            return load_scenario(overrides={"preset": "paper"} | values)
         except InputError:
             continue
 

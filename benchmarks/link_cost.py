@@ -16,7 +16,9 @@ def in_free_space(scenario):
     """With the paper's link and wardens, and no payload."""
     left_out = (*_REAL, "payload_bits")
     values = {k: v for k, v in scenario.given.items() if not k.endswith(left_out)}
-    return load_scenario(overrides={k: v for k, v in values.items() if v not in (None, ())})
+    return load_scenario(
+        overrides={"preset": "paper"} | {k: v for k, v in values.items() if v not in (None, ())}
+    )
 
 
 class TimedLoop(Loop):

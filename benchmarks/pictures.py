@@ -28,7 +28,11 @@ def panels(*labels):
 
 
 def tracker():
-    loop, away_m, rows = Loop(load_scenario(overrides={"willie.timeout_s": 3})), 300, []
+    loop, away_m, rows = (
+        Loop(load_scenario(overrides={"preset": "paper", "willie.timeout_s": 3})),
+        300,
+        [],
+    )
     for second in range(20):
         if second == 4:
             loop.lie = only("willie", lies.moved(away_m))
@@ -51,7 +55,7 @@ def tracker():
 def governor():
     values = {"mission.start_m": [0, 0], "mission.goal_m": [500, 0], "mission.duration_s": 120}
     values |= {"bob.position_m": [250, 150], "willie.position_m": [250, 450]}
-    scenario = load_scenario(overrides=values | {"vehicle.max_speed_mps": 10})
+    scenario = load_scenario(overrides={"preset": "paper"} | values | {"vehicle.max_speed_mps": 10})
     loop, rows = slow_loop(scenario, Airframe(airspeed_mps=8.0)), []
     for second in range(122):
         guidance = loop.run(1).executive.guidance
@@ -68,16 +72,16 @@ def governor():
     figure.savefig(IMAGES / "governor.png", dpi=100)
 
 
-def lora():
-    scenario = load_scenario(IMAGES.parents[1] / "config" / "lora.yaml")
+def low_beam():
+    scenario = load_scenario(IMAGES.parents[1] / "config" / "low_beam.yaml")
     flight = Flight.of_plan(scenario, plan_mission(scenario))
     drawn = {"map": plots.map_figure, "side": plots.side_figure, "pattern": plots.pattern_figure}
     with plots.styled():
         for name, draw in drawn.items():
-            draw(flight).savefig(IMAGES / f"lora_{name}.png", dpi=100)
+            draw(flight).savefig(IMAGES / f"low_beam_{name}.png", dpi=100)
 
 
 if __name__ == "__main__":
     tracker()
     governor()
-    lora()
+    low_beam()

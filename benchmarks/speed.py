@@ -138,7 +138,7 @@ def warm_rows(scenario):
             f"{name}.covariance_m2": [25, 0, 0, 25],
         }
     longer = scenario.replaced({"mission.slot_s": scenario.mission.slot_s / 10})
-    crowd = load_scenario(overrides=crowd)
+    crowd = load_scenario(overrides={"preset": "paper"} | crowd)
     turns = []
     for _ in range(7):
         tenths = itertools.islice(our_replans(longer), 0, None, 10)
@@ -182,7 +182,7 @@ def figure(name, value, limit, unit):
 
 
 def main():
-    scenario, cores = load_scenario(), os.sched_getaffinity(0)
+    scenario, cores = load_scenario(overrides={"preset": "paper"}), os.sched_getaffinity(0)
     rows = list(node_rows()) if find_spec("rclpy") else []
     os.sched_setaffinity(0, {max(cores)})
     rows = [*cold_rows(scenario), *warm_rows(scenario), *rows]

@@ -34,21 +34,16 @@
         -16.0, -16.0, -16.0, -16.0, -16.0, -16.0, -16.0]
     # Free space, and a guess at the fading. Survey the site before you rely on either.
     channel: {shadowing_db: 4.0}
-    covertness:
-      max_slot_detectability: 0.05
-      max_mission_detectability: 0.1
     bob:
       position_m: [-60.0, 200.0]
       covariance_m2: [4.0, 0.0, 0.0, 4.0]
       noise_figure_db: 6.0
     wardens: [willie, north]
     willie:
-      detector: calibrated
       position_m: [140.0, 200.0]
       covariance_m2: [500.0, 400.0, 400.0, 500.0]
       noise_figure_db: 6.0
     north:
-      detector: calibrated
       source: fixed
       position_m: [-340.0, 520.0]
       covariance_m2: [25.0, 0.0, 0.0, 25.0]

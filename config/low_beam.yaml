@@ -1,6 +1,6 @@
-# Where to start for a real flight. The drone comes down over Bob, and its antenna points down, so
+# Two wardens are within 500 m. The drone comes down over Bob, and its antenna points down, so
 # he gets far more than the wardens do. The link was fitted to a synthetic survey: fit your own.
-# paper.yaml explains the other keys.
+# docs/parameters.md explains the keys.
 # It breaches ArduCopter's default fence: to fly it, raise FENCE_RADIUS and FENCE_ALT_MAX.
 /**:
   ros__parameters:
@@ -8,7 +8,6 @@
       start_m: [-500.0, 100.0]
       goal_m: [500.0, 100.0]
       duration_s: 300.0
-      slot_s: 1.0
       altitude_m: 100.0
       # The planner knows no trees or wires. The whole yard must be clear from this height up.
       min_altitude_m: 15.0
@@ -24,7 +23,7 @@
     radio:
       peak_power_dbm: 20.0
       average_power_dbm: 10.0
-      bandwidth_hz: 200000.0  # also how many samples a second a calibrated warden gets
+      bandwidth_hz: 2.0e+6  # also how many samples a second a calibrated warden gets
       # A beam 60 degrees wide, every 5 degrees from straight down to straight up. Measure yours on
       # the airframe: the promise rests on how weak it is toward the horizon.
       antenna_pattern_db: [9.0, 8.9, 8.7, 8.2, 7.7, 6.9, 6.0, 4.9, 3.7, 2.2, 0.7, -1.1, -3.0, -5.1,
@@ -32,23 +31,15 @@
         -16.0, -16.0, -16.0, -16.0, -16.0, -16.0, -16.0, -16.0, -16.0, -16.0]
     # From `uav-covert calibrate config/synthetic_survey.csv --station -100,300,2 --transmit-dbm 20`.
     channel: {reference_gain_db: -48.2, path_loss_exponent: 2.328, shadowing_db: 6.04}
-    covertness:
-      max_slot_detectability: 0.05
-      max_mission_detectability: 0.1  # all slots and both wardens pooled
     bob:
       position_m: [-100.0, 300.0]
       covariance_m2: [4.0, 0.0, 0.0, 4.0]  # known to 2 m
-      noise_dbm: -115.0  # thermal noise in that bandwidth, and a noise figure of 6 dB
-      max_outage: 0.05
+      noise_figure_db: 6.0
     wardens: [willie, north]
     willie:
-      detector: calibrated
       position_m: [100.0, 300.0]
       covariance_m2: [500.0, 400.0, 400.0, 500.0]
-      noise_dbm: -115.0  # a receiver as good as Bob's
     north:
-      detector: calibrated
       source: fixed
       position_m: [-380.0, 620.0]
       covariance_m2: [25.0, 0.0, 0.0, 25.0]
-      noise_dbm: -115.0

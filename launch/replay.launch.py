@@ -12,10 +12,10 @@ def actions(setup):
     # The generic adapter, so that a replay can never steer a vehicle.
     setup.overrides |= {"use_sim_time": True, "autopilot": "generic", "state_file": ""}
     setup.overrides["planner.follow_changes"] = True
-    bag = os.path.expanduser(setup.arguments["bag"])
-    setup.overrides |= setup.ask("origin", bag=bag)
+    setup.overrides["autostart"] = True
+    bag = setup.replayed = os.path.expanduser(setup.arguments["bag"])
     # Only inputs are played: recorded outputs would mix with the new ones.
-    played = setup.ask("played", bag=bag, remaps=setup.pairs("remap"))
+    played = setup.ask("played", remaps=setup.pairs("remap"))
     play = ["play", bag, "--clock", "100", "--delay", str(DELAY_S)]
     play += ["--rate", str(setup.number("rate")), "--disable-keyboard-controls"]
     play += ["--loop"] if setup.flag("loop") else []
@@ -28,6 +28,7 @@ def generate_launch_description():
     return describe(
         actions,
         bag=(None, "The rosbag2 to play."),
+        params_file=("", "The scenario. Default: the bag's own."),
         remap=("", "A:=B reads the bag's topic A as B; several are separated by spaces."),
         rate=("1.0", "Playback speed."),
         loop=("false", "Play it again and again."),

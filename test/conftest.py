@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 from pathlib import Path
@@ -6,6 +7,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 MISSIONS = ROOT / "benchmarks" / "missions"
+PAPER = {"preset": "paper"}
+_numbers = itertools.count()
 
 # Set before numpy or rclpy is imported, and inherited by every node that a test starts.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -14,10 +17,25 @@ os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(ROOT / "test/rigs/prompt_discovery.xml")
 
 
+def mission_file(name):
+    """One that the figures are measured on. The paper's own are among the examples."""
+    return (
+        ROOT / "config" / f"{name}.yaml" if name.startswith("paper") else MISSIONS / f"{name}.yaml"
+    )
+
+
 def long(*cases):
     """Further cases of a test, for `make test-long`. A tuple is a case of several arguments."""
     rows = (case if isinstance(case, tuple) else (case,) for case in cases)
     return [pytest.param(*row, marks=pytest.mark.long) for row in rows]
+
+
+@pytest.fixture(autouse=True)
+def ros_home(tmp_path_factory, monkeypatch):
+    """Where a node keeps its own state file. No test sees another's, or the user's."""
+    home = tmp_path_factory.getbasetemp() / f"ros_home_{next(_numbers)}"
+    monkeypatch.setenv("ROS_HOME", str(home))
+    return home
 
 
 @pytest.fixture

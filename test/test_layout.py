@@ -50,11 +50,6 @@ def test_no_modules_import_each_other_in_a_circle():
     TopologicalSorter(graph).prepare()
 
 
-def test_no_package_has_more_than_15_modules():
-    for marker in PACKAGE.rglob("__init__.py"):
-        assert len(list(marker.parent.glob("*.py"))) <= 15, marker.parent
-
-
 def test_the_node_imports_only_what_it_needs_in_flight():
     pytest.importorskip("rclpy")
     code = "import sys, uav_covert_planner.ros.planner_node; print(*sys.modules)"

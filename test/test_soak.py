@@ -13,6 +13,7 @@ NEVER_DRAWN = {
     "it only places or names things": "frame_id start_deg goal_deg position_deg center_deg "
     "polygon_deg geofence_deg latitude_deg longitude_deg altitude_m projection",
     "it is the node's": "autostart autopilot state_file time_budget_s speed follow_changes",
+    "it only stands for other keys' values": "antenna",
     "the judge is told by it": "altitude_tolerance_m goal_tolerance_m",
     "the slow-vehicle benchmark has other vehicles": "max_airspeed_mps max_accel_mps2",
 }

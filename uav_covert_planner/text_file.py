@@ -40,13 +40,20 @@ def read_text(path: Path, max_bytes: int, may_be_torn: bool = False) -> str:
 
 
 def replace_text(path: Path, text: str) -> None:
-    """In one step, once all of it is on the disk. After an OSError the file is as it was."""
+    """In one step, once all of it is on the disk. After an OSError the file is whole: the old
+    one, or the new one without the assurance that it outlasts a loss of power."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with (draft := path.with_name(path.name + ".new")).open("w") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+    # The new name is an entry of the folder, which a loss of power could otherwise take back.
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
 
 
 def _encoding(data: bytes) -> str:

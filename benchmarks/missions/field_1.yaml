@@ -1,6 +1,7 @@
 # A round trip past four wardens and two zones, in a slow-turning vehicle.
 /**:
   ros__parameters:
+    preset: paper
     mission:
       start_m: [0.0, 0.0]
       goal_m: [0.0, 0.0]

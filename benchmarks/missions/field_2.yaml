@@ -1,6 +1,7 @@
 # A crossing between four vague wardens and five zones.
 /**:
   ros__parameters:
+    preset: paper
     mission:
       start_m: [0.0, 0.0]
       goal_m: [661.0, 0.0]

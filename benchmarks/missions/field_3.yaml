@@ -1,6 +1,7 @@
 # A fast round trip to a Bob who is almost out of reach, with a gentle acceleration limit.
 /**:
   ros__parameters:
+    preset: paper
     mission:
       start_m: [0.0, 0.0]
       goal_m: [0.0, 0.0]

@@ -1,6 +1,7 @@
 # A low, fast round trip among five zones.
 /**:
   ros__parameters:
+    preset: paper
     mission:
       start_m: [0.0, 0.0]
       goal_m: [0.0, 0.0]

@@ -1,6 +1,7 @@
 # A crossing between six wardens, in slots of a second.
 /**:
   ros__parameters:
+    preset: paper
     mission:
       start_m: [0.0, 0.0]
       goal_m: [1196.0, 0.0]

@@ -1,6 +1,7 @@
 # A long crossing with a stepped radio and a budget for the whole mission.
 /**:
   ros__parameters:
+    preset: paper
     mission:
       start_m: [0.0, 0.0]
       goal_m: [3583.0, 0.0]

@@ -9,12 +9,12 @@
   gz_type_name: gz.msgs.Clock
   direction: GZ_TO_ROS
 
-# Ground truth: pose in `map`, twist in `base_link`. This message type has no
-# covariance on the Gazebo side, so it arrives as zeros.
+# Ground truth: pose in `map`, twist in `base_link`. Its covariance is the
+# square of `gaussian_noise` in world.sdf.
 - ros_topic_name: odom
-  gz_topic_name: /model/uav/odometry
+  gz_topic_name: /model/uav/odometry_with_covariance
   ros_type_name: nav_msgs/msg/Odometry
-  gz_type_name: gz.msgs.Odometry
+  gz_type_name: gz.msgs.OdometryWithCovariance
   direction: GZ_TO_ROS
 
 # Body-frame velocity. The bridge subscribes reliably, so a best-effort

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import mission_file
 from references import brute_force
 
 from uav_covert_planner.api import load_scenario, plan_mission
@@ -29,8 +30,8 @@ def broken(flight, seed=0):
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-def test_a_plan_right_on_its_limits_passes_with_any_seed(name, config):
-    flight = planned(load_scenario(config / f"{name}.yaml"))
+def test_a_plan_right_on_its_limits_passes_with_any_seed(name):
+    flight = planned(load_scenario(mission_file(name)))
     assert [broken(flight, seed) for seed in range(3)] == [{}] * 3
 
 
@@ -94,9 +95,9 @@ def test_each_broken_promise_is_named(planned_with, judged_with, name):
     ) == [name]
 
 
-def test_the_intervals_hold_the_brute_force_values(config):
+def test_the_intervals_hold_the_brute_force_values():
     scenario = load_scenario(
-        config / "bearing_only.yaml", {"covertness.max_slot_detectability": 0.002}
+        mission_file("bearing_only"), {"covertness.max_slot_detectability": 0.002}
     )
     flight, values = planned(scenario), scenario.values
     verdict, targets = (
@@ -133,6 +134,7 @@ def test_the_intervals_hold_the_brute_force_values(config):
 def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path):
     (scenario := tmp_path / "<img src=x>.yaml").write_text(
         '/**:\n  ros__parameters:\n    frame_id: "<script>"\n    radio.bandwidth_hz: 1e6'
+        "\n    preset: paper"
     )
     assert cli("plan", scenario, "--report", tmp_path / "report.html")[0] == 0
     page = (tmp_path / "report.html").read_text("utf-8")
@@ -143,7 +145,7 @@ def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path):
         and "&lt;script&gt;" in page
     )
     assert (
-        page.index("Kept as promised")
+        page.index("A real listener")
         < page.index("whole-mission detectability")
         < page.index("<svg")
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import MISSIONS
+from conftest import MISSIONS, mission_file
 from rigs.bags import START_S, between, edited, fly, in_order, moved, times
 
 from uav_covert_planner.api import load_scenario, plan_mission
@@ -16,16 +16,16 @@ from uav_covert_planner.wire import topics
 
 def test_a_plan_that_ignores_its_dipole_breaks_the_promise_to_bob():
     scenario = load_scenario(MISSIONS / "deep_dipole.yaml")
-    plan = plan_mission(scenario.replaced({"radio.antenna_pattern_db": None}))
+    plan = plan_mission(scenario.replaced({"radio.antenna": "isotropic"}))
     (outage,) = (c for c in audit(Flight.of_plan(scenario, plan)).checks if c.name == "outage")
     assert outage.broken and outage.worst > 0.4
 
 
-def test_the_report_has_a_side_view_and_the_pattern(cli, tmp_path, config):
+def test_the_report_has_a_side_view_and_the_pattern(cli, tmp_path):
     csv, page = tmp_path / "plan.csv", tmp_path / "plan.html"
-    assert cli("plan", config / "low_beam.yaml", "--csv", csv)[0] == 0
+    assert cli("plan", mission_file("low_beam"), "--csv", csv)[0] == 0
     assert np.genfromtxt(csv, delimiter=",", names=True)["z_m"].min() == pytest.approx(15, abs=0.01)
-    assert cli("audit", csv, config / "low_beam.yaml", "--report", page)[0] == 0
+    assert cli("audit", csv, mission_file("low_beam"), "--report", page)[0] == 0
     text = page.read_text("utf-8")
     assert text.count("<svg") == 4 and all(w in text for w in ("ceiling", "toward Bob", ">yard<"))
 

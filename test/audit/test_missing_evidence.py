@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from rigs.bags import RADIO, START_S, between, changes, edited, fly, in_order, moved, without
 
@@ -114,9 +115,30 @@ def said(at_s, part, **values):
 
 
 def test_an_optional_warden_of_whom_the_planner_heard_must_be_in_the_bag(audit_of):
-    assert audit_of(in_order([*fly()[1], said(9, "input eve", age_s="inf")]), *EVE)[0] == 0
-    status, _, err = audit_of(in_order([*fly()[1], said(9, "input eve", age_s="0.2")]), *EVE)
+    far = *EVE, "eve.position_m=[0,9000]"
+    assert audit_of(in_order([*fly()[1], said(9, "input eve", age_s="inf")]), *far)[0] == 0
+    status, _, err = audit_of(in_order([*fly()[1], said(9, "input eve", age_s="0.2")]), *far)
     assert status == 2 and "heard of eve" in err
+
+
+@pytest.mark.parametrize(
+    ("until_s", "age_s", "first_broken"), [(30, 0, None), (-9, 0, 1), (8, 0, 13), (30, 6, 1)]
+)
+def test_an_optional_warden_is_left_out_only_while_he_is_said_to_be_absent(
+    until_s, age_s, first_broken, broken
+):
+    fix = next(message for topic, _, _, message in fly()[1] if topic == "bob/fix")
+    words = [
+        ("eve/fix", fix.__msgtype__, at_s, no_fix(fix, at_s - age_s))
+        for at_s in START_S + np.arange(-0.5, until_s)
+    ]
+    found = broken(in_order([*fly()[1], *words]), *EVE, "eve.source=fix")
+    assert found.get("slot_detectability", [None])[0] == first_broken
+
+
+def no_fix(fix, stamp_s):
+    header = bag.encoder("").header(stamp_s)
+    return replace(fix, header=header, status=replace(fix.status, status=-1))
 
 
 def test_a_stale_optional_warden_counts_as_he_was_last_reported(broken):

@@ -193,5 +193,5 @@ def test_what_the_audit_cannot_play_is_refused(unknown):
 
 @pytest.mark.parametrize("key", ["channel.terrain", "willie.detector"])
 def test_every_choice_that_a_scenario_has_is_played(key):
-    for choice in table({})[key].choices:
+    for choice in table({"preset": "paper"})[key].choices:
         assert not broken(planned({key: choice, "radio.bandwidth_hz": 1e3}))

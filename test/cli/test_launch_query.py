@@ -48,7 +48,8 @@ def test_a_launch_file_imports_only_ros_and_the_standard_library(name):
 
 @pytest.fixture
 def ask(monkeypatch, capsys, tmp_path):
-    def run(question, values, overrides=(), **details):
+    def run(question, values, overrides=(), preset="paper", **details):
+        values = {"preset": preset, **values}
         (file := tmp_path / "s.yaml").write_text(json.dumps({"/**": {"ros__parameters": values}}))
         request = {"question": question, "file": str(file), "overrides": dict(overrides)}
         monkeypatch.setattr(sys, "argv", ["launch_query", json.dumps(request | details)])
@@ -61,7 +62,12 @@ def ask(monkeypatch, capsys, tmp_path):
 def test_the_nodes_get_typed_values_and_the_launch_arguments(ask):
     values = {"mission": {"goal_m": [400, 0.5]}, "keep_out": [], "autopilot": "px4"}
     answer = ask("planner", values, {"autopilot": "gazebo", "use_sim_time": True})
-    expected = {"mission.goal_m": [400.0, 0.5], "autopilot": "gazebo", "use_sim_time": True}
+    expected = {
+        "preset": "paper",
+        "mission.goal_m": [400.0, 0.5],
+        "autopilot": "gazebo",
+        "use_sim_time": True,
+    }
     assert json.dumps(answer["value"]["parameters"]) == json.dumps(expected)
     assert answer["value"]["autopilot"] == "gazebo" and answer["missing"] == []
 
@@ -96,11 +102,11 @@ def test_nodes_that_were_built_without_the_venv_are_told_so(config):
 
 def test_a_stored_flights_inputs_are_played_and_all_that_a_replay_needs_is_recorded(ask):
     stored = ROOT / "test" / "released" / "v1"
-    file = {"file": str(stored / "scenario.yaml")}
+    file = {"file": str(stored / "scenario.yaml"), "overrides": {"preset": "paper"}}
     played = ask("played", {}, bag=str(stored / "bag"), remaps={}, **file)["value"]
     assert topics.ODOM in played.values() and not set(played.values()) & set(topics.OUTPUTS)
     recorded = set(ask("recorded", {}, **file)["value"])
-    assert {*played.values(), topics.POWER} <= recorded
+    assert {*played.values(), topics.POWER, topics.SCENARIO} <= recorded
     assert topics.GOAL not in recorded  # a recorder would take a goal that is published once
 
 

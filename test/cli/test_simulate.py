@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from conftest import long, mission_file
 from references import brute_force
 from rigs.processes import children, soon, survivors
 
@@ -60,14 +61,14 @@ def test_a_lagging_vehicle_pushed_toward_the_warden_stays_covert(tmp_path, cli):
 
 
 @pytest.mark.long
-def test_it_follows_a_bob_from_a_real_gnss_recording(tmp_path, gnss_bag, config):
+def test_it_follows_a_bob_from_a_real_gnss_recording(tmp_path, gnss_bag):
     near = {
         "mission.start_m": [-200, 300],
         "mission.goal_m": [-200, 300],
         "mission.duration_s": 120,
     }
     recording = "--estimates", gnss_bag, "--remap", "/fix:=bob/fix"
-    result, rows = simulate(tmp_path, config / "gnss_bob.yaml", *settings(near), *recording)
+    result, rows = simulate(tmp_path, mission_file("gnss_bob"), *settings(near), *recording)
     # The file has him at y = 300; the recording drives him north.
     assert rows["y_m"].max() > 325 and (rows["power_w"] > 0).all() and result["goal_miss_m"] < 5
 
@@ -90,3 +91,20 @@ def test_the_node_ends_when_the_command_is_killed(moment, tmp_path):
         parent.kill()
         parent.wait()
     assert not survivors([node])
+
+
+@pytest.mark.parametrize("duration_s", [60, *long(300)])
+def test_the_shortest_scenario_is_covert_as_flown_and_its_bag_needs_no_file(
+    duration_s, tmp_path, cli, config
+):
+    changes = {"mission.duration_s": duration_s}
+    result, rows = simulate(tmp_path, config / "minimal.yaml", *settings(changes))
+    values = load_scenario(config / "minimal.yaml", changes | {"willie.noise_figure_db": 2}).values
+    targets = {name: brute_force.target_at(values, name, 0) for name in ("bob", "willie")}
+    slots = [(complex(r["x_m"], r["y_m"]), r["z_m"], r["power_w"], targets) for r in rows]
+    assert 0 < brute_force.mission_detectability(values, slots) <= 0.1
+    for (*sent, _), rate in zip(slots, rows["rate_bps_hz"], strict=True):
+        assert not list(brute_force.slot_faults(values, *sent, rate, targets))
+    status, text, _ = cli("audit", tmp_path / "bag", "--json")
+    assert status == 0 and json.loads(text)["bits_delivered"] == result["bits_delivered"] > 1e4
+    assert cli("audit", tmp_path / "bag", "--set", "willie.antenna_gain_db=6")[0] == 1

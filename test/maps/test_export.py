@@ -10,7 +10,7 @@ from conftest import ROOT
 from references import brute_force
 from rigs.deep_missions import LOW
 from rigs.maps import U_AND_L, random_map
-from rigs.station_plans import HOME, load_strictly, settings
+from rigs.station_plans import HOME, IN_METRES, load_strictly, settings
 from shapely.geometry import shape
 
 from uav_covert_planner.api import load_scenario, plan_mission
@@ -103,7 +103,9 @@ def test_a_stations_plan_imports_again_to_the_same_goal_and_airspace(autopilot, 
     for each in document["geoFence"]["polygons"]:
         assert not shapely.LinearRing(np.fliplr(each["polygon"])).is_ccw
     out = tmp_path / "again.yaml"
-    assert cli("import", path, "--out", out, "--set", f"autopilot={autopilot}")[0] == 0
+    assert (
+        cli("import", path, "--out", out, *settings(IN_METRES | {"autopilot": autopilot}))[0] == 0
+    )
     before, after = load_scenario(overrides=values), load_scenario(out)
 
     def places(scenario):

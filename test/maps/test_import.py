@@ -10,7 +10,7 @@ import pytest
 import yaml
 from conftest import ROOT
 from rigs.ideal_flight import faults
-from rigs.station_plans import HOME, TARGETS, at, box, circle, item, plan, settings
+from rigs.station_plans import HOME, IN_METRES, TARGETS, at, box, circle, item, plan, settings
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.maps.draft import draft_scenario
@@ -63,7 +63,7 @@ def real():
     ],
 )
 def test_real_plans_are_imported_and_planned(name, home, goal, real, imported):
-    scenario, result = imported(real(name), {"bob.position_deg": [47.398, 8.546]})
+    scenario, result = imported(real(name), IN_METRES)
     assert (scenario.origin.latitude_deg, scenario.origin.longitude_deg) == pytest.approx(
         home, abs=1e-7
     )
@@ -135,9 +135,14 @@ def test_the_goal_is_where_the_mission_ends(items, goal_m, altitude_m, imported)
         (plan(plannedHomePosition=[None] * 3), []),
     ],
 )
-def test_what_a_plan_lacks_is_listed(document, missing, imported):
-    scenario, result = imported(document)
-    assert result["missing"] == missing and scenario.origin.latitude_deg == HOME[0]
+def test_what_a_plan_lacks_is_listed(document, missing, attempt, out):
+    assert set(json.loads(attempt(document, TARGETS, "--json")[1])["missing"]) == set(missing)
+    goal = {}
+    if "mission.goal_deg" in missing:
+        with pytest.raises(InputError, match=r"lacks mission\.goal_m\. "):
+            load_scenario(out)
+        goal = {"mission.goal_m": [0, 0]}
+    assert load_scenario(out, goal).origin.latitude_deg == HOME[0]
 
 
 def test_what_is_left_out_is_listed(imported):
@@ -160,20 +165,22 @@ def test_what_is_left_out_is_listed(imported):
         assert words in said
 
 
-def test_the_papers_targets_never_pass_as_placed(attempt, out):
+def test_nothing_is_made_up_and_the_defaults_are_the_safe_ones(attempt, cli, out):
     status, text, _ = attempt(plan())
     assert status == 0
     for said in (text, out.read_text()):
-        assert "bob is NOT PLACED" in said and "willie is NOT PLACED" in said
+        assert "bob.position_deg (until then, the scenario is refused)" in said
+    status, _, errors = cli("plan", out)
+    assert status == 2 and "bob.position_m" in errors and "willie.position_m" in errors
     assert json.loads(attempt(plan(), {}, "--json", "--force")[1])["missing"] == list(TARGETS)
     assert "MUST" not in attempt(plan(), TARGETS, "--force")[1] + out.read_text()
+    values = load_scenario(out).values
+    assert (values["preset"], values["willie.detector"]) == ("", "calibrated")
 
 
-def test_later_commands_warn_of_a_target_that_is_still_not_placed(attempt, cli, out, caplog):
-    attempt(plan(), {"bob.position_m": [0, 50]})
-    assert cli("plan", out, "--set", "willie.position_m=[0, 300]")[0] == 0 and not caplog.text
-    assert cli("plan", out)[0] == 0
-    assert "willie is NOT PLACED" in caplog.text and "bob" not in caplog.text
+def test_a_limit_that_is_lifted_stays_lifted(imported):
+    scenario, _ = imported(plan(), TARGETS | {"covertness.max_mission_detectability": "none"})
+    assert scenario.covertness.max_mission_detectability is None
 
 
 def test_it_plans_once_the_missing_lines_are_filled_in(attempt, out):
@@ -231,7 +238,7 @@ def test_fences_that_were_meant_as_a_union_are_explained(attempt, imported):
     document = plan(polygons=[box(-9, -9, 250, 9), box(190, -50, 300, 50)])
     status, _, errors = attempt(document)
     assert status == 2 and "fence_2" in errors and "overlap" in errors
-    assert "fence_2" in str(imported(document, {"keep_in": ["fence_1"]})[1]["left_out"])
+    assert "fence_2" in str(imported(document, TARGETS | {"keep_in": ["fence_1"]})[1]["left_out"])
 
 
 @pytest.mark.parametrize("slot_s", [1, 0.3, 7])
@@ -330,6 +337,7 @@ def test_nothing_is_overwritten(attempt, cli, out, tmp_path):
 
 
 AWKWARD = {
+    **{key: value for key, value in IN_METRES.items() if not key.startswith("willie.")},
     "wardens": ["n", "null", "inf"],
     **{f"{name}.position_m": [1, 2.5] for name in ("n", "null", "inf")},
     **{f"{name}.covariance_m2": [1, 0, 0, 1e-9] for name in ("n", "null", "inf")},
@@ -361,7 +369,7 @@ from uav_covert_planner.api import load_scenario
 rclpy.init(args=["--ros-args", "--params-file", sys.argv[1]])
 node = rclpy.create_node("reader", automatically_declare_parameters_from_overrides=True)
 given = {key: each.value for key, each in node.get_parameters_by_prefix("").items()}
-assert load_scenario(overrides=given).values == load_scenario(sys.argv[1]).values
+assert load_scenario(overrides=given | {"preset": ""}).values == load_scenario(sys.argv[1]).values
 """
     done = subprocess.run([sys.executable, "-c", code, out], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -370,4 +378,4 @@ assert load_scenario(overrides=given).values == load_scenario(sys.argv[1]).value
 def test_the_manuals_example_in_degrees_loads(tmp_path):
     page, path = (ROOT / "docs" / "maps.md").read_text("utf-8"), tmp_path / "example.yaml"
     path.write_text(page.split("```yaml")[1].split("```")[0])
-    assert len(load_scenario(path).airspace.regions) == 3
+    assert len(load_scenario(path, IN_METRES).airspace.regions) == 3

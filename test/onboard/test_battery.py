@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import mission_file
 from rigs.closed_loop import Loop
 
 from uav_covert_planner.api import load_scenario, plan_mission
@@ -70,7 +70,7 @@ def test_it_arrives_before_the_reserve_and_spends_its_budget_by_then():
 
 def test_it_climbs_out_of_a_band_in_time():
     changes = {key: v for key, v in MISSION.items() if "battery" in key or "slot" in key}
-    arrives_in_time(Loop(load_scenario(ROOT / "config/low_beam.yaml", changes)))
+    arrives_in_time(Loop(load_scenario(mission_file("low_beam"), changes)))
 
 
 def test_the_weakest_of_several_counts_and_unknown_levels_do_not():

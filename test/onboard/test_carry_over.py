@@ -48,7 +48,7 @@ def test_only_the_start_service_begins_a_new_mission():
     assert not loop.start()
     spent_j = loop.run(3).executive.mission.ledger.energy_j
     loop.reconfigure()
-    assert not loop.run(0.2).start()  # the habitual call after activating
+    assert "under way" in loop.run(0.2).start()
     assert loop.run(0.1).executive.mission.ledger.energy_j >= spent_j > 0
     assert "under way" in loop.start()
     loop.finish().reconfigure({"autostart": True, "mission.duration_s": 60})

@@ -12,7 +12,7 @@ from rigs.events import excuse
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.errors import InputError
 from uav_covert_planner.onboard.inputs.goals import Goals
-from uav_covert_planner.onboard.inputs.reading import NO_FIX, Reading
+from uav_covert_planner.onboard.inputs.reading import NoFix, Reading
 from uav_covert_planner.onboard.mission_state import Phase
 from uav_covert_planner.onboard.status import Level
 from uav_covert_planner.scenario.changes import live_changes, without_drafts
@@ -159,6 +159,7 @@ def test_kept_zones_never_hide_those_of_an_edited_file(tmp_path):
     state = {"state_file": str(tmp_path / "state")}
     loop_of(state).run(2).reroute(MAST).run(1)
     edited = loop_of(state | {"keep_out": ["pond"], "pond.center_m": [0, 0], "pond.radius_m": 9})
+    edited.ticks = 60  # the same simulation goes on
     assert power_w(edited.run(2)) == 0 and "changed too" in edited.report("mission").message
 
 
@@ -175,16 +176,48 @@ def test_a_longer_duration_is_for_the_next_mission_once_this_one_is_over(lengthe
 
 
 @pytest.mark.parametrize("more", [{}, REAL, {"vehicle.max_accel_mps2": 2.0}])
-def test_an_optional_warden_costs_nothing_until_he_is_heard_of(more):
+def test_an_optional_warden_costs_nothing_while_he_is_said_to_be_absent(more):
     alone = loop_of(more).finish()
-    loop = hide(loop_of(more | WATCHED), "eve").finish()
+    loop = absent(loop_of(more | WATCHED), "eve").finish()
     assert loop.mean_rate > 0.998 * alone.mean_rate
-    assert loop.report("input eve").message == "optional, and not heard of"
+    assert loop.report("input eve").message == "absent, by his tracker's word"
+
+
+def absent(loop, name, age_s=0.0):
+    """His tracker says that it knows of nobody, until the loop is calmed."""
+
+    def word(sender, reading):
+        return NoFix.at(loop.now_s - age_s) if sender == name else reading
+
+    loop.corrupt = word
+    return loop
+
+
+def test_an_optional_warden_whose_tracker_never_started_counts_at_his_stated_place():
+    counted, unheard = loop_of(WATCHED).run(3), hide(loop_of(WATCHED), "eve").run(3)
+    assert power_w(unheard) == pytest.approx(power_w(counted), rel=0.05)
+    assert unheard.report("input eve").level == Level.WARN
+    assert unheard.finish().faults(every=2) == set()
+
+
+def test_he_counts_again_once_the_word_that_he_is_absent_is_stale():
+    loop = absent(loop_of(WATCHED | {"eve.timeout_s": 2}), "eve").run(3)
+    free_w = power_w(loop)
+    assert power_w(hide(loop.calm(), "eve").run(1)) > 0.8 * free_w
+    assert 0 < power_w(loop.run(1.2)) < free_w / 2
+    assert power_w(absent(loop.calm(), "eve").run(3)) > 0.8 * free_w
+    assert loop.faults(every=2) == set()
+
+
+@pytest.mark.parametrize("age_s", [6.0, 103.0, -50.0], ids=["old", "very old", "from the future"])
+def test_a_word_that_he_is_absent_needs_a_fresh_stamp(age_s):
+    free_w = power_w(absent(loop_of(WATCHED), "eve").run(3))
+    assert 0 < power_w(absent(loop_of(WATCHED), "eve", age_s).run(3)) < free_w / 2
 
 
 @pytest.mark.parametrize("more", [{}, REAL, {"covertness.confidence": 0.9}])
 def test_with_no_warden_at_all_the_radio_spends_its_energy(more):
-    loop = hide(loop_of(more | {"willie.optional": True}), "willie").finish()
+    loop = absent(loop_of(more | {"willie.optional": True}), "willie").finish()
     assert loop.executive.mission.ledger.energy_j > 0.97 * loop.scenario.energy_budget_j
     assert loop.faults() == set() and loop.report("solver").message == "ok"
 
@@ -226,15 +259,15 @@ def test_an_optional_warden_counts_after_a_restart_as_before_it(history, restart
 
 @pytest.mark.parametrize("restart", [lambda loop: None, Loop.respawn, Loop.reconfigure])
 def test_an_optional_warden_counts_from_then_on_even_when_stale(restart, tmp_path):
-    loop = hide(loop_of(WATCHED | {"state_file": str(tmp_path / "state")}), "eve").run(5)
+    loop = absent(loop_of(WATCHED | {"state_file": str(tmp_path / "state")}), "eve").run(5)
     free_w = power_w(loop)
-    hide(hide(loop, None).run(3), "eve").run(3)
+    hide(hide(loop.calm(), None).run(3), "eve").run(3)
     restart(loop)
     assert 0 < power_w(loop.run(3)) < free_w / 2
     assert "at his last estimate" in loop.report("input eve").message
     assert loop.finish().faults(every=2) == set() and loop.goal_miss_m < 5
     assert loop.start() == ""
-    assert "not heard of" in loop.run(1).report("input eve").message
+    assert "where the scenario puts him" in loop.run(1).report("input eve").message
 
 
 def test_a_warden_who_turns_up_while_the_radio_is_silent_is_remembered_too(tmp_path):
@@ -255,7 +288,7 @@ def test_a_warden_who_was_last_seen_leaving_may_have_stopped():
 
 def test_unreadable_news_of_an_optional_warden_is_doubt_but_no_fix_is_no_news():
     loop = loop_of(WATCHED)
-    loop.corrupt = lambda name, reading: NO_FIX if name == "eve" else reading
+    loop.corrupt = lambda name, reading: NoFix.at(loop.now_s) if name == "eve" else reading
     assert (free_w := power_w(loop.run(3))) > 0
     loop.corrupt = lambda name, seen: replace(seen, frame_id="far") if name == "eve" else seen
     assert power_w(loop.run(2)) == 0

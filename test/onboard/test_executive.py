@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import mission_file
 from references import brute_force
 from rigs.closed_loop import Loop
 from rigs.events import excuse
@@ -36,8 +37,8 @@ def test_the_closed_loop_check_notices_a_gate_that_lets_too_much_through(monkeyp
     assert loop_of().run(3).faults() >= {"detectability at willie", "outage"}
 
 
-def test_the_realistic_example_keeps_every_promise_and_spends_its_budget(config):
-    loop = Loop(scenario := load_scenario(config / "realistic.yaml")).finish()
+def test_the_realistic_example_keeps_every_promise_and_spends_its_budget():
+    loop = Loop(scenario := load_scenario(mission_file("realistic"))).finish()
     assert not loop.faults(every=40) and loop.goal_miss_m < 5
     assert not list(
         brute_force.airspace_faults(scenario.values, np.array([row.xy_m for row in loop.rows]))

@@ -10,8 +10,11 @@ from rigs import bags
 from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.model.geodesy import Datum
 from uav_covert_planner.onboard.origin import ReportedOrigin
+from uav_covert_planner.onboard.snapshot import Snapshot
+from uav_covert_planner.onboard.state_file import StateFile
 from uav_covert_planner.records import bag
-from uav_covert_planner.records.placing.origin import scenario_for_bag
+from uav_covert_planner.records.placing.flown import values_for_bag
+from uav_covert_planner.scenario.scenario import build_scenario
 from uav_covert_planner.wire import topics
 
 HOME = Datum(48.1, 11.5)
@@ -38,33 +41,53 @@ def test_what_is_no_place_is_not_heard(datum):
 
 def test_it_has_moved_only_past_the_tolerance_and_may_come_back():
     origin = heard(HOME)
-    assert origin.take("") == HOME
+    assert origin.take(None, False, 0.0, False) == HOME
     for metres, moved_m in ((2, 0), (40, 40), (1, 0)):
         origin.hear(north(metres))
         assert origin.moved_m == pytest.approx(moved_m, abs=0.01)
-    assert origin.take("") == HOME
+    assert origin.take(None, False, 0.0, False) == HOME
 
 
 def test_a_restarted_node_goes_on_by_the_same_origin_or_not_at_all(tmp_path):
     state = tmp_path / "state.json"
-    heard(north(500)).take(str(state))  # an earlier day's, without a mission
-    assert heard(HOME).take(str(state)) == HOME
-    state.touch()
-    assert heard(north(2)).take(str(state)) == HOME
+    heard(north(500)).take(state, False, 50.0, False)  # an earlier day's, without a mission
+    assert heard(HOME).take(state, False, 50.0, False) == HOME
+    scenario = load_scenario()
+    StateFile(state, scenario, scenario).store(Snapshot(start_s=1.0))
+    assert heard(north(2)).take(state, False, 50.0, False) == HOME
     with pytest.raises(InputError, match=r"40\.0 m from .* delete state_file"):
-        heard(north(40)).take(str(state))
-    assert heard(north(2)).take(str(state)) == HOME
+        heard(north(40)).take(state, False, 50.0, False)
+    assert heard(north(2)).take(state, False, 50.0, False) == HOME
     (tmp_path / "state.json.origin").write_text('{"latitude_deg": "x"}')
     with pytest.raises(InputError, match="damaged"):
-        heard(HOME).take(str(state))
+        heard(HOME).take(state, False, 50.0, False)
     state.unlink()
-    assert heard(north(40)).take(str(state)) == north(40)
+    assert heard(north(40)).take(state, False, 50.0, False) == north(40)
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_later_flight_takes_its_own_origin_unless_stored_changes_rest_on_the_old(
+    is_named, tmp_path
+):
+    state, scenario = tmp_path / "state.json", load_scenario()
+    heard(HOME).take(state, is_named, 0.0, False)
+    StateFile(state, scenario, scenario).store(Snapshot({"mission.goal_m": (5.0, 5.0)}, 1.0))
+    if is_named:
+        with pytest.raises(InputError, match="delete state_file"):
+            heard(north(40)).take(state, is_named, 86_400.0, False)
+        StateFile(state, scenario, scenario).store(Snapshot(start_s=1.0))
+    assert heard(north(40)).take(state, is_named, 86_400.0, False) == north(40)
+    assert heard(north(41)).take(state, is_named, 86_401.0, False) == north(40)
 
 
 @pytest.mark.parametrize("more", [{"bob.source": "fix"}, {"mission.goal_deg": [48.1, 11.5]}])
 def test_offline_it_is_refused_and_the_way_out_is_named(more):
     with pytest.raises(InputError, match=r"needs origin\.latitude_deg.* Only the node .*px4"):
         load_scenario(overrides={"autopilot": "px4", **more})
+
+
+def scenario_for_bag(given, path, namespace):
+    return build_scenario(values_for_bag(path, None, given, namespace))
 
 
 def announced(datum, time_s, space=""):

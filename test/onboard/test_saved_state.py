@@ -260,8 +260,16 @@ def test_a_warden_who_was_configured_lasts_with_his_keys_and_an_unset_limit_only
     assert kept == {"covertness.confidence": None}
 
 
-def test_the_whole_file_is_on_the_disk_before_it_replaces_the_last(tmp_path, monkeypatch):
-    synced = []
-    monkeypatch.setattr("os.fsync", lambda number: synced.append(os.fstat(number).st_size))
-    (file := file_of(tmp_path)).store(Snapshot({}, 1.0))
-    assert synced == [file.path.stat().st_size]
+def test_the_whole_file_is_synced_before_it_replaces_the_last_and_then_its_folder(
+    tmp_path, monkeypatch
+):
+    file, synced = file_of(tmp_path), []
+
+    def note(number):
+        status = os.fstat(number)
+        synced.append((status.st_ino, status.st_size, file.path.exists()))
+
+    monkeypatch.setattr("os.fsync", note)
+    file.store(Snapshot({}, 1.0))
+    whole, folder = file.path.stat(), file.path.parent.stat()
+    assert synced == [(whole.st_ino, whole.st_size, False), (folder.st_ino, folder.st_size, True)]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import mission_file
 from references import brute_force
 from rigs.closed_loop import Loop
 from rigs.courtyard import courtyard
@@ -106,10 +107,10 @@ def test_leaving_from_a_turn_with_no_time_to_spare_keeps_the_path():
 
 @pytest.mark.parametrize("accel", [None, 2])
 @pytest.mark.parametrize("payload_bits", [None, 100])
-def test_no_solver_fails_on_a_floor_that_no_slot_can_reach(config, accel, payload_bits):
+def test_no_solver_fails_on_a_floor_that_no_slot_can_reach(accel, payload_bits):
     values = {"radio.min_power_dbm": 5, "mission.payload_bits": payload_bits}
     values |= {"vehicle.max_accel_mps2": accel, "north.detector": "noise_uncertain"}
-    scenario = load_scenario(config / "surveyed.yaml", values | {"north.noise_dbm": -60})
+    scenario = load_scenario(mission_file("surveyed"), values | {"north.noise_dbm": -60})
     for plan in plan_mission(scenario), RecedingPlanner().replan(Problem.whole_mission(scenario)):
         assert not plan.power_w.any()
         assert plan.warning == (

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from conftest import mission_file
 from references import brute_force
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
@@ -40,9 +41,9 @@ def test_the_line_turns_early_when_time_is_short():
     ],
 )
 @pytest.mark.parametrize("method", ["paper", "line"])
-def test_what_the_paper_does_not_model_is_refused(name, words, method, config):
+def test_what_the_paper_does_not_model_is_refused(name, words, method):
     with pytest.raises(InputError, match=words):
-        plan_mission(load_scenario(config / f"{name}.yaml"), method)
+        plan_mission(load_scenario(mission_file(name)), method)
 
 
 SITE = {"origin.latitude_deg": 0, "origin.longitude_deg": 0, "radio.bandwidth_hz": 1e6}
@@ -107,7 +108,7 @@ def test_a_key_beyond_the_paper_is_refused_by_name(key, method):
 
 def test_no_key_is_passed_over_by_the_papers_methods():
     """A new key must be modelled, be refused, or have no bearing on an offline plan."""
-    others = keys.table({}).keys() - BEYOND.keys()
+    others = keys.table({}).keys() - BEYOND.keys() - {"preset", "radio.antenna"}  # mere shorthand
     assert not [key for key in others if not re.fullmatch(f"{MODELLED}|{NO_PART_OF_A_PLAN}", key)]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import osqp
 import pytest
-from conftest import MISSIONS, ROOT, long
+from conftest import MISSIONS, long, mission_file
 from references import brute_force
 from rigs.ideal_flight import faults, recede
 from rigs.missions import random_scenario
@@ -26,7 +26,7 @@ from uav_covert_planner.planning.receding import RecedingPlanner
 
 # The best mean rates that IPOPT found from ten or more starts, on the exact model.
 BEST_KNOWN = json.loads((MISSIONS / "best_known.json").read_text())
-SHIPPED = [name for name in BEST_KNOWN if (ROOT / "config" / f"{name}.yaml").exists()]
+SHIPPED = [name for name in BEST_KNOWN if not name.startswith(("field_", "real_", "deep_"))]
 MAST = {"keep_out": ["mast"], "mast.center_m": [0, 100], "mast.radius_m": 80}
 HARD = {
     "no slack": {"mission.duration_s": 200},
@@ -52,16 +52,16 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-def test_plans_reach_the_best_known_rate_and_keep_every_promise(name, config):
-    scenario = load_scenario(config / f"{name}.yaml")
+def test_plans_reach_the_best_known_rate_and_keep_every_promise(name):
+    scenario = load_scenario(mission_file(name))
     plan = plan_mission(scenario)
     assert plan.mean_rate_bps_hz >= 0.998 * BEST_KNOWN[name]
     assert not faults(scenario, plan)
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-def test_receding_loses_next_to_nothing(name, config):
-    scenario = load_scenario(config / f"{name}.yaml")
+def test_receding_loses_next_to_nothing(name):
+    scenario = load_scenario(mission_file(name))
     xy_m, power_w, rate, plans = recede(scenario)
     assert rate.mean() >= 0.995 * BEST_KNOWN[name]
     assert not brute_force.plan_faults(scenario, xy_m, power_w, rate)
@@ -248,7 +248,7 @@ def test_a_vehicle_that_cannot_arrive_in_time_flies_straight_and_stays_covert():
 
 
 @pytest.mark.parametrize("trouble", ["no time", "iteration cap", "nonsense"])
-def test_there_is_a_checked_plan_whatever_the_solver_does(trouble, monkeypatch, config):
+def test_there_is_a_checked_plan_whatever_the_solver_does(trouble, monkeypatch):
     if trouble == "iteration cap":
         monkeypatch.setitem(qp._SETTINGS, "max_iter", 1)
     if trouble == "nonsense":
@@ -260,7 +260,7 @@ def test_there_is_a_checked_plan_whatever_the_solver_does(trouble, monkeypatch, 
             return result
 
         monkeypatch.setattr(osqp.OSQP, "solve", scrambled)
-    problem = Problem.whole_mission(load_scenario(config / "three_wardens.yaml"))
+    problem = Problem.whole_mission(load_scenario(mission_file("three_wardens")))
     plan = (planner := RecedingPlanner()).replan(problem)
     if trouble == "no time":  # which binds only once there is a path in hand
         plan = planner.replan(problem, 0.0)

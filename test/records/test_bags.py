@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import mission_file
 from rigs.bags import fly, inputs_only, replayed, scenario_file, write
 from rigs.processes import children, soon, survivors
 
@@ -181,8 +182,8 @@ def test_a_bag_without_its_metadata_and_a_file_that_is_no_bag(flown, scenario, c
         assert status == 2 and "not a readable bag" in err
 
 
-def test_a_real_gnss_recording_is_placed_in_the_frame(gnss_bag, config, caplog):
-    scenario = load_scenario(config / "gnss_bob.yaml")
+def test_a_real_gnss_recording_is_placed_in_the_frame(gnss_bag, caplog):
+    scenario = load_scenario(mission_file("gnss_bob"))
     events = Recording(gnss_bag, scenario, {"/fix": "bob/fix"}).events("bob")
     assert screened(events, scenario, {"bob": "bob/fix"}, gnss_bag) == events
     assert "dispute" not in caplog.text

@@ -1,7 +1,7 @@
 """What each release offered still stands, and what it stored still opens.
 
-Everything under v1/ and v2/ was written by that release. Never regenerate it: add a folder for a
-new one.
+Everything under v1/, v2/ and v3/ was written by that release. Never regenerate it: add a folder for
+a new one. Their scenarios open with the upgrade step, which is `preset: paper`.
 """
 
 import json
@@ -10,7 +10,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
+from conftest import PAPER, ROOT
 from rigs.closed_loop import Loop
 
 from uav_covert_planner import api
@@ -18,8 +18,16 @@ from uav_covert_planner.cli.main import main
 from uav_covert_planner.scenario import keys
 from uav_covert_planner.wire import topics
 
-V1, V2 = (Path(__file__).parent / name for name in ("v1", "v2"))
-each_release = pytest.mark.parametrize("release", [V1, V2], ids=["v1", "v2"])
+V1, V2, V3 = (Path(__file__).parent / name for name in ("v1", "v2", "v3"))
+each_release = pytest.mark.parametrize("release", [V1, V2, V3], ids=["v1", "v2", "v3"])
+
+
+def upgraded(release, folder):
+    """Its scenario, with the one line that the changelog says to add."""
+    text = (release / "scenario.yaml").read_text()
+    path = folder / "scenario.yaml"
+    path.write_text(text.replace("ros__parameters:\n", "ros__parameters:\n    preset: paper\n"))
+    return path
 
 
 def stored(release, name="interface"):
@@ -28,7 +36,7 @@ def stored(release, name="interface"):
 
 @each_release
 def test_every_key_keeps_its_default_and_stays_live(release):
-    known = keys.table({"keep_out": ["mast"]})
+    known = keys.table(PAPER | {"keep_out": ["mast"]})
     for key, released in stored(release)["keys"].items():
         assert json.loads(json.dumps(known[key].default)) == released["default"], key
         assert known[key].live or not released["live"], key
@@ -60,7 +68,7 @@ def test_the_python_names_and_the_executables_remain(release):
 def test_every_json_key_is_still_printed(command, release, cli, tmp_path):
     if command == "simulate":
         pytest.importorskip("rclpy")
-    scenario, interface = release / "scenario.yaml", stored(release)
+    scenario, interface = upgraded(release, tmp_path), stored(release)
     arguments = {
         "plan": [scenario],
         "simulate": [scenario, "--out", tmp_path],
@@ -77,8 +85,8 @@ def test_every_json_key_is_still_printed(command, release, cli, tmp_path):
 
 @each_release
 @pytest.mark.parametrize("name", ["plan.csv", "bag"])
-def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, caplog):
-    status, text, _ = cli("audit", release / name, release / "scenario.yaml", "--json")
+def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, tmp_path, caplog):
+    status, text, _ = cli("audit", release / name, upgraded(release, tmp_path), "--json")
     result, released = json.loads(text), stored(release, "audits")[name]
     assert status == 0 and not caplog.text
     assert {check["name"] for check in result["checks"]} >= set(released.pop("checks"))
@@ -87,7 +95,7 @@ def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, caplog
 
 def test_a_stored_state_file_keeps_its_changes_and_its_optional_warden(tmp_path):
     path, content = shutil.copy(V2 / "state.json", tmp_path), stored(V2, "state")
-    loop = Loop(api.load_scenario(V2 / "scenario.yaml", {"state_file": path}))
+    loop = Loop(api.load_scenario(upgraded(V2, tmp_path), {"state_file": path}))
     loop.ticks, loop.tamper = 200, lambda name, reading: None if name == "eve" else reading
     loop.step()
     values, radio = loop.executive.scenario.values, loop.report("radio").values
@@ -106,7 +114,7 @@ def test_a_stored_state_file_keeps_its_changes_and_its_optional_warden(tmp_path)
 def test_a_stored_state_file_carries_its_mission_on(tmp_path):
     path = shutil.copy(V1 / "state.json", tmp_path)
     state = stored(V1, "state")["state"]
-    loop = Loop(api.load_scenario(V1 / "scenario.yaml", {"state_file": path}))
+    loop = Loop(api.load_scenario(upgraded(V1, tmp_path), {"state_file": path}))
     loop.ticks = 60
     loop.step()
     radio = loop.report("radio").values
@@ -115,3 +123,37 @@ def test_a_stored_state_file_carries_its_mission_on(tmp_path):
     assert float(radio["mission_detectability"]) == pytest.approx(0.030007, rel=1e-4)
     assert float(radio["bits_delivered"]) == pytest.approx(2e5 * state["bits_per_hz"], rel=1e-5)
     assert loop.run(1).samples[-1].radio.power_w > 0
+
+
+@each_release
+def test_an_upgraded_scenario_gives_the_plan_that_was_stored(release, tmp_path):
+    plan = api.plan_mission(api.load_scenario(upgraded(release, tmp_path)))
+    released = stored(release, "audits")["plan.csv"]["mean_rate_bps_hz"]
+    assert plan.mean_rate_bps_hz == pytest.approx(released, rel=0.005)  # the search has improved
+
+
+@each_release
+def test_without_the_upgrade_step_the_refusal_names_it(release, cli):
+    status, _, errors = cli("plan", release / "scenario.yaml")
+    assert status == 2 and "preset: paper" in errors
+
+
+@each_release
+@pytest.mark.parametrize("command", ["audit", "replay"])
+def test_a_bag_without_a_scenario_asks_for_the_file(command, release, cli):
+    status, _, errors = cli(command, release / "bag")
+    assert status == 2 and "give the file that it was flown with" in errors
+
+
+def test_a_stored_state_file_keeps_what_was_configured_in_flight(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # the file's name is a part of what its checksum covers
+    shutil.copy(V3 / "state.json", tmp_path)
+    content = stored(V3, "state")
+    loop = Loop(api.load_scenario(upgraded(V3, tmp_path), {"state_file": "state.json"}))
+    loop.ticks = 160
+    loop.step()
+    kept = content["changed"] | content["configured"]
+    values = loop.executive.scenario.values
+    assert json.loads(json.dumps({key: values[key] for key in kept})) == kept
+    assert loop.executive.mission.start_s == content["state"]["start_s"]
+    assert loop.executive.mission.ledger.bits == content["bits"]

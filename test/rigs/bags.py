@@ -14,6 +14,7 @@ from uav_covert_planner.records import bag
 from uav_covert_planner.wire import topics
 
 VALUES = {
+    "preset": "paper",
     "mission.start_m": [-200, 250],
     "mission.goal_m": [-130, 230],
     "mission.duration_s": 20,

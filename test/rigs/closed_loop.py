@@ -8,7 +8,7 @@ from references import brute_force
 from rigs.judge import judge, sent
 from uav_covert_planner.onboard.executive import TICK_S, Executive
 from uav_covert_planner.onboard.inputs import VEHICLE
-from uav_covert_planner.onboard.inputs.reading import NO_FIX
+from uav_covert_planner.onboard.inputs.reading import NoFix
 from uav_covert_planner.onboard.mission_state import Phase
 from uav_covert_planner.onboard.radio.gate import SILENCE
 from uav_covert_planner.onboard.solver import Solver
@@ -41,14 +41,15 @@ class Loop:
     reading)` may replace one with something that the executive has to drop. What `lie(name,
     reading)` makes of one is well formed and false: the flight is judged by the truth."""
 
-    def __init__(self, scenario):
-        self.scenario, self.world = scenario, World(scenario)
-        self.executive, self.solver = Executive(scenario, simulated_clock=True), Solver(timed=False)
+    def __init__(self, scenario, own_file=None):
+        self.scenario, self.world, self.own_file = scenario, World(scenario), own_file
+        self.executive, self.solver = Executive(scenario, True, None, None, own_file), Solver(False)
         self.ticks, self.samples, self.radio_reports = 0, [], []
         self.excused_until_s = {}  # by a region's name, or "" for all
         self.unstamped = set()  # the inputs whose senders leave the stamp at 0
         self._pending, self._good, self._honest, self._steady_s = None, {}, {}, 0.0
         self._garbled, self._limits, self._launched = set(), {}, None
+        self._absent_s = {}  # the stamp of each tracker's last word that there is nobody
         self._command, self._judged_by = (None, SILENCE), (None, None, None)
         self.batteries = lambda charge: [charge]  # what is reported in its place
         self.calm()
@@ -66,14 +67,16 @@ class Loop:
         return 100 + self.ticks * TICK_S
 
     def respawn(self):
-        self._replace_executive(Executive(self._launched or self.scenario.asked, True))
+        self._replace_executive(
+            Executive(self._launched or self.scenario.asked, True, None, None, self.own_file)
+        )
 
     def reconfigure(self, changes=()):
         """What the node does when it is cleaned up and configured again."""
         scenario = self.executive.scenario.asked.changed_in_flight(dict(changes))
         self._launched = self.executive.persistence.launched
         self.scenario = self.scenario.asked.changed_in_flight(dict(changes))
-        self._replace_executive(Executive(scenario, True, self.executive))
+        self._replace_executive(Executive(scenario, True, self.executive, None, self.own_file))
 
     def _replace_executive(self, executive):
         executive.in_control = self.executive.in_control
@@ -158,15 +161,22 @@ class Loop:
                     self._good[name] = reading
             elif self._is_latched(name, message):
                 self._honest[name] = self._good[name] = message
-            elif message != NO_FIX:
+            elif isinstance(message, NoFix):
+                self._absent_s[name] = message.stamp_s
+            else:
                 self._garbled.add(name)
             if name in self.unstamped and message is reading:
                 message = replace(message, stamp_s=0.0)
             self.executive.offer(name, message, self.now_s)
 
+    def say_absent(self, name):
+        self._absent_s[name] = self.now_s
+        self.executive.offer(name, NoFix.at(self.now_s), self.now_s)
+
     def _is_latched(self, name, message):
         """An optional warden's first estimate counts however old it is."""
         is_first = self.scenario.values.get(f"{name}.optional") and name not in self._honest
+        is_first = is_first and not isinstance(message, NoFix)
         return is_first and getattr(message, "stamp_s", np.inf) < self.now_s - 10
 
     def _tick(self, now_s):
@@ -188,7 +198,9 @@ class Loop:
         values, found = self._values(), {}
         for name in ("bob", *values["wardens"]):
             optional = values.get(f"{name}.optional")
-            if optional and name not in readings and name not in self._garbled:
+            is_unheard = optional and name not in readings and name not in self._garbled
+            word_age_s = self.now_s - self._absent_s.get(name, -np.inf)
+            if is_unheard and word_age_s <= values[f"{name}.timeout_s"] + TICK_S + 1e-6:
                 continue
             found[name] = brute_force.target_at(values, name, self.now_s - self.world.start_s)
             if (seen := readings.get(name)) is not None:

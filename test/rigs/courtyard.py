@@ -30,4 +30,6 @@ VALUES = {
 
 def courtyard(duration_s, **values):
     named = {key.replace("__", "."): value for key, value in values.items()}
-    return load_scenario(overrides=VALUES | {"mission.duration_s": duration_s} | named)
+    return load_scenario(
+        overrides={"preset": "paper"} | VALUES | {"mission.duration_s": duration_s} | named
+    )

@@ -77,4 +77,4 @@ def deep_scenario(seed, **changes):
         values["mission.duration_s"] *= 2
         values |= band_values(rng, values) | (pattern_values(rng) if seed % 2 else {})
         with contextlib.suppress(InputError):  # the start lies in a zone, or the like
-            return load_scenario(overrides=values | changes)
+            return load_scenario(overrides={"preset": "paper"} | values | changes)

@@ -14,6 +14,7 @@ from rigs.maps import star
 from uav_covert_planner.api import InputError
 from uav_covert_planner.model.estimate import Covariance
 from uav_covert_planner.onboard.inputs import VEHICLE
+from uav_covert_planner.onboard.inputs.reading import NoFix
 
 LONGEST_S = 4
 
@@ -67,7 +68,7 @@ def _garbage(loop, rng):
             replace(reading, xy_m=reading.xy_m + 500, frame_id="odom"),
             replace(reading, xy_m=reading.xy_m + 500, stamp_s=reading.stamp_s + 1e6),
             replace(reading, xy_m=reading.xy_m + 500, stamp_s=reading.stamp_s - 50),
-            "the receiver has no fix",
+            NoFix.at(reading.stamp_s),
         ][rng.integers(6)]
 
     loop.corrupt = only(any_input(loop, rng), garbled)

@@ -22,7 +22,7 @@ WALKING = {"willie.source": "odometry", "willie.velocity_mps": [-3, 0]}
 
 
 def loop_of(values=()):
-    return Loop(load_scenario(overrides=TOWARD_THE_WARDEN | dict(values)))
+    return Loop(load_scenario(overrides={"preset": "paper"} | TOWARD_THE_WARDEN | dict(values)))
 
 
 def tell(loop, victim, lie):

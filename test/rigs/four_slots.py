@@ -24,7 +24,7 @@ TICKS_S = np.arange(0, 161) / 20
 
 @cache
 def _scenario(items):
-    return load_scenario(overrides=STILL | dict(items))
+    return load_scenario(overrides={"preset": "paper"} | STILL | dict(items))
 
 
 def scenario_of(values=()):

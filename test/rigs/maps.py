@@ -59,6 +59,6 @@ def random_map(seed, **changes):
         values |= {"mission.duration_s": 20 * rng.integers(4, 10), "mission.altitude_m": 50}
         values |= {"vehicle.max_speed_mps": 8, "vehicle.max_accel_mps2": [None, 1, 3][seed % 3]}
         try:
-            return load_scenario(overrides=values | changes)
+            return load_scenario(overrides={"preset": "paper"} | values | changes)
         except InputError:
             continue

@@ -71,6 +71,6 @@ def random_scenario(seed, **changes):
     rng = np.random.default_rng(seed)
     while True:
         try:
-            return load_scenario(overrides=random_values(rng) | changes)
+            return load_scenario(overrides={"preset": "paper"} | random_values(rng) | changes)
         except InputError:
             continue  # the start lies in a zone, or the like

@@ -22,7 +22,9 @@ class NodeFlight(Rig):
     """The trackers report the scenario's positions, so that is what `faults` judges against."""
 
     def __init__(self, folder, values, best_effort=False, **options):
-        self.scenario = load_scenario(overrides={**values, "sim.tracker_noise": 0})
+        self.scenario = load_scenario(
+            overrides={"preset": "paper", **values, "sim.tracker_noise": 0}
+        )
         super().__init__(folder, values, **options)
         self.world, self.encode = World(self.scenario), encoder("map")
         self.tamper = lambda name, message: message

@@ -45,4 +45,4 @@ def real_scenario(seed, **changes):
     rng = np.random.default_rng([seed, 13])
     while True:
         with contextlib.suppress(InputError):  # the start lies in a zone, or the like
-            return load_scenario(overrides=real_values(rng) | changes)
+            return load_scenario(overrides={"preset": "paper"} | real_values(rng) | changes)

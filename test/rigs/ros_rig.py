@@ -38,6 +38,7 @@ class Rig:
             self.arguments += ["-r", f"{topic}:={self.namespace}{topic}"]
         self.file = file or folder / "scenario.yaml"
         if file is None:
+            values = {"preset": "paper", **values}
             self.file.write_text(json.dumps({"/**": {"ros__parameters": values}}, indent=1))
         self.context = rclpy.Context()
         rclpy.init(

@@ -53,4 +53,4 @@ def the_state_file_is_not_written_again(patch):
 
 
 def a_stamp_from_the_future_is_taken(patch):
-    patch(feeds, "_MAX_LEAD_S", math.inf)
+    patch(feeds, "MAX_LEAD_S", math.inf)

@@ -12,7 +12,7 @@ BASE |= {"willie.optional": True, "willie.covariance_growth_m2ps": 2}
 
 @cache
 def launched():
-    return load_scenario(overrides=BASE)
+    return load_scenario(overrides={"preset": "paper"} | BASE)
 
 
 def willie(time_s, xy_m=100 + 300j, **fields):

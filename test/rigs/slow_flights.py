@@ -142,7 +142,7 @@ def random_flight(seed):
     for _ in range(100):
         values, out = _random_values(rng, round_trip, accel_limit)
         try:
-            scenario = load_scenario(overrides=values)
+            scenario = load_scenario(overrides={"preset": "paper"} | values)
         except InputError:
             continue  # an end lies in a zone, or the way round them is too long
         ends_m = np.array([scenario.mission.start_m, scenario.mission.goal_m])

@@ -107,7 +107,7 @@ def soak_scenario(seed, real, **changes):
     rng = np.random.default_rng([seed, 17])
     while True:
         with contextlib.suppress(InputError):  # the start lies in a zone, or the like
-            return load_scenario(overrides=soak_values(rng, real) | changes)
+            return load_scenario(overrides={"preset": "paper"} | soak_values(rng, real) | changes)
 
 
 def eventful_flight(seed, folder, real=False):
@@ -151,11 +151,16 @@ def _report_optional_wardens_for_a_while(loop, rng):
         if target.optional
     }
     readings = loop.world.readings
-    loop.world.readings = lambda now_s: (
-        (name, reading)
-        for name, reading in readings(now_s)
-        if name not in spans_s or spans_s[name][0] <= now_s <= spans_s[name][1]
-    )
+
+    def reported(now_s):
+        """Until he turns up, his tracker says that he is absent, with pauses."""
+        for name, reading in readings(now_s):
+            if name not in spans_s or spans_s[name][0] <= now_s <= spans_s[name][1]:
+                yield name, reading
+            elif now_s < spans_s[name][0] and now_s % 10 < 6:
+                loop.say_absent(name)
+
+    loop.world.readings = reported
 
 
 def soaked(seed, folder, real=False, every=5):

@@ -5,12 +5,20 @@ import json
 import pymap3d
 
 HOME = (-33.9, 151.2)
+# What a plan cannot say, in the order in which `import` asks for it.
 TARGETS = {
+    "radio.frequency_hz": 2.4e9,
+    "radio.bandwidth_hz": 1e5,
+    "radio.antenna": "isotropic",
+    "wardens": ["willie"],
     "bob.position_deg": [-33.8995, 151.2005],
     "bob.covariance_m2": [9, 0, 0, 9],
     "willie.position_deg": [-33.897, 151.2],
     "willie.covariance_m2": [25, 0, 0, 25],
 }
+# The same for a plan anywhere on the Earth.
+IN_METRES = {key: value for key, value in TARGETS.items() if not key.endswith("_deg")}
+IN_METRES |= {"bob.position_m": [40, 55], "willie.position_m": [0, 330]}
 
 
 def at(east_m, north_m):

@@ -11,10 +11,10 @@ from rigs.autopilots.missions import GOAL_M, STAND_INS, prepare, start
 from rigs.ros_rig import PATIENCE_S
 
 from uav_covert_planner.cli.flight_results import judged
-from uav_covert_planner.records.placing.origin import scenario_for_bag
+from uav_covert_planner.records.placing.flown import values_for_bag
 from uav_covert_planner.records.recording import Recording
 from uav_covert_planner.records.resample.missions import recorded_missions
-from uav_covert_planner.scenario.file import read_values
+from uav_covert_planner.scenario.scenario import build_scenario
 from uav_covert_planner.wire import topics
 
 HOME = 47.397742, 8.545594
@@ -69,7 +69,7 @@ def test_it_waits_for_the_origin_flies_by_it_and_the_bag_has_it(name, options, t
         sortie.run(3.0)
         assert np.linalg.norm(sortie.airframe.position_m[:2] - GOAL_M) < 1.5
         assert not sortie.autopilot.violations
-    scenario = scenario_for_bag(read_values(rig.file), sortie.bag, None)
+    scenario = build_scenario(values_for_bag(sortie.bag, rig.file, {}, None))
     assert scenario.values["origin.altitude_m"] == (547.0 if name == "MavrosPx4" else None)
     ((_, flight),) = recorded_missions(Recording(sortie.bag, scenario)).flights
     assert judged(flight, 0).passed

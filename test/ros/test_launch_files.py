@@ -10,9 +10,11 @@ import subprocess
 import time
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import mission_file
 
 from uav_covert_planner.sim.gazebo_install import find_gazebo
 
@@ -20,7 +22,9 @@ pytestmark = pytest.mark.skipif(
     not (find_spec("launch_ros") and shutil.which("ros2")), reason="needs launch_ros and ros2"
 )
 PATIENCE_S = 180
+LOOPBACK = "0100007F"
 SHORT = {
+    "preset": "paper",
     "mission": {"start_m": [0, 0], "goal_m": [50, 0], "duration_s": 22, "altitude_m": 12},
     "bob": {"position_m": [20, 45]},
     "willie": {"position_m": [80, 70]},
@@ -45,7 +49,8 @@ class Launch:
         if isinstance(scenario, dict):
             text = json.dumps({"/**": {"ros__parameters": scenario}})
             (scenario := folder / "scenario.yaml").write_text(text, "utf-16")
-        arguments |= {"params_file": scenario, "namespace": self.namespace}
+        arguments |= {"params_file": scenario} if scenario else {}
+        arguments["namespace"] = self.namespace
         command = ["ros2", "launch", "-n", "uav_covert_planner", f"{name}.launch.py"]
         with self._log.open("w") as out:
             self.process = subprocess.Popen(
@@ -157,7 +162,7 @@ def test_sim_flies_a_mission_on_remapped_topics(launch):
     assert abs(track(odometry)[1][-1] - 50) < 5
 
 
-def test_planner_flies_with_bob_from_a_real_gnss_recording(launch, listener, config, gnss_bag):
+def test_planner_flies_with_bob_from_a_real_gnss_recording(launch, listener, gnss_bag):
     """`sim_node` is the vehicle and the clock. Its own Bob is remapped out of hearing."""
     from rclpy.serialization import deserialize_message
     from rosbags.rosbag2 import Reader
@@ -165,7 +170,7 @@ def test_planner_flies_with_bob_from_a_real_gnss_recording(launch, listener, con
 
     with Reader(gnss_bag) as bag:
         fixes = [deserialize_message(bytes(data), NavSatFix) for _, _, data in bag.messages()]
-    file, first_s = config / "gnss_bob.yaml", seconds(fixes[0])
+    file, first_s = mission_file("gnss_bob"), seconds(fixes[0])
     flight = launch("planner", file, use_sim_time=True, remap="bob/fix:=fix")
     publisher = listener.create_publisher(NavSatFix, "fix", 10)
 
@@ -206,7 +211,7 @@ def test_replay_plays_a_flight_into_the_node_and_ends(launch, cli, tmp_path):
     needs("ros2bag")
     (file := tmp_path / "short.yaml").write_text(json.dumps({"/**": {"ros__parameters": SHORT}}))
     assert cli("simulate", file, "--out", tmp_path / "flown")[0] == 0
-    replay = launch("replay", file, bag=tmp_path / "flown" / "bag", rate=2)
+    replay = launch("replay", None, bag=tmp_path / "flown" / "bag", rate=2)
     enabled = replay.listen("radio/enable", "std_msgs/msg/Bool")
     assert replay.status() == 0
     assert "mission: flying" in replay.log and sum(message.data for message in enabled) > 50
@@ -241,7 +246,9 @@ def test_replay_follows_a_recorded_change_and_the_battery(launch, cli, tmp_path)
 @pytest.mark.parametrize(
     ("name", "scenario", "arguments", "cause"),
     [
-        ("planner", {"mission": {"duration_s": 20}}, {}, "at least 200 s"),
+        ("planner", {"preset": "paper", "mission": {"duration_s": 20}}, {}, "at least 200 s"),
+        ("planner", {"mission": {"duration_s": 20}}, {}, "lacks mission.goal_m"),
+        ("planner", None, {"param_file": "misspelt.yaml"}, "params_file"),
         ("planner", SHORT, {"respawn": True}, "respawn needs state_file"),
         ("planner", SHORT, {"remap": "odom=x"}, "remap has odom=x"),
         ("sim", SHORT, {"speed": "fast"}, "speed is fast"),
@@ -255,6 +262,50 @@ def test_a_fault_is_named_before_anything_starts(name, scenario, arguments, caus
     refused = launch(name, scenario, **arguments)
     assert refused.status() == 1
     assert cause in refused.log and "process started" not in refused.log
+
+
+@pytest.mark.parametrize("network", [False, True])
+def test_planner_listens_on_this_computer_alone_unless_told(network, launch, monkeypatch):
+    if os.environ.get("ROS_DISTRO") == "humble":
+        pytest.skip("Humble has a switch of its own")
+    monkeypatch.delenv("FASTRTPS_DEFAULT_PROFILES_FILE")
+    flight = launch("planner", SHORT, **({"network": True} if network else {}))
+    flight.until_logged("configured")
+    addresses = listening_addresses(flight.pid("planner_node"))
+    assert addresses and (addresses == {LOOPBACK}) != network
+    assert flight.interrupt() == 0
+
+
+def listening_addresses(pid):
+    """Of a process's UDP sockets on the ports that RTPS gives its domain, as /proc spells them."""
+    sockets = {os.readlink(entry) for entry in Path(f"/proc/{pid}/fd").iterdir()}
+    first_port = 7400 + 250 * int(os.environ["ROS_DOMAIN_ID"])
+    found = set()
+    for line in Path(f"/proc/{pid}/net/udp").read_text().splitlines()[1:]:
+        fields = line.split()
+        address, port = fields[1].split(":")
+        if f"socket:[{fields[9]}]" in sockets and 0 <= int(port, 16) - first_port < 250:
+            found.add(address)
+    return found
+
+
+def test_planner_records_a_bag_that_has_its_scenario(launch, tmp_path, config):
+    from uav_covert_planner.records.placing.flown import values_for_bag
+
+    needs("ros2bag")
+    flight = launch("planner", config / "minimal.yaml", record=True, bag=tmp_path / "bag")
+    flight.until_logged(f"Subscribed to topic '{flight.namespace}/mission/scenario'")
+    flight.until_logged("mission: waiting")
+    assert flight.interrupt() == 0
+    assert values_for_bag(tmp_path / "bag", None, {}, None)["radio.antenna"] == "patch"
+
+
+def test_each_launch_of_a_simulation_is_a_new_flight(launch, ros_home):
+    for _ in range(2):
+        flight = launch("sim", SHORT | {"state_file": "auto"}, use_sim_time=False)
+        flight.until_logged("mission: flying")
+        assert flight.interrupt() == 0
+    assert not list(ros_home.rglob("*.json"))
 
 
 def test_a_recorder_that_dies_ends_the_launch_as_a_failure(launch, tmp_path):
@@ -276,7 +327,8 @@ def test_in_gazebo_the_vehicle_arrives_and_stays(gazebo, cli, tmp_path, record_p
     miss_m = np.abs(track(odometry, done_s)[1] - 50).max()
     record_property("miss_after_done_m", float(miss_m))
     assert miss_m < 1.0
-    status, out, err = cli("audit", tmp_path / "bag", tmp_path / "scenario.yaml")
+    assert odometry[-1].pose.covariance[0] == pytest.approx(0.02**2)
+    status, out, err = cli("audit", tmp_path / "bag")
     assert status == 0, out + err
 
 

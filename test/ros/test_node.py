@@ -103,7 +103,9 @@ def test_without_autostart_it_follows_the_lifecycle_and_the_start_service(tmp_pa
     ],
 )
 def test_a_bad_scenario_is_a_failed_configure(line, words, tmp_path):
-    (file := tmp_path / "bad.yaml").write_text(f"/**:\n  ros__parameters:\n    {line}\n")
+    (file := tmp_path / "bad.yaml").write_text(
+        f"/**:\n  ros__parameters:\n    preset: paper\n    {line}\n"
+    )
     with NodeFlight(tmp_path, {}, file=file) as flight:
         flight.until_status("node", words)
         assert (
@@ -123,6 +125,7 @@ def test_a_file_as_people_save_it_flies_the_same(name, encoding, tmp_path):
     lines = (
         f"{name}:",
         "  ros__parameters:",
+        "    preset: paper",
         "    mission.altitude_m: 100",
         "    covertness.max_slot_detectability: 1e-2",
     )
@@ -155,7 +158,7 @@ def test_a_trivial_section_does_not_excuse_skipping_the_mission(own, tmp_path):
 
 def test_a_fleet_may_share_its_mission(tmp_path):
     sections = {
-        "/**": {"ros__parameters": {"mission.goal_m": [500.0, 100.0]}},
+        "/**": {"ros__parameters": {"preset": "paper", "mission.goal_m": [500.0, 100.0]}},
         "/*/planner_node": {"ros__parameters": {"autopilot": "generic"}},
         "/uav1/planner_node": {"ros__parameters": {"mission.goal_m": [0.0, 0.0]}},
     }

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import MISSIONS
+from conftest import MISSIONS, mission_file
 from rigs.closed_loop import Loop
 from rigs.modems import LORA
 
@@ -86,7 +86,8 @@ HEARD = CALIBRATED | {"willie.noise_dbm": -110}
     ],
 )
 def test_the_plan_the_report_and_the_node_warn_alike(keys, words, cli, tmp_path, caplog):
-    (file := tmp_path / "a.yaml").write_text(json.dumps({"/**": {"ros__parameters": SHORT | keys}}))
+    values = {"preset": "paper"} | SHORT | keys
+    (file := tmp_path / "a.yaml").write_text(json.dumps({"/**": {"ros__parameters": values}}))
     status, out, _ = cli("plan", file, "--report", page := tmp_path / "a.html", "--json")
     link = Loop(load_scenario(file)).run(2).report("link")
     assert status == 0 and link.level == (Level.WARN if words else Level.OK)
@@ -110,14 +111,14 @@ def test_a_silent_plan_falls_short_by_what_it_says(name, cli):
     assert planned(start + sign * (short_db + 0.2))["mean_rate_bps_hz"] > 0
 
 
-def test_a_summary_is_in_a_radio_engineers_units(cli, config):
-    found = json.loads(cli("plan", config / "surveyed.yaml", "--json")[1])
-    plan = plan_mission(load_scenario(config / "surveyed.yaml"))
+def test_a_summary_is_in_a_radio_engineers_units(cli):
+    found = json.loads(cli("plan", mission_file("surveyed"), "--json")[1])
+    plan = plan_mission(load_scenario(mission_file("surveyed")))
     snr_db = 10 * np.log10(2 ** plan.rate_bps_hz.max() - 1)
     assert (found["best_snr_db"], found["best_signal_dbhz"]) == pytest.approx(
         (snr_db, snr_db + 53.01), abs=0.01
     )
     assert found["peak_power_dbm"] == pytest.approx(10 * np.log10(plan.power_w.max()) + 30)
     assert found["mean_rate_bps"] * 300 == pytest.approx(found["bits_delivered"])
-    text = cli("plan", config / "surveyed.yaml")[1]
+    text = cli("plan", mission_file("surveyed"))[1]
     assert all(unit in text for unit in (" dBm", " bit/s ", " dB-Hz"))

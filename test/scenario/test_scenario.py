@@ -4,6 +4,7 @@ import json
 import re
 
 import pytest
+from conftest import PAPER, mission_file
 
 from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.scenario import keys
@@ -68,7 +69,7 @@ REFUSED = [
     ({"bob.source": "fix"}, "origin.latitude_deg"),
     ({"bob.source": "radar"}, "one of pose, odometry, fix, fixed"),
     ({"willie.noise_uncertainty_db": 0}, "willie.noise_uncertainty_db is 0"),
-    ({"wardens": ["eve"]}, "eve.position_m has no value"),
+    ({"wardens": ["eve"]}, "lacks eve.position_m, eve.covariance_m2"),
     ({"wardens": ["bob"]}, "the name bob is taken"),
     ({"wardens": ["<b>"]}, "letters, digits"),
     ({"wardens": [f"w{index}" for index in range(33)]}, "1 to 32"),
@@ -92,7 +93,10 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(content, tmp_path):
         "mission.goal_m": [400, 50.5],
         "covertness.max_slot_detectability": 0.02,
     }
-    assert load_scenario(tmp_path / "saved.yaml").values == load_scenario(overrides=wanted).values
+    assert (
+        load_scenario(tmp_path / "saved.yaml", PAPER).values
+        == load_scenario(overrides=wanted).values
+    )
 
 
 @pytest.mark.parametrize(("overrides", "words"), REFUSED)
@@ -137,23 +141,23 @@ def test_overrides_may_be_nested_and_values_cannot_be_changed_afterwards():
 
 
 @pytest.mark.parametrize("word", ["none", "None", "null", "~"])
-def test_none_unsets_every_optional_key(word, config):
+def test_none_unsets_every_optional_key(word):
     optional = [
         key
-        for key, spec in keys.table({}).items()
-        if spec.default in (None, "", ()) and not spec.required
+        for key, spec in keys.table(PAPER).items()
+        if spec.default in (None, "", ()) and key != "preset"
     ]
     assert {"keep_out", "state_file", "geofence_m"} < set(optional)
     assert load_scenario(overrides=dict.fromkeys(optional, word)).values == load_scenario().values
-    realistic = load_scenario(config / "realistic.yaml", {"keep_out": word})
+    realistic = load_scenario(mission_file("realistic"), {"keep_out": word})
     assert not realistic.airspace.zones and "mast.radius_m" not in realistic.values
 
 
-def test_a_zone_or_a_warden_can_be_struck_off_on_the_command_line(config, cli):
+def test_a_zone_or_a_warden_can_be_struck_off_on_the_command_line(cli):
     changes = "--set", "keep_out=none", "--set", "wardens=[north]"
-    assert cli("plan", config / "realistic.yaml", *changes)[0] == 0
+    assert cli("plan", mission_file("realistic"), *changes)[0] == 0
     status, _, err = cli(
-        "plan", config / "realistic.yaml", *changes, "--set", "south.noise_dbm=-80"
+        "plan", mission_file("realistic"), *changes, "--set", "south.noise_dbm=-80"
     )
     assert status == 2 and "Add south to `wardens`" in err
 
@@ -209,6 +213,8 @@ def test_a_mission_is_missed_if_the_built_in_one_would_stand_in(given, name, ski
 
 
 def saved(folder, sections):
+    first = next(iter(sections))
+    sections = sections | {first: PAPER | sections[first]}
     nested = {name: {"ros__parameters": values} for name, values in sections.items()}
     (file := folder / "sections.yaml").write_text(json.dumps(nested))
     return file
@@ -228,7 +234,7 @@ def test_a_section_that_the_planner_does_not_read_is_not_applied(planner, other,
 
 @pytest.mark.parametrize(("space", "altitude_m"), [("/uav1/**", 50), ("/uav2/**", 100)])
 def test_only_the_planners_own_namespace_is_applied(space, altitude_m, tmp_path, caplog):
-    file = saved(tmp_path, {space: OWN, "/uav1/planner_node": GOAL})
+    file = saved(tmp_path, {"/uav1/planner_node": GOAL, space: OWN})
     assert load_scenario(file).mission.altitude_m == altitude_m
     assert (f"mission.altitude_m under {space}" in caplog.text) == (altitude_m == 100)
 
@@ -239,15 +245,19 @@ EVE = {"eve.position_m": [0, 500], "eve.covariance_m2": [9, 0, 0, 9]}
 @pytest.mark.parametrize(
     ("shared", "simulated", "words"),
     [
-        ({}, GOAL | {"sim.seed": 3}, ""),
-        ({"use_sim_time": True}, GOAL, ""),
+        ({}, GOAL | {"sim.seed": 3}, "mission.goal_m under /sim_node. That is applied here"),
         (GOAL, {"sim.seed": 3}, ""),
         (TRIVIAL, GOAL, "mission.goal_m under /sim_node. That is applied here"),
-        ({"wardens": ["eve"]}, EVE, "otherwise eve.position_m has no value"),
+        ({"wardens": ["eve"]}, EVE, "otherwise the scenario lacks eve.position_m"),
         ({"mission.duration_s": 130}, {"vehicle.max_speed_mps": 9}, "take at least 200 s"),
     ],
 )
 def test_a_file_that_needs_its_sim_node_still_opens(shared, simulated, words, tmp_path, caplog):
     file = saved(tmp_path, {"/**": shared, "/sim_node": simulated})
-    assert load_scenario(file).values == load_scenario(overrides=shared | simulated).values
+    assert load_scenario(file).values == load_scenario(None, PAPER | shared | simulated).values
     assert words in caplog.text and bool(words) == bool(caplog.text)
+
+
+def test_so_does_one_whose_only_scenario_is_the_sim_nodes(tmp_path, caplog):
+    file = saved(tmp_path, {"/sim_node": GOAL, "/**": {"use_sim_time": True}})
+    assert load_scenario(file).mission.goal_m == 100 and not caplog.text

@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 import yaml
+from conftest import mission_file
 
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.sim.gazebo_install import find_gazebo
@@ -12,7 +13,7 @@ from uav_covert_planner.wire import topics
 
 
 def test_the_gazebo_world_fits_the_scenario_and_downloads_nothing(config):
-    scenario = load_scenario(config / "three_wardens.yaml", {"mission.start_m": [-400, 50]})
+    scenario = load_scenario(mission_file("three_wardens"), {"mission.start_m": [-400, 50]})
     text = world_for(scenario, config / "gazebo" / "world.sdf", 8)
     poses = {m.get("name"): m.findtext("pose") for m in ElementTree.fromstring(text).iter("model")}
     assert poses["uav"].startswith("-400.0 50.0") and poses["mark_south"].startswith("220.0 60.0")

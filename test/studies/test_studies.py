@@ -5,16 +5,17 @@ import json
 from dataclasses import replace
 
 import pytest
+from conftest import mission_file
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.studies import batch, sweep
 
 
-def test_a_sweep_ends_with_the_bits_and_a_noise_figure_follows_the_bandwidth(cli, tmp_path, config):
+def test_a_sweep_ends_with_the_bits_and_a_noise_figure_follows_the_bandwidth(cli, tmp_path):
     level = "--set", "mission.min_altitude_m=none", "--set", "radio.mode_snr_db=none"
     level += "--set", "radio.mode_rate_bps=none", "--set", "radio.min_power_dbm=none"
     vary = "--vary", "radio.bandwidth_hz=125000,500000", "--set", "radio.power_step_db=none"
-    status, out, _ = cli("sweep", config / "lora.yaml", *level, *vary, "--out", tmp_path)
+    status, out, _ = cli("sweep", mission_file("lora"), *level, *vary, "--out", tmp_path)
     with (tmp_path / "sweep.csv").open() as file:
         narrow, wide = csv.DictReader(file)
     assert status == 0 and list(narrow)[-1] == "bits_delivered" and "0.0000" not in out
@@ -51,6 +52,7 @@ def test_a_sweep_gives_what_plan_gives_and_notes_what_cannot_fly(cli, tmp_path):
 
 
 SITE = {
+    "preset": "paper",
     "origin": {"latitude_deg": 46.9, "longitude_deg": 7.12},
     "mission": {"start_deg": [46.9, 7.12], "goal_m": [100, 0], "duration_s": 40, "slot_s": 5},
     "wardens": ["willie", "north"],

@@ -193,7 +193,9 @@ def test_the_block_is_the_keys_and_the_report_shows_the_check(cli, config, tmp_p
     flags = *config.glob("synthetic_beam_*.csv"), *STATION, "--by-elevation"
     block = cli("calibrate", *flags, "--report", page := tmp_path / "fit.html")[1]
     fit = json.loads(cli("calibrate", *flags, "--json")[1])
-    (path := tmp_path / "site.yaml").write_text(f"/**:\n  ros__parameters:\n{block}")
+    (path := tmp_path / "site.yaml").write_text(
+        f"/**:\n  ros__parameters:\n    preset: paper\n{block}"
+    )
     assert load_scenario(path).values == load_scenario(overrides=fit["keys"]).values
     assert not fit["warnings"] and len(fit["check"]["outage"]) == 3
     assert np.mean(fit["check"]["outage_with_margin"]) <= 0.05

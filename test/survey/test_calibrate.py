@@ -20,7 +20,9 @@ def values(fit):
 
 
 def pasted(block, path, overrides=None):
-    path.write_text(f"/**:\n  ros__parameters:\n    mission: {{slot_s: 10}}\n{block}")
+    path.write_text(
+        f"/**:\n  ros__parameters:\n    preset: paper\n    mission: {{slot_s: 10}}\n{block}"
+    )
     return load_scenario(path, overrides)
 
 

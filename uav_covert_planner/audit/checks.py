@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Flags, Reals
 from ..records.flight import Flight
+from ..scenario.listeners import real_listeners
 from ..scenario.scenario import Scenario
 from .check import Check, exact, greatest_by_slot, merged, sampled
 from .motion import motion_checks
@@ -39,6 +40,8 @@ class Audit:
     # if every warden were calibrated, where the bandwidth allows him to be played.
     on_steady_links: Measured | None
     if_calibrated: Measured | None
+    # What real listeners would reach, where the scenario's wardens are not real ones.
+    if_real: Measured | None = None
 
     @property
     def passed(self) -> bool:
@@ -53,16 +56,46 @@ class Audit:
         reads high. But it does not see between them."""
         return max(self.flight.worst_detectability, float(self.detectability.low.max()))
 
+    @property
+    def bits_in_outage(self) -> float:
+        """Those that were sent in slots where the outage is over its limit."""
+        flight, outage = self.flight, next(c for c in self.checks if c.name == "outage")
+        if not outage.broken or not flight.bits_delivered:
+            return 0.0
+        if not outage.slots:  # a mission of one slot
+            return flight.bits_delivered
+        sent = flight.sent
+        data = sent.rate_bps_hz * sent.share
+        is_lost = np.isin(sent.slot + 1, outage.slots)
+        return flight.bits_delivered * float(data[is_lost].sum() / data.sum())
+
+    @property
+    def bits_delivered(self) -> float | None:
+        """Only a slot that keeps its outage delivers anything."""
+        sent = self.flight.bits_delivered
+        return None if sent is None else max(sent - self.bits_in_outage, 0.0)
+
+    @property
+    def payload_delivered(self) -> bool | None:
+        return self.flight.covers_payload(self.bits_delivered)
+
     def summary(self) -> dict[str, Any]:
         # A sampled figure takes the place of the flight's own bound.
         drawn = {
             "calibrated_detectability": self.if_calibrated,
             "steady_link_detectability": self.on_steady_links,
+            "real_listener_detectability": self.if_real,
+        }
+        delivery = {
+            "bits_sent": self.flight.bits_delivered,
+            "bits_delivered": self.bits_delivered,
+            "payload_delivered": self.payload_delivered,
         }
         return {
             "passed": self.passed,
             **self.flight.summary(),
             **{key: found.value.item() for key, found in drawn.items() if found is not None},
+            **{key: value for key, value in delivery.items() if value is not None},
             "worst_detectability": self.worst("slot_detectability"),
             "mission_detectability": self.worst("mission_detectability"),
             "worst_outage": self.worst("outage"),
@@ -107,7 +140,11 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
     calibrated = pooled if as_they_are else trials.mission_if_calibrated()
     outage = _worst_of([measured for measured, _ in outages])
     steady = trials.mission_on_steady_links()
-    return Audit(flight, checks, _worst_of(by_limit), outage, steady, calibrated)
+    real = None
+    if listeners := real_listeners(flight.scenario):
+        samples = listeners.bandwidth_hz * flight.scenario.mission.slot_s
+        real = trials.mission_of(listeners.noises_dbm, samples)
+    return Audit(flight, checks, _worst_of(by_limit), outage, steady, calibrated, real)
 
 
 def _slot_limit(scenario: Scenario) -> tuple[float, float]:
@@ -193,5 +230,5 @@ def _off_level_db(scenario: Scenario, power_w: Reals) -> Reals:
 def _lacking(flight: Flight) -> Iterator[Check]:
     unrecorded = () if flight.detail is None else flight.detail.unrecorded
     holes = tuple((np.flatnonzero(unrecorded) + 1).tolist())
-    if missing := flight.scenario.mission.slots - len(flight.xy_m) + len(holes):
+    if missing := flight.due_slots - len(flight.xy_m) + len(holes):
         yield Check("slots_missing", float(missing), 0.0, True, holes)

@@ -28,7 +28,8 @@ def height_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Check
         "under_floor_m", by_slot(band.floor_m - z_m, time_s), min(tolerance_m, band.floor_m / 2)
     )
     yield exact("over_ceiling_m", by_slot(z_m - band.ceiling_m, time_s), tolerance_m)
-    yield exact("end_altitude_error_m", abs(z_m[-1] - mission.altitude_m), tolerance_m)
+    if flight.cancelled_s is None:
+        yield exact("end_altitude_error_m", abs(z_m[-1] - mission.altitude_m), tolerance_m)
     for region in band.area.regions:
         is_outside = trespass_m(region, np.repeat(xy_m, 2))[::2] > _TOLERANCE_M
         under_m = (mission.altitude_m - z_m) * is_outside

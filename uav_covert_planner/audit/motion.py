@@ -36,7 +36,8 @@ def motion_checks(flight: Flight) -> Iterator[Check]:
         error_m, tolerance_m = np.abs(z_m - mission.altitude_m), mission.altitude_tolerance_m
         error_m -= _SETTLING_SHARE * tolerance_m * _is_settling(flight, time_s)
         yield exact("altitude_error_m", _by_slot(flight, error_m, time_s), tolerance_m)
-    yield exact("goal_miss_m", flight.goal_miss_m, mission.goal_tolerance_m, _AIRSPACE_TOLERANCE_M)
+    near_m = mission.goal_tolerance_m if flight.cancelled_s is None else None
+    yield exact("goal_miss_m", flight.goal_miss_m, near_m, _AIRSPACE_TOLERANCE_M)
     for region, depth_m, caught in trespasses(flight, _AIRSPACE_TOLERANCE_M):
         side = "outside" if region.keep_in else "inside"
         name = "geofence" if region.name in ("geofence_m", "geofence_deg") else region.name

@@ -13,7 +13,7 @@ from .channel import channel_keys
 from .check import Check
 from .checks import RISK, Audit
 from .trials import Measured
-from .verdict import check_label, conclusion, payload, probability
+from .verdict import assumed_wardens, check_label, conclusion, payload, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +54,7 @@ def _rows(verdict: Audit) -> list[Row]:
     others: dict[str, Measured | None] = {
         "whole mission, if no link ever changed": verdict.on_steady_links,
         "whole mission, if all wardens were calibrated": verdict.if_calibrated,
+        "whole mission, to real listeners": verdict.if_real,
     }
     rows = []
     for check in verdict.checks:
@@ -69,7 +70,8 @@ def _rows(verdict: Audit) -> list[Row]:
 
 def headline(verdict: Audit) -> str:
     """A sentence on each line."""
-    return "\n".join(conclusion(verdict).sentences)
+    found = conclusion(verdict)
+    return "\n".join(found.sentences + found.notes)
 
 
 def aligned(table: Sequence[Sequence[str]]) -> str:
@@ -86,20 +88,27 @@ def checks_text(verdict: Audit) -> str:
 def figures(flight: Flight) -> dict[str, str]:
     """The headline figures by their labels, with the model's bounds for the whole mission."""
     calibrated = flight.calibrated_detectability
-    return _figures(
+    found = {}
+    if (real := flight.real_listener_detectability) is not None:
+        found["a real listener would reach"] = f"{probability(real, bound=True)} over the mission"
+    found |= _figures(
         flight,
         flight.worst_detectability,
         probability(flight.mission_detectability(), bound=True),
         None if calibrated is None else probability(calibrated, bound=True),
     )
+    return found | {"wardens": assumed_wardens(flight.scenario)}
 
 
 def audited_figures(verdict: Audit) -> dict[str, str]:
     found = conclusion(verdict)
-    return _figures(verdict.flight, verdict.worst_detectability, found.pooled, found.calibrated)
+    worst, lost_bits = verdict.worst_detectability, verdict.bits_in_outage
+    return _figures(verdict.flight, worst, found.pooled, found.calibrated, lost_bits)
 
 
-def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) -> dict[str, str]:
+def _figures(
+    flight: Flight, worst: float, pooled: str, calibrated: str | None, lost_bits: float = 0.0
+) -> dict[str, str]:
     covertness = flight.scenario.covertness
     mission_limit = covertness.max_mission_detectability
     confidence = f" at confidence {covertness.confidence:g}" if covertness.confidence else ""
@@ -110,14 +119,20 @@ def _figures(flight: Flight, worst: float, pooled: str, calibrated: str | None) 
         "whole-mission detectability": pooled
         + (" (not limited)" if mission_limit is None else f" (limit {mission_limit:g})"),
     }
-    if calibrated is not None:
+    values = flight.scenario.values
+    detectors = {values[f"{name}.detector"] for name in values["wardens"]}
+    if calibrated is not None and detectors != {"calibrated"}:
         found["if all wardens were calibrated"] = f"{calibrated} over the whole mission"
     found |= _signal(flight)
     found["goal miss"] = f"{flight.goal_miss_m:.2f} m"
-    if flight.bits_delivered is not None:
-        found["bits delivered"] = f"{flight.bits_delivered:,.0f}"
-    if (outcome := payload(flight)) is not None:
-        found["payload"] = outcome
+    if (bits := flight.bits_delivered) is not None:
+        if lost_bits:
+            lost = f"{lost_bits:,.0f} in slots whose outage is over its limit"
+            found["bits sent"] = f"{bits:,.0f}, with {lost}"
+        else:
+            found["bits delivered"] = f"{bits:,.0f}"
+        if (outcome := payload(flight, bits - lost_bits)) is not None:
+            found["payload"] = outcome
     if flight.batteries:
         found["battery at the end"] = (
             f"{min(rows[-1, 1] for rows in flight.batteries.values()):.0%}"
@@ -171,16 +186,16 @@ def _targets(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
         else:
             doubt_db = values[f"{name}.noise_uncertainty_db"]
             receiver = f"unsure of his noise: {noise}, within {doubt_db:g} dB"
+        if link["link"] == "by_elevation":
+            rows.append((name, receiver, "by elevation", "2", "as measured", ""))
+            continue
         law = (
             f"{link['reference_gain_db']:.4g} dB",
             f"{link['path_loss_exponent']:g}",
             f"{link['shadowing_db']:g} dB",
             link["terrain"].replace("_", " "),
         )
-        is_measured = link["link"] == "by_elevation"
-        rows.append(
-            (name, receiver, *(("by elevation", "2", "as measured", "") if is_measured else law))
-        )
+        rows.append((name, receiver, *law))
     return rows
 
 
@@ -231,6 +246,7 @@ def write_report(
         **pictures((*names, "slots"), draw),
         tone=found.tone,
         sentences=found.sentences,
+        notes=found.notes,
         targets=_targets(scenario.values),
         fading=verdict.on_steady_links is not None,
         figures={**audited_figures(verdict), **(extra or {})},

@@ -63,7 +63,7 @@ class Trials:
         self._sending = self._sent.power_w > 0
         self._errors: dict[int, Reals] = {}
         self._hypotheses: dict[int, Hypotheses] = {}
-        self._evidence: dict[tuple[int, type], tuple[Sights, Reals]] = {}
+        self._evidence: dict[tuple[int, Radiometer], tuple[Sights, Reals]] = {}
         self._fading = any(channel.fades for channel in self._channels[1:])
 
     def detectability(self, warden: int, rows: Flags, limit: float) -> Measured:
@@ -151,13 +151,16 @@ class Trials:
         values = self._values
         if (samples := slot_samples(values)) is None:
             return None
-        noises_dbm = [values[f"{name}.noise_dbm"] for name in values["wardens"]]
+        return self.mission_of([values[f"{name}.noise_dbm"] for name in values["wardens"]], samples)
+
+    def mission_of(self, noises_dbm: Sequence[float], samples: float) -> Measured:
+        """The same for calibrated wardens with these noises, and so many samples in a slot."""
         radiometers = [CalibratedRadiometer(dbm, samples, self._rng) for dbm in noises_dbm]
         return self._pooled(radiometers, _DRAWS[0])
 
     def _telling(self, warden: int, radiometer: Radiometer, rows: Flags) -> tuple[Sights, Reals]:
         """The value that tells him the most in each slot, and what the slot is worth beside it."""
-        if (key := (warden, type(radiometer))) not in self._evidence:
+        if (key := (warden, radiometer)) not in self._evidence:
             channel, rng = self._channels[1 + warden], np.random.default_rng(0)
             evidence = channel.mean_of(radiometer.evidence, radiometer.span_w, rng)
             self._evidence[key] = scored(

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 from ..planning.problem import Fallback
 from ..records.flight import Flight
 from ..records.link_budget import cautions
+from ..scenario.data_sheet import thermal_noise_dbm
+from ..scenario.scenario import Scenario
 from .check import Check
 from .checks import Audit
 
@@ -54,10 +56,12 @@ _FALLBACKS = {
 
 
 class Conclusion(NamedTuple):
-    # `covert` only if wardens who pool the slots stay within the promise, calibrated or not,
-    # and any payload is delivered.
+    """An audit in words. The tone is `covert` only if the mission has a limit, real listeners stay
+    within it, any payload is delivered, and there is no warning."""
+
     tone: Literal["covert", "caution", "broken"]
-    sentences: list[str]
+    sentences: list[str]  # the verdict and its warnings
+    notes: list[str]  # what else happened, which has no bearing on the tone
     pooled: str
     calibrated: str | None
 
@@ -79,56 +83,96 @@ def probability(value: float, bound: bool = False) -> str:
     return (f"up to {text}" if text == "1" else f"at most {text}") if bound and value else text
 
 
-def payload(flight: Flight) -> str | None:
+def payload(flight: Flight, bits_delivered: float | None) -> str | None:
     """Whether it was delivered. None without one."""
     if flight.payload_bits is None:
         return None
-    if flight.payload_delivered:
+    if flight.covers_payload(bits_delivered):
         return f"delivered: all {flight.payload_bits:,.0f} bits"
-    sent = math.floor(flight.bits_delivered or 0)
-    percent = math.floor(100 * sent / flight.payload_bits)
-    return f"not delivered: only {sent:,} of {flight.payload_bits:,.0f} bits ({percent}%)"
+    bits = math.floor(bits_delivered or 0)
+    percent = math.floor(100 * bits / flight.payload_bits)
+    return f"not delivered: only {bits:,} of {flight.payload_bits:,.0f} bits ({percent}%)"
+
+
+def assumed_wardens(scenario: Scenario) -> str:
+    """Each warden's detector, noise and antenna. Those who are alike are named together."""
+    values, bandwidth_hz = scenario.values, scenario.radio.bandwidth_hz
+    names_by_receiver: dict[str, list[str]] = {}
+    for name in values["wardens"]:
+        noise_dbm = values[f"{name}.noise_dbm"]
+        noise = f"noise {noise_dbm:.4g} dBm"
+        if bandwidth_hz is not None:
+            figure_db = round(noise_dbm - thermal_noise_dbm(bandwidth_hz), 1) + 0.0  # never -0
+            noise = f"noise figure {figure_db:g} dB"
+        antenna = f"antenna gain {values[f'{name}.antenna_gain_db']:g} dB"
+        receiver = f"{values[f'{name}.detector']}, {noise}, {antenna}"
+        names_by_receiver.setdefault(receiver, []).append(name)
+    return "; ".join(f"{', '.join(names)} ({each})" for each, names in names_by_receiver.items())
 
 
 def conclusion(verdict: Audit) -> Conclusion:
-    flight, covertness = verdict.flight, verdict.flight.scenario.covertness
+    flight, scenario = verdict.flight, verdict.flight.scenario
     fading = verdict.on_steady_links is not None
-    pooled = verdict.worst("mission_detectability")
-    calibrated = verdict.summary().get("calibrated_detectability")
-    pooled_text = probability(pooled, bound=fading)
+    pooled_text = probability(verdict.worst("mission_detectability"), bound=fading)
     calibrated_text = None
-    sentences = [
-        _headline(verdict),
-        f"Wardens who pool the slots reach a detectability of {pooled_text}"
-        + (", which is not limited." if covertness.max_mission_detectability is None else "."),
-    ]
-    if calibrated is None:
-        sentences.append("Calibrated wardens are not judged: that needs radio.bandwidth_hz.")
-    else:
+    if (calibrated := verdict.summary().get("calibrated_detectability")) is not None:
         calibrated_text = probability(calibrated, bound=fading or verdict.if_calibrated is None)
-        values = flight.scenario.values
-        if any(values[f"{name}.detector"] != "calibrated" for name in values["wardens"]):
-            sentences.append(f"If they all knew their noise, they would reach {calibrated_text}.")
-    if flight.scenario.band and flight.scenario.band.warning:
-        sentences.append(f"{flight.scenario.band.warning}.")
-    sentences += [f"{_capitalised(caution)}." for caution in cautions(flight)]
-    if flight.described_changes():
-        sentences.append("The mission was changed in flight: each limit is judged while it held.")
-    sentences += [
-        f"The planner fell back on {_FALLBACKS[kind]} in {count} replan{'s' * (count > 1)}."
-        for kind, count in flight.fallbacks.items()
-    ]
-    if flight.payload_delivered:
-        sentences.append(f"The payload is {payload(flight)}.")
-    promised = covertness.max_mission_detectability or covertness.max_slot_detectability
-    covert = calibrated is not None and max(pooled, calibrated) < min(_NEAR * promised, _EXPOSED)
-    covert &= flight.payload_delivered is not False
-    return Conclusion(
-        "broken" if not verdict.passed else "covert" if covert else "caution",
-        sentences,
-        pooled_text,
-        calibrated_text,
+
+    is_covert = _is_covert(verdict)
+    sentences = [_headline(verdict, is_covert)]
+    if verdict.if_real is not None:
+        reached = probability(verdict.if_real.value.item(), bound=fading)
+        listener = (
+            "A real listener, who knows his noise and has a noise figure of 0 dB, would reach a "
+            f"detectability of {reached} over the mission."
+        )
+        # Only a broken promise is more important.
+        sentences.insert(0 if verdict.passed else 1, listener)
+    is_limited = scenario.covertness.max_mission_detectability is not None
+    sentences.append(
+        f"Wardens who pool the slots reach a detectability of {pooled_text}"
+        + ("." if is_limited else ", which is not limited.")
     )
+    sentences.append(f"The wardens are taken to be: {assumed_wardens(scenario)}.")
+    if verdict.payload_delivered:
+        sentences.append(f"The payload is {payload(flight, verdict.bits_delivered)}.")
+    warnings = _warnings(flight)
+
+    tone: Literal["covert", "caution", "broken"] = "caution"
+    if not verdict.passed:
+        tone = "broken"
+    elif is_covert and not warnings and verdict.payload_delivered is not False:
+        tone = "covert"
+    return Conclusion(tone, sentences + warnings, _notes(flight), pooled_text, calibrated_text)
+
+
+def _is_covert(verdict: Audit) -> bool:
+    """Whether the whole mission was limited at all times, and real listeners stay near that."""
+    limits = [each.covertness.max_mission_detectability for each in verdict.flight.scenarios]
+    if None in limits:
+        return False
+    reached = verdict.worst("mission_detectability")
+    if verdict.if_real is not None:
+        reached = max(reached, verdict.if_real.value.item())
+    return reached < min(_NEAR * max(filter(None, limits)), _EXPOSED)
+
+
+def _warnings(flight: Flight) -> list[str]:
+    band = flight.scenario.band
+    found = [band.warning if band else "", *cautions(flight)]
+    if flight.cancelled_s is not None:
+        found.append(f"the mission was cancelled after {flight.cancelled_s:.1f} s")
+    return [f"{_capitalised(warning)}." for warning in found if warning]
+
+
+def _notes(flight: Flight) -> list[str]:
+    notes = []
+    if flight.described_changes():
+        notes.append("The mission was changed in flight: each limit is judged while it held.")
+    for kind, count in flight.fallbacks.items():
+        replans = "1 replan" if count == 1 else f"{count} replans"
+        notes.append(f"The planner fell back on {_FALLBACKS[kind]} in {replans}.")
+    return notes
 
 
 def _capitalised(text: str) -> str:
@@ -136,11 +180,12 @@ def _capitalised(text: str) -> str:
     return text if "." in text.split()[0] else text[0].upper() + text[1:]
 
 
-def _headline(verdict: Audit) -> str:
-    short = verdict.flight.payload_delivered is False
-    shortfall = f"The payload is {payload(verdict.flight)}."
+def _headline(verdict: Audit, is_covert: bool) -> str:
+    is_short = verdict.payload_delivered is False
+    shortfall = f"The payload is {payload(verdict.flight, verdict.bits_delivered)}."
     if broken := [check_label(check) for check in verdict.checks if check.broken]:
-        return f"Promise broken: {', '.join(broken)}." + f" {shortfall}" * short
+        headline = f"Promise broken: {', '.join(broken)}."
+        return f"{headline} {shortfall}" if is_short else headline
     scenario, covertness = verdict.flight.scenario, verdict.flight.scenario.covertness
     limits = f"{covertness.max_slot_detectability:g} in each slot"
     if covertness.confidence is not None:
@@ -148,4 +193,8 @@ def _headline(verdict: Audit) -> str:
     if covertness.max_mission_detectability is not None:
         limits += f" and {covertness.max_mission_detectability:g} over the mission"
     kept = f"detectability within {limits}, outage within {scenario.bob.max_outage:g}."
-    return f"{shortfall} The limits hold: {kept}" if short else f"Kept as promised: {kept}"
+    if is_short:
+        return f"{shortfall} The limits hold: {kept}"
+    if is_covert:
+        return f"Kept as promised: {kept}"
+    return f"The scenario's limits hold, but they do not make it covert: {kept}"

@@ -22,18 +22,20 @@ from .command import (
     recorded_scenario,
     remaps_of,
     scenario_of,
+    scenario_source,
     title_of,
 )
 from .flight_results import judged
 from .outputs import prepare_files
 
 log = logging.getLogger(__name__)
+_SHOWN = ("mean rate", "bits delivered", "bits sent")
 _BAG_ENDINGS = (".bag", ".bag.active", ".db3", ".mcap", ".zstd", "metadata.yaml")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="CSV_OR_BAG", type=Path)
-    add_scenario(parser)
+    add_scenario(parser, "a bag's own, and for a CSV the paper's")
     add_report(parser)
     parser.add_argument("--geojson", metavar="F", type=Path, help="write the track for a map")
     add_remap(parser)
@@ -66,16 +68,15 @@ def run(options: Namespace) -> Outcome:
                 raise InputError(f"{flag} is for a bag, but {source} is read as a CSV")
         verdict, notes, data = judged(read_csv(source, scenario), options.seed), {}, {}
     if options.report:
-        report.write_report(options.report, verdict, title_of(f"Audit of {source.name}", options))
+        title = title_of(f"Audit of {source.name}", options, is_bag)
+        report.write_report(options.report, verdict, title)
         notes["report"] = str(options.report)
     if options.geojson:
         write_geojson(options.geojson, verdict.flight)
         notes["geojson"] = str(options.geojson)
     figures = report.audited_figures(verdict)
-    shown = {
-        label: text for label, text in figures.items() if label in ("mean rate", "bits delivered")
-    }
-    shown["scenario"] = str(options.scenario or "built-in")
+    shown = {label: text for label, text in figures.items() if label in _SHOWN}
+    shown["scenario"] = scenario_source(options, is_bag)
     text = f"{report.headline(verdict)}\n{labelled(shown | notes)}\n\n{report.checks_text(verdict)}"
     return Outcome(
         verdict.summary() | data | {"per_slot": verdict.per_slot()}, text, int(not verdict.passed)

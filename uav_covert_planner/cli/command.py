@@ -1,6 +1,5 @@
 """What the commands share: their common arguments, and the form of their result."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,13 +7,9 @@ from typing import Any, NamedTuple
 
 from ..audit.report import aligned
 from ..errors import InputError
-from ..maps.gaps import unplaced_in
-from ..scenario.file import read_values
-from ..scenario.keys import overridden
+from ..scenario.file import given_values
 from ..scenario.parameter import parse_value
 from ..scenario.scenario import Scenario, build_scenario
-
-log = logging.getLogger(__name__)
 
 
 class Outcome(NamedTuple):
@@ -23,13 +18,13 @@ class Outcome(NamedTuple):
     status: int = 0
 
 
-def add_scenario(parser: ArgumentParser) -> None:
+def add_scenario(parser: ArgumentParser, default: str = "the paper's scenario") -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
         nargs="?",
         type=Path,
-        help="a ROS 2 parameter file (default: the paper's scenario)",
+        help=f"a ROS 2 parameter file (default: {default})",
     )
     parser.add_argument(
         "--set", metavar="KEY=VALUE", action="append", default=[], help="override a key; repeatable"
@@ -76,32 +71,35 @@ def _pairs(texts: list[str], sign: str, flag: str, example: str) -> dict[str, st
     return pairs
 
 
-def given_values(options: Namespace) -> dict[str, Any]:
+def changes_of(options: Namespace) -> dict[str, Any]:
     changes = _pairs(options.set, "=", "--set", "mission.duration_s=240")
-    given = {} if options.scenario is None else read_values(options.scenario)
-    return overridden(given, {key: parse_value(text) for key, text in changes.items()})
+    return {key: parse_value(text) for key, text in changes.items()}
 
 
 def scenario_of(options: Namespace) -> Scenario:
-    scenario = build_scenario(given := given_values(options))
-    for warning in unplaced_in(given):
-        log.warning(warning)
-    return scenario
+    return build_scenario(given_values(options.scenario, changes_of(options)))
 
 
 def recorded_scenario(options: Namespace, bag: Path) -> Scenario:
-    """Without an origin of its own, it takes the one that the bag's flight had."""
-    from ..records.placing.origin import scenario_for_bag  # the bag library is slow to load
+    """The one that is given, or else the bag's own."""
+    from ..records.placing.flown import values_for_bag  # the bag library is slow to load
 
-    return scenario_for_bag(given_values(options), bag, options.namespace)
+    given = values_for_bag(bag, options.scenario, changes_of(options), options.namespace)
+    return build_scenario(given)
 
 
 def remaps_of(options: Namespace) -> dict[str, str]:
     return _pairs(options.remap, ":=", "--remap", "/fix:=bob/fix")
 
 
-def title_of(kind: str, options: Namespace) -> str:
-    return f"{kind}; scenario: {'built-in' if options.scenario is None else options.scenario.name}"
+def title_of(kind: str, options: Namespace, is_bag: bool = False) -> str:
+    return f"{kind}; scenario: {Path(scenario_source(options, is_bag)).name}"
+
+
+def scenario_source(options: Namespace, is_bag: bool) -> str:
+    if options.scenario is not None:
+        return str(options.scenario)
+    return "the bag's own" if is_bag else "the paper's"
 
 
 def labelled(figures: Mapping[str, Any]) -> str:

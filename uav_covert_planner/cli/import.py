@@ -10,7 +10,7 @@ from ..maps.gaps import assumed_in
 from ..maps.plan_file import read_plan
 from ..maps.scenario_text import account, scenario_text
 from ..shown_text import excerpt
-from .command import Outcome, given_values, labelled
+from .command import Outcome, changes_of, labelled
 from .outputs import claim_file, prepare_files
 
 log = logging.getLogger(__name__)
@@ -33,11 +33,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set", metavar="KEY=VALUE", action="append", default=[], help="give a key; repeatable"
     )
-    parser.set_defaults(scenario=None)
 
 
 def run(options: Namespace) -> Outcome:
-    changes, plan = given_values(options), read_plan(options.plan)
+    changes, plan = changes_of(options), read_plan(options.plan)
     claim_file(options.out, options.force, [options.plan])
     try:
         draft = draft_scenario(plan, changes)

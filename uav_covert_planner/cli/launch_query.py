@@ -26,25 +26,38 @@ class Answer(NamedTuple):
     missing: tuple[str, ...] = ()
 
 
-def planner(file: Path, overrides: Mapping[str, Any]) -> Answer:
+def _given(file: Path | None, overrides: Mapping[str, Any], bag: str) -> dict[str, Any]:
+    """The keys of the file, or for a replay without one the bag's."""
+    from ..scenario.file import given_values
+
+    if not bag:
+        return given_values(file, overrides)
+    from ..records.placing.flown import values_for_bag
+
+    return values_for_bag(Path(bag), file, overrides, None)
+
+
+def planner(file: Path | None, overrides: Mapping[str, Any], bag: str) -> Answer:
     """The nodes' parameters, from our own parser, which takes more spellings than ROS's."""
-    from ..scenario.file import read_values
+    from ..scenario.file import ros_parameters
     from ..scenario.keys import resolve
     from ..scenario.places import awaits_origin
+    from ..scenario.required import require_complete
     from ..scenario.scenario import build_scenario
 
     import_module("..api", __package__)  # the solvers
-    given = {**(written := read_values(file)), **overrides}
+    written = _given(file, {}, bag)
+    given = {**written, **overrides}
     replaced = overrides.get("autopilot") == "generic" != written.get("autopilot", "generic")
     if replaced and (origin := build_scenario(given | {"autopilot": written["autopilot"]}).origin):
         given["origin.projection"] = origin.projection  # a PX4 flight replays in PX4's frame
     typed = resolve(given)
-    # Otherwise the scenario may be completed before `configure`.
-    if typed["autostart"] and not awaits_origin(typed):
-        build_scenario(given)
-    # ROS has no type for an empty list.
-    parameters = {key: typed[key] for key in given if typed.get(key) not in (None, ())}
-    value = {"parameters": parameters | {k: v for k, v in overrides.items() if k not in typed}}
+    if typed["autostart"]:  # otherwise the scenario may be completed before `configure`
+        require_complete(given)
+        if not awaits_origin(typed):
+            build_scenario(given)
+    of_ros = {key: value for key, value in overrides.items() if key not in typed}
+    value = {"parameters": ros_parameters(given, typed) | of_ros}
     value |= {key: typed[key] for key in ("autopilot", "frame_id", "state_file")}
     package = _MESSAGE_PACKAGES.get(typed["autopilot"])
     if package and find_spec(package) is None:
@@ -52,37 +65,34 @@ def planner(file: Path, overrides: Mapping[str, Any]) -> Answer:
     return Answer(value)
 
 
-def recorded(file: Path, overrides: Mapping[str, Any]) -> Answer:
+def recorded(file: Path | None, overrides: Mapping[str, Any], bag: str) -> Answer:
     """The topics from which a flight can be audited and replayed."""
-    from ..scenario.file import load_scenario
+    from ..scenario.keys import resolve
     from ..wire import topics
 
-    inputs = [topic for topic, _ in topics.input_topics(load_scenario(file, overrides)).values()]
+    # The scenario may still wait for the autopilot's origin.
+    targets = topics.target_topics_in(resolve(_given(file, overrides, bag)))
+    inputs = [topics.ODOM, *(topic for topic, _ in targets.values())]
     placing = topics.ORIGIN, topics.TRANSFORMS, topics.TF, topics.TF_STATIC
     # Not mission/goal: `ros2 topic pub --once` would be content once the recorder had heard it.
     adapted = topics.ADAPTED_ODOM, topics.IN_CONTROL
     return Answer([*inputs, *adapted, *topics.BATTERIES, *placing, *topics.OUTPUTS])
 
 
-def played(file: Path, overrides: Mapping[str, Any], bag: str, remaps: Mapping[str, str]) -> Answer:
+def played(
+    file: Path | None, overrides: Mapping[str, Any], bag: str, remaps: Mapping[str, str]
+) -> Answer:
     """Each of the bag's inputs, and the topic to play it on."""
     from ..records.recording import Recording
-    from ..scenario.file import load_scenario
+    from ..scenario.scenario import build_scenario
 
-    return Answer(Recording(Path(bag), load_scenario(file, overrides), remaps).input_sources())
-
-
-def origin(file: Path, overrides: Mapping[str, Any], bag: str) -> Answer:
-    """The `origin` keys that the bag's flight had, as overrides."""
-    from ..records.placing.origin import scenario_for_bag
-    from ..scenario.file import read_values
-
-    values = scenario_for_bag({**read_values(file), **overrides}, Path(bag), None).values
-    keys = "origin.latitude_deg", "origin.longitude_deg", "origin.altitude_m"
-    return Answer({key: values[key] for key in keys if values[key] is not None})
+    scenario = build_scenario(_given(file, overrides, bag))
+    return Answer(Recording(Path(bag), scenario, remaps).input_sources())
 
 
-def gazebo(file: Path, overrides: Mapping[str, Any], template: str, world: str) -> Answer:
+def gazebo(
+    file: Path | None, overrides: Mapping[str, Any], bag: str, template: str, world: str
+) -> Answer:
     """Writes the scenario's world, and gives the command of the Gazebo that it is written for."""
     from ..scenario.file import load_scenario
     from ..sim.gazebo_install import find_gazebo
@@ -96,7 +106,7 @@ def gazebo(file: Path, overrides: Mapping[str, Any], template: str, world: str) 
 
 
 _QUESTIONS: dict[str, Callable[..., Answer]] = {
-    question.__name__: question for question in (planner, recorded, played, origin, gazebo)
+    question.__name__: question for question in (planner, recorded, played, gazebo)
 }
 
 
@@ -108,7 +118,8 @@ def main() -> int:
     request = json.loads(sys.argv[1])
     try:
         with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON
-            answer = _QUESTIONS[request.pop("question")](Path(request.pop("file")), **request)
+            question, file = _QUESTIONS[request.pop("question")], request.pop("file")
+            answer = question(Path(file) if file else None, **{"bag": "", **request})
     except ImportError as error:
         print(
             f"the nodes run in {sys.executable}, which lacks a package ({error}). Install "

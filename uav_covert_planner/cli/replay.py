@@ -23,7 +23,7 @@ from .outputs import output_folder
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("bag", metavar="BAG", type=Path)
-    add_scenario(parser)
+    add_scenario(parser, "the bag's own")
     add_out(parser, "replay")
     add_remap(parser)
     add_start(parser)
@@ -34,7 +34,7 @@ def run(options: Namespace) -> Outcome:
     scenario, began_s = recorded_scenario(options, options.bag), time.perf_counter()
     inputs, title = (
         (options.bag, options.scenario),
-        title_of(f"Replay of {options.bag.name}", options),
+        title_of(f"Replay of {options.bag.name}", options, is_bag=True),
     )
     with (
         output_folder(options.out, "replay", FLIGHT_FILES, options.force, inputs) as (

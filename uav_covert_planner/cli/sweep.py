@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from ..api import METHODS
 from ..errors import InputError
+from ..scenario.file import given_values
 from ..studies.sweep import Sweep
-from .command import Outcome, add_out, add_scenario, given_values
+from .command import Outcome, add_out, add_scenario, changes_of
 from .outputs import draw, output_folder
 
 
@@ -28,7 +29,7 @@ def run(options: Namespace) -> Outcome:
         raise InputError(
             f"--method is {min(unknown)}; it must be one or more of {', '.join(METHODS)}"
         )
-    study = Sweep(given_values(options), options.vary, methods)
+    study = Sweep(given_values(options.scenario, changes_of(options)), options.vary, methods)
     with output_folder(
         options.out, "sweep", ["sweep.csv"], options.force, pictures=["sweep.png"]
     ) as (folder, drafts):

@@ -20,6 +20,7 @@ from .plan_file import Item, StationPlan
 _SPARE_SHARE, _SPARE_S, _LEAST_S, _ROUND_S = 1.5, 10.0, 60.0, 10.0
 # Farther than these from home, a take-off and a first waypoint suggest that home was left behind.
 _HOME_TO_TAKEOFF_M, _HOME_TO_WAYPOINT_M = 50.0, 2000.0
+_UNSET = None, "", ()
 _SEVERAL_FENCES = (
     "The plan has several inclusion fences, and the vehicle stays where they all overlap. "
     "Current PX4 and ArduPilot do the same, but older PX4, and ArduPilot with the union bit of "
@@ -59,8 +60,6 @@ def draft_scenario(plan: StationPlan, changes: Mapping[str, Any]) -> Draft:
     draft.left_out += [f"{count} x {what}" for what, count in plan.unused.items()]
     _apply(draft, changes)
     draft.missing = gaps_in(draft.values)
-    if not draft.values.keys() & {"mission.goal_m", "mission.goal_deg"}:
-        draft.take("mission.goal_deg", home, "A STAND-IN: home, until you give the goal")
     several = len(draft.values.get("keep_in", ())) > 1
     draft.notes += [_SEVERAL_FENCES] * several
     try:
@@ -231,13 +230,18 @@ def _take_fences(draft: Draft, plan: StationPlan, home: Degrees) -> None:
 
 
 def _apply(draft: Draft, changes: Mapping[str, Any]) -> None:
-    """Leaves every value typed, and drops those that are unset."""
+    """Leaves every value typed, and drops those that are unset and have no default."""
     if own := next(filter(keys.belongs_to_ros, changes), None):
         raise InputError(f"{own} is not a key of the scenario; give it to ROS at launch")
     merged = keys.overridden(draft.values, changes)
-    typed = keys.resolve(stand_ins(merged) | merged)
+    typed = keys.resolve(merged)
     before, values = draft.values, {key: typed.get(key) for key in merged}
-    draft.values = {key: value for key, value in values.items() if value not in (None, "", ())}
+    known = keys.table(merged)
+    draft.values = {
+        key: "none" if value in _UNSET else value
+        for key, value in values.items()
+        if value not in _UNSET or (key in known and known[key].can_be_lifted)
+    }
     draft.reasons |= dict.fromkeys(changes, "given with --set")
     struck = [
         name

@@ -1,4 +1,4 @@
-"""What a scenario on a map still lacks, and what would silently stand in for it."""
+"""What a scenario on a map still lacks."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,23 +6,26 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..model.geodesy import Origin
 from ..scenario import keys
+from ..scenario.parameter import parse_value
+from ..scenario.required import missing_keys
 from ..scenario.scenario import Scenario
 
-_EXAMPLES = {"position_deg": "[LATITUDE, LONGITUDE]", "covariance_m2": "[25.0, 0.0, 0.0, 25.0]"}
-# The paper's values of these are a guess at any real radio, but they place nobody.
-ASSUMED = (
-    "radio.peak_power_dbm",
-    "radio.average_power_dbm",
-    "channel.reference_gain_db",
-    "bob.noise_dbm",
-    "covertness.max_slot_detectability",
+_IN_DEGREES = "[LATITUDE, LONGITUDE]"
+# These have defaults, but a plan that does not give them was hardly drawn for those.
+_EXPECTED_OF_A_PLAN = (
+    ("mission.altitude_m", "METRES_ABOVE_HOME", "m"),
+    ("vehicle.max_speed_mps", "METRES_A_SECOND", "m/s"),
 )
+# The defaults of these are cautious, so giving them is the likeliest way to more data.
+_ASSUMED = ("channel.shadowing_db", "bob.noise_figure_db", "vehicle.position_std_m")
 
 
 class Gap(NamedTuple):
+    """A key that an imported scenario needs from its user."""
+
     key: str
     example: str
-    meanwhile: str  # what happens until it is given
+    meanwhile: str = "the scenario is refused"  # what happens until it is given
 
 
 def require_origin(flag: str, scenario: Scenario) -> Origin:
@@ -35,53 +38,34 @@ def require_origin(flag: str, scenario: Scenario) -> Origin:
 
 
 def stand_ins(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Values for the required keys that `given` lacks, so that the rest can be checked."""
-    return {
-        key: (0.0,) * (spec.count or 0)
-        for key, spec in keys.table(given).items()
-        if spec.required and spec.default is None and key not in given
-    }
+    """Values for the required keys that `given` lacks, so that the rest can be checked. They are
+    never written. A mission without a goal is checked as one that ends where it starts."""
+    found = {each.key: parse_value(each.example) for each in missing_keys(given)}
+    if found.pop("mission.goal_m", None):
+        unit = "deg" if "mission.start_deg" in given else "m"
+        found[f"mission.goal_{unit}"] = given.get(f"mission.start_{unit}", (0.0, 0.0))
+    return found
 
 
 def gaps_in(given: Mapping[str, Any]) -> list[Gap]:
     known = keys.table(given)
-    gaps = [Gap("mission.goal_deg", _EXAMPLES["position_deg"], "home stands in")]
-    gaps += [
-        Gap(key, example, f"the paper's {known[key].default:g} {unit} stands in")
-        for key, example, unit in (
-            ("mission.altitude_m", "METRES_ABOVE_HOME", "m"),
-            ("vehicle.max_speed_mps", "METRES_A_SECOND", "m/s"),
-        )
+    gaps = [
+        Gap(key, example, f"the default of {known[key].default:g} {unit} stands in")
+        for key, example, unit in _EXPECTED_OF_A_PLAN
+        if key not in given
     ]
-    for name in ("bob", *given.get("wardens", known["wardens"].default)):
-        place = spread = "the scenario is refused"
-        if default := keys.PAPER_TARGETS.get(f"{name}.position_m"):
-            east_m, north_m = default
-            place = (
-                f"{name} is NOT PLACED: the paper's stands in, {north_m:g} m north and "
-                f"{abs(east_m):g} m {'east' if east_m > 0 else 'west'} of the origin"
-            )
-            spread = "the paper's error of 5 m stands in"
-        for (member, example), meanwhile in zip(_EXAMPLES.items(), (place, spread), strict=True):
-            gaps.append(Gap(f"{name}.{member}", example, meanwhile))
-    return [gap for gap in gaps if not given.keys() & {gap.key, keys.twin_of(gap.key)}]
-
-
-def unplaced_in(given: Mapping[str, Any]) -> list[str]:
-    """Warnings of the paper's targets in a mission that was laid out in degrees."""
-    if not given.keys() & {"mission.start_deg", "mission.goal_deg"}:
-        return []
-    listed = {**given, "wardens": keys.resolve(given)["wardens"]}
-    return [
-        f"{gap.meanwhile}; give {gap.key}"
-        for gap in gaps_in(listed)
-        if gap.key.endswith(".position_deg")
-    ]
+    for key, example, _ in missing_keys(given):
+        is_position = key.endswith("_m")
+        gaps.append(Gap(keys.twin_of(key), _IN_DEGREES) if is_position else Gap(key, example))
+    return gaps
 
 
 def assumed_in(given: Mapping[str, Any]) -> list[str]:
-    """The keys that matter most among those that keep the paper's values."""
+    """The keys that matter most among those that keep their defaults."""
     known = keys.table(given)
-    wardens = given.get("wardens", known["wardens"].default)
-    own = (f"{name}.{member}" for name in wardens for member in ("noise_dbm", "detector"))
-    return [key for key in (*ASSUMED, *own) if key not in given]
+    of_wardens = (f"{name}.noise_figure_db" for name in keys.warden_names(given))
+    return [
+        key
+        for key in (*_ASSUMED, *of_wardens)
+        if key not in given and known[key].default is not None
+    ]

@@ -19,11 +19,11 @@ def account(draft: Draft) -> list[str]:
     """What the user must know, for the file's head and for the terminal alike."""
     assumed = ", ".join(assumed_in(draft.values))
     defaults = (
-        "Every key that is not in the file has the paper's value. For a real flight, give at "
-        f"least {assumed}. `uav-covert calibrate` fits the channel."
+        f"These keep cautious defaults, so your own values may give more data: {assumed}. "
+        "`uav-covert calibrate` fits the channel."
     )
     parts = {
-        "YOU MUST STILL GIVE these. Until then, no result says anything about your mission:": [
+        "YOU MUST STILL GIVE these:": [
             f"{gap.key} (until then, {gap.meanwhile})" for gap in draft.missing
         ],
         "Left out of the plan:": draft.left_out,
@@ -56,9 +56,9 @@ def scenario_text(draft: Draft, source: str) -> str:
         lines += [f"{_DEPTH}{_name(group)}:"] * is_nested
         lines += [_DEPTH + "  " * is_nested + member for member in members]
     # Dotted, because ROS refuses a group whose members are all still comments.
-    if gaps := [gap for gap in draft.missing if gap.key not in draft.values]:
+    if draft.missing:
         lines.append(f"{_DEPTH}# MISSING: fill these in, and remove each `# `.")
-        lines += [f"{_DEPTH}# {gap.key}: {gap.example}" for gap in gaps]
+        lines += [f"{_DEPTH}# {gap.key}: {gap.example}" for gap in draft.missing]
     return "\n".join(lines) + "\n"
 
 

@@ -3,16 +3,19 @@
 import math
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..model.arrays import clip_length
 from ..model.estimate import Estimate
 from ..model.routes import way_out_m
-from ..scenario.scenario import Scenario
+from ..scenario.changes import with_live_keys_of
+from ..scenario.scenario import Scenario, build_scenario
 from .battery import Batteries, Charge
 from .clock import ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
+from .inputs.reading import SAME_M
 from .mission_state import MissionState, Phase
 from .persistence import Persistence
 from .radio.gate import SILENCE, RadioValue, gate, gate_margins_m, tilt_silence
@@ -25,6 +28,8 @@ from .steering.setpoints import CLOSING_S, Setpoint
 
 # PX4 leaves offboard mode, and the radio keys off, if several ticks in a row are missed.
 TICK_S = 0.05
+# An estimator starts on the ground, so a vehicle that has yet to take off is within this of z = 0.
+_LANDED_M = 3.0
 
 
 class Command(NamedTuple):
@@ -39,25 +44,31 @@ class Executive:
         simulated_clock: bool = False,
         earlier: "Executive | None" = None,
         launched: Scenario | None = None,
+        own_file: Path | None = None,
+        now_s: float = -math.inf,
     ) -> None:
         """`earlier` ran before the node was configured again: its mission goes on. `launched` is
-        what a restarted node would get, if keys were set before this one was first configured."""
-        self.scenario = scenario
+        what a restarted node would get, if keys were set before this one was first configured.
+        `own_file` is what `state_file: auto` stands for."""
+        self.scenario = self._configured = scenario
         self.clock: ClockMonitor = earlier.clock if earlier else ClockMonitor()
         self.clock.simulated = simulated_clock
         launched = earlier.persistence.launched if earlier else launched or scenario
-        self.persistence: Persistence = Persistence(scenario, launched)
+        self.persistence: Persistence = Persistence(scenario, launched, own_file)
         self.in_control = True  # false while an autopilot reports that the pilot has it
         self.start_wanted: bool = scenario.values["autostart"]
         self.batteries: Batteries = earlier.batteries if earlier else Batteries()
         self.batteries.has_news = True
         self.radio = SILENCE
         self.silence: Silence | None = Silence.NOT_STARTED
-        # Whoever starts the node by hand calls `~/start` next, which must not be taken amiss.
-        self._start_is_due = earlier is not None and not self.start_wanted
         snapshot = self.persistence.load()
         if earlier is not None and not earlier.persistence.fault:
+            self.persistence.inherited = earlier.persistence.inherited
             snapshot = self._taken_over(earlier, snapshot)
+        else:
+            snapshot = self.persistence.renewed(now_s, simulated_clock, False) or snapshot
+        if earlier is not None and snapshot.cancelled_s is None:
+            snapshot = replace(snapshot, cancelled_s=earlier.mission.cancelled_s)
         self._restore(snapshot, earlier.mission.now_s if earlier else -math.inf)
 
     def _taken_over(self, earlier: "Executive", stored: Snapshot) -> Snapshot:
@@ -82,6 +93,7 @@ class Executive:
                 self.scenario = self.scenario.shortened(snapshot.shortened_s)
         except InputError as error:
             self.persistence.fault = f"state_file holds a change that does not fit: {error}"
+        self._restored = self.scenario.asked
         self.mission: MissionState = MissionState(self.scenario, snapshot, now_s)
         self.inputs: Inputs = Inputs(self.scenario, TICK_S if self.clock.simulated else 0.0)
         self.inputs.recall(snapshot.heard, snapshot.start_s is not None)
@@ -141,8 +153,7 @@ class Executive:
             self.inputs.shift(step_s)
             self.batteries.shift(step_s)
             self.mission.shift(step_s)
-        if not self.persistence.fault:  # its times are of the old clock
-            self.persistence.replace_file()
+        self.persistence.shift(step_s)
 
     def offer(self, name: str, reading: Reading | str, now_s: float) -> None:
         inputs, guidance, before = self.inputs, self.guidance, self.inputs.feeds[VEHICLE].value
@@ -180,18 +191,28 @@ class Executive:
     def request_start(self) -> Silence | None:
         """Starts a mission (after a finished one, a new one), or says why not."""
         if self.mission.phase is Phase.FLYING:
-            due, self._start_is_due = self._start_is_due, False
-            return None if due else Silence.UNDER_WAY
+            return Silence.UNDER_WAY
         if reason := self.inhibition():
             return reason
-        if self.mission.phase is Phase.DONE:  # in a new mission they have yet to be heard of
+        if self.mission.is_over:  # in a new mission they have yet to be heard of
             self.inputs.forget(self.inputs.lapsed(self.mission.now_s))
         self._begin_afresh(self.mission.now_s)
-        self.start_wanted, self._start_is_due = True, False
+        self.start_wanted = True
         return None
+
+    def cancel(self) -> bool:
+        """Ends the mission, or keeps it from starting, until `request_start`. The vehicle stops
+        where it is, at the mission's altitude. False if a restart would not know of it."""
+        self.mission.cancel(self.mission.phase is Phase.FLYING or self.replanning.homing)
+        self.radio, self.silence = SILENCE, Silence.CANCELLED
+        self.replanning.reset()
+        self.guidance.drop_plan()
+        is_stored = self.persistence.store(self.mission, self.inputs)
+        return is_stored and self.persistence.has_file and not self.persistence.fault
 
     def _begin_afresh(self, now_s: float) -> None:
         self.mission = MissionState(self.scenario.asked, Snapshot(), now_s)
+        self.persistence.inherited = None
         if self.scenario.shortened_s:
             self._put_in_force(self.scenario.asked)
         self.replanning.reset()
@@ -220,12 +241,33 @@ class Executive:
         return self.replanning.next_request(self.mission, TICK_S)
 
     def _check_file(self) -> None:
-        """A file that could not be trusted may have been deleted, or the clock set right."""
+        """A file that could not be trusted may have been deleted, or the clock set right. And one
+        that was found at the launch may turn out to be of an earlier flight."""
         persistence, now_s = self.persistence, self.mission.now_s
+        # A file that could not be trusted was not told of a cancellation.
+        unstored_s = self.mission.cancelled_s if persistence.fault else None
         snapshot = persistence.load() if persistence.fault else None
+        if renewed := persistence.renewed(now_s, self.clock.simulated, self._is_landed):
+            snapshot = renewed
+            self._forget_kept_changes()
         persistence.check_clock(now_s)
         if snapshot is not None and not persistence.fault:
+            if unstored_s is not None:
+                snapshot = replace(snapshot, cancelled_s=unstored_s)
             self._restore(snapshot, now_s)
+
+    @property
+    def _is_landed(self) -> bool:
+        band, vehicle = self.scenario.band, self.vehicle
+        lowest_m = band.floor_m if band else self.scenario.mission.altitude_m
+        return vehicle is not None and vehicle.z_m < min(_LANDED_M, lowest_m / 2)
+
+    def _forget_kept_changes(self) -> None:
+        """Unless keys have been set since: whoever did that has seen the others too."""
+        self.scenario = self.scenario.asked
+        if self._kept and self.scenario is self._restored:
+            given = with_live_keys_of(self._configured, self.scenario)
+            self.scenario = build_scenario(given, in_flight=True)
 
     def _take_plan(self, answer: Answer) -> None:
         """The first plan that arrives while nothing inhibits the mission starts it."""
@@ -241,8 +283,12 @@ class Executive:
         guidance, replanning, limits = self.guidance, self.replanning, self.scenario.vehicle
         vehicle, is_flying = self.vehicle, self.mission.phase is Phase.FLYING
         replanning.homing |= is_flying
+        if is_flying and guidance.engaged:
+            self.persistence.inherited = None
+        self._end_climb_out(vehicle)
+        may_be_low = replanning.homing or self.mission.is_climbing_out
         if not is_flying:
-            guidance.release_if_descended(vehicle, replanning.homing)
+            guidance.release_if_descended(vehicle, may_be_low)
         is_unsure = self._is_unsure
         if guidance.engaged and self.in_control:
             guidance.step(vehicle, self.mission.elapsed_s, step_s)
@@ -251,7 +297,7 @@ class Executive:
                 velocity_mps = clip_length(vehicle.velocity_mps, limits.max_speed_mps)
                 age_s = self.inputs.age_s(VEHICLE, self.mission.now_s)
                 vehicle = replace(vehicle, xy_m=vehicle.xy_m + velocity_mps * age_s)
-            guidance.take_over(None if is_unsure else vehicle, self.in_control, replanning.homing)
+            guidance.take_over(None if is_unsure else vehicle, self.in_control, may_be_low)
         # Only a vehicle that was left to this node when the time ran out goes on to the goal.
         is_ours = guidance.engaged or (is_unsure and self.in_control)
         if replanning.homing and not is_flying and (guidance.is_home(vehicle) or not is_ours):
@@ -259,6 +305,17 @@ class Executive:
             replanning.discard_answers()
             guidance.drop_plan()
             guidance.hold_m = guidance.scenario.mission.goal_m  # until the vehicle is taken anew
+
+    def _end_climb_out(self, vehicle: Reading | None) -> None:
+        """After a cancellation, once the vehicle is back at the altitude or is being landed."""
+        guidance, vertical = self.guidance, self.guidance.vertical
+        if not self.mission.is_climbing_out or vehicle is None:
+            return
+        altitude_m, setpoint = self.scenario.mission.altitude_m, guidance.setpoint
+        is_led_there = setpoint is None or abs(setpoint.z_m - altitude_m) < SAME_M
+        is_back = is_led_there and guidance.at_altitude(vehicle)
+        if vertical is None or is_back or vehicle.z_m < vertical.lowest_m:
+            self.mission.is_climbing_out = False
 
     @property
     def _is_unsure(self) -> bool:
@@ -269,6 +326,8 @@ class Executive:
         mission, vehicle, planned = self.mission, self.vehicle, self.guidance.trajectory
         scenario, ledger, value = self.scenario, self.mission.ledger, SILENCE
         self.silence = self.inhibition() or self._idleness() or tilt_silence(scenario, vehicle)
+        if mission.phase is Phase.CANCELLED:
+            self.silence = Silence.CANCELLED
         if not self.silence and vehicle is not None and planned is not None:
             age_s = self.inputs.age_s(VEHICLE, mission.now_s)
             margins_m = gate_margins_m(scenario, vehicle, age_s, self.guidance.setpoint)

@@ -12,13 +12,16 @@ class Phase(Enum):
     WAITING = "waiting"
     FLYING = "flying"
     DONE = "done"
+    CANCELLED = "cancelled"
 
 
 class MissionState:
     def __init__(self, scenario: Scenario, snapshot: Snapshot, now_s: float = -math.inf) -> None:
         self.now_s, self.start_s = now_s, snapshot.start_s
         # Once it is, it stays so: a longer duration is for the next mission.
-        self.is_over = snapshot.is_over
+        self.is_over = snapshot.is_over or snapshot.cancelled_s is not None
+        self.cancelled_s = snapshot.cancelled_s
+        self.is_climbing_out = snapshot.is_climbing_out
         self.ledger = Ledger(scenario, snapshot.spent)
 
     @property
@@ -31,6 +34,8 @@ class MissionState:
 
     @property
     def phase(self) -> Phase:
+        if self.cancelled_s is not None:
+            return Phase.CANCELLED
         if self.start_s is None:
             return Phase.WAITING
         return Phase.DONE if self.is_over else Phase.FLYING
@@ -41,10 +46,22 @@ class MissionState:
             self.ledger.advance(self.elapsed_s, mission.slots)
             self.is_over = self.slot > mission.slots
 
+    def cancel(self, may_be_low: bool) -> None:
+        if self.cancelled_s is None:
+            self.cancelled_s = self.elapsed_s
+            self.is_climbing_out = may_be_low
+            self.is_over = True
+
     def snapshot(self, scenario: Scenario, ahead_s: float) -> Snapshot:
         """Its own part of one, which covers `ahead_s` more of what is being sent."""
-        spent = self.ledger.prepaid(scenario, ahead_s)
-        return Snapshot({}, self.start_s, self.is_over, spent, {}, scenario.shortened_s)
+        return Snapshot(
+            start_s=self.start_s,
+            is_over=self.is_over,
+            spent=self.ledger.prepaid(scenario, ahead_s),
+            shortened_s=scenario.shortened_s,
+            cancelled_s=self.cancelled_s,
+            is_climbing_out=self.is_climbing_out,
+        )
 
     def shift(self, step_s: float) -> None:
         """The clock was set: no time has passed, and what the wardens have heard stays heard."""

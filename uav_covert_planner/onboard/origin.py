@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..model.geodesy import Datum
 from ..text_file import read_text, replace_text
+from .state_file import stored_flight
 
 
 class ReportedOrigin:
@@ -22,19 +23,22 @@ class ReportedOrigin:
             apart_m = self.taken.apart_m(datum) if self.taken else 0.0
             self.heard, self.moved_m = datum, apart_m * (apart_m > self._tolerance_m)
 
-    def take(self, state_file: str) -> Datum:
+    def take(self, state: Path | None, keeps_changes: bool, now_s: float, simulated: bool) -> Datum:
         """A restarted node goes on with exactly the origin that it had, which is kept beside the
-        state file. It raises InputError if the autopilot's is now another."""
+        state file. It raises InputError if the autopilot's is now another, while the file holds
+        something that was placed by the old one."""
         assert self.heard is not None
         datum = self.heard if self.taken is None or self.moved_m else self.taken
-        if state_file:
-            state = Path(state_file).expanduser()
+        if state is not None:
             kept = state.with_name(state.name + ".origin")
             if self.taken is None and state.exists() and kept.exists():
-                datum = self._resumed(kept, state, datum)
-            else:
-                with suppress(OSError):  # nor can the state file be written, and the radio says so
-                    replace_text(kept, json.dumps(datum._asdict()))
+                try:
+                    datum = self._resumed(kept, state, datum)
+                except InputError:
+                    if _binds(state, keeps_changes, now_s, simulated):
+                        raise
+            with suppress(OSError):  # nor can the state file be written, and the radio says so
+                replace_text(kept, json.dumps(datum._asdict()))
         self.taken, self.moved_m = datum, 0.0
         return datum
 
@@ -49,3 +53,10 @@ class ReportedOrigin:
             flown = "the one that the stored mission was flown by"
             raise InputError(f"the autopilot's origin is {apart_m:.1f} m from {flown}; {remedy}")
         return before
+
+
+def _binds(state: Path, keeps_changes: bool, now_s: float, simulated: bool) -> bool:
+    flight = stored_flight(state)
+    if flight is None:
+        return False
+    return flight.is_under_way(now_s, simulated) or (keeps_changes and flight.has_changes)

@@ -6,39 +6,85 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..scenario.keys import OWN_STATE_FILE
 from ..scenario.scenario import Scenario
 from .clock import MAX_LOSS_S, MAX_STEP_BACK_S
 from .inputs import Inputs
 from .mission_state import MissionState, Phase
 from .snapshot import Snapshot, lasting_keys
-from .state_file import StateFile
+from .state_file import StateFile, state_path, stored_flight
+from .stored_flight import HEARTBEAT_S, StoredFlight
 
 
 class Persistence:
-    def __init__(self, scenario: Scenario, launched: Scenario) -> None:
+    """Keeps the state file up to date for the executive, and says when it cannot be trusted."""
+
+    def __init__(
+        self, scenario: Scenario, launched: Scenario, own_file: Path | None = None
+    ) -> None:
         """`launched` is what a restarted node would be given."""
-        path = scenario.values["state_file"]
-        self._file = StateFile(Path(path).expanduser(), scenario, launched) if path else None
+        path = state_path(scenario.values["state_file"], own_file)
+        self._file = StateFile(path, scenario, launched) if path else None
+        self._is_named = scenario.values["state_file"] != OWN_STATE_FILE
         self.launched = launched
         self.fault = ""  # why the file cannot be trusted
         self.write_error = ""
+        # The flight that the file was found with, until this node flies a mission itself.
+        self.inherited: StoredFlight | None = None
+        self._is_of_another_scenario = False
         self._written, self._written_s = Snapshot(), -math.inf
         self._lasting: tuple[Scenario | None, Phase | None, dict[str, Any]] = None, None, {}
 
+    @property
+    def has_file(self) -> bool:
+        return self._file is not None
+
     def load(self) -> Snapshot:
         """An empty one, and a fault, if the file cannot be trusted."""
+        self._written, self.fault, self.inherited = Snapshot(), "", None
+        if self._file is None:
+            return self._written
         try:
-            self._written, self.fault = self._file.load() if self._file else Snapshot(), ""
+            if (flight := stored_flight(self._file.path)) is not None:
+                self._is_of_another_scenario = self._file.is_of_another_scenario()
+                self.inherited = flight
+                self._written = self._file.load()
         except InputError as error:
-            self._written, self.fault = Snapshot(), f"{error}; delete it to start a new mission"
+            self.fault = f"{error}; delete it to start a new mission"
         return self._written
+
+    def renewed(self, now_s: float, simulated: bool, is_landed: bool) -> Snapshot | None:
+        """What a new flight begins with, if the file is of an earlier one."""
+        if self._file is None or (flight := self.inherited) is None:
+            return None
+        is_replaced = self._is_of_another_scenario and not flight.is_under_way(now_s, simulated)
+        if not (is_replaced or flight.has_ended(now_s, simulated, is_landed)):
+            if now_s > flight.written_s:  # the time for which the node runs is no time down
+                self.inherited = flight._replace(written_s=now_s)
+            return None
+        self.inherited = None
+        try:
+            snapshot = self._file.load_without_mission()
+        except InputError:
+            return None  # it has been spoilt since it was loaded, so nothing is taken for ended
+        self.replace_file()
+        if flight.is_of_another_simulation(now_s, simulated):
+            snapshot = replace(snapshot, cancelled_s=None)
+        # Who has not chosen a state file does not expect yesterday's goal to come back.
+        return snapshot if self._is_named else replace(snapshot, changed={})
 
     def replace_file(self) -> None:
         """The next write replaces it, whatever mission it was of."""
-        self._written, self.fault = Snapshot(is_over=True), ""  # which no mission's ever is
+        self._written, self.fault = Snapshot(start_s=-math.inf), ""  # which is no mission's
+
+    def shift(self, step_s: float) -> None:
+        """The clock was set, so the file's times are of the old one."""
+        if not self.fault:
+            self.inherited = self.inherited and self.inherited.shifted(step_s)
+            self.replace_file()
 
     def check_clock(self, now_s: float) -> None:
-        start_s = self._written.start_s
+        start_s = None if self._written.is_over else self._written.start_s
         if self._file and start_s is not None and now_s < start_s - MAX_STEP_BACK_S:
             self.fault = (
                 f"state_file {self._file.path} is of a mission that starts "
@@ -58,19 +104,25 @@ class Persistence:
         scenario = inputs.scenario
         snapshot = mission.snapshot(scenario, MAX_LOSS_S * sending)
         heard = inputs.heard(optional_only=mission.start_s is None)
-        snapshot = replace(snapshot, changed=self.lasting(scenario, mission.phase), heard=heard)
+        changed = self.lasting(scenario, mission.phase)
+        written_s = mission.now_s if mission.now_s >= 0 else self._written.written_s
+        snapshot = replace(snapshot, changed=changed, heard=heard, written_s=written_s)
         try:
             self._file.store(snapshot)
         except OSError as error:  # the next tick tries again
             self.write_error = f"cannot write state_file {self._file.path}: {error.strerror}"
             return False
-        self._written, self._written_s = snapshot, mission.now_s
+        self._written, self._written_s, self.write_error = snapshot, mission.now_s, ""
         return True
 
     def _is_due(self, mission: MissionState, inputs: Inputs, sending: bool) -> bool:
         written, ledger, scenario = self._written, mission.ledger, inputs.scenario
         if (
-            (written.start_s, written.is_over) != (mission.start_s, mission.is_over)
+            written.start_s != mission.start_s
+            or (written.start_s is not None and written.is_over != mission.is_over)
+            or written.cancelled_s != mission.cancelled_s
+            or written.is_climbing_out != mission.is_climbing_out
+            or (written.written_s is not None and mission.now_s - written.written_s >= HEARTBEAT_S)
             or written.shortened_s != scenario.shortened_s
             or written.changed != self.lasting(scenario, mission.phase)
             or not ledger.is_covered_by(written.spent, scenario.mission.slots)

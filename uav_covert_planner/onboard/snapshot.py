@@ -14,9 +14,6 @@ from ..scenario.scenario import Scenario
 from .inputs.tracker import Memory
 from .radio.ledger import Spent
 
-# These say how the node is run, and nothing about the mission.
-_OF_THE_NODE = ("autostart", "autopilot", "state_file", "frame_id", "origin", "planner", "sim")
-
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -26,6 +23,9 @@ class Snapshot:
     spent: Spent = field(default_factory=Spent)
     heard: Mapping[str, Memory] = field(default_factory=dict)
     shortened_s: float | None = None  # the duration that a battery has left the mission
+    cancelled_s: float | None = None  # how far into the mission it was cancelled
+    is_climbing_out: bool = False  # of its band, after that
+    written_s: float | None = None
 
 
 def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool)
         elif known[key].live and key in given:
             lasts = known[key].tighter != 0 and _may_be_tighter(known[key], typed, given[key])
         else:
-            lasts = under_way and key.partition(".")[0] not in _OF_THE_NODE
+            lasts = under_way and key.partition(".")[0] not in keys.NODE_ROOTS
         if lasts:
             found[key] = typed
     return found

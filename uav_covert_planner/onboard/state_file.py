@@ -4,7 +4,8 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,29 +24,81 @@ from .inputs.track import Point, Residual, Track
 from .inputs.tracker import Memory
 from .radio.ledger import Spent
 from .snapshot import Snapshot
+from .stored_flight import StoredFlight
 
 _FORMAT = 1
 # The first kind of detector has the plain key; the others appear once they are not zero.
 _AMOUNT_KEYS = ("energy_j", "exposure", *(f"{name}_exposure" for name in list(DETECTORS)[1:]))
 _NO_AMOUNT = dict.fromkeys(_AMOUNT_KEYS[2:], 0.0)
 
+# Version 0.1 took the checksum `fixed` over all keys that it had, which these were not among.
+_NEWER_KEYS = ("preset", "radio.antenna")
+
+
+def state_path(value: str, own_file: Path | None) -> Path | None:
+    """For a value of `state_file`. Only a node has a file of its own."""
+    if value == keys.OWN_STATE_FILE:
+        return own_file
+    return Path(value).expanduser() if value else None
+
+
+def stored_flight(path: Path) -> StoredFlight | None:
+    """None if there is no file. Raises InputError if it is damaged."""
+    if not os.path.lexists(path):
+        return None
+    with _content(path) as content:
+        # Older files do not say when they were written. No comparison holds for NaN.
+        written_s, ends_s = math.nan, -math.inf
+        if (state := content["state"]) is not None:
+            *_, slots, slot_s = content["mission"]
+            asked_s = content.get("changed", {}).get("mission.duration_s", slots * slot_s)
+            written_s = state["start_s"]
+            if not content.get("over"):
+                ends_s = state["start_s"] + content.get("shortened_s", asked_s)
+        return StoredFlight(
+            float(content.get("written_s", written_s)),
+            state is not None,
+            ends_s,
+            bool(content.get("changed")),
+        )
+
+
+@contextmanager
+def _content(path: Path) -> Iterator[dict[str, Any]]:
+    """Whatever is amiss with it, also while it is being used, becomes an InputError."""
+    try:
+        content = json.loads(read_text(path, 2**22))
+        if content.pop("crc32") != _checksum(content) or content["format"] != _FORMAT:
+            raise ValueError("its checksum or format is wrong")
+        yield content
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"state_file {path} is damaged ({error})") from error
+
 
 class StateFile:
+    """Reads and writes the file for one scenario, and refuses a mission that is of another."""
+
     def __init__(self, path: Path, scenario: Scenario, launched: Scenario) -> None:
         """`launched` is what a restarted node would be given."""
         self.path, self._scenario, self._launched = path, scenario, launched
         known = keys.table(given := launched.given)
         self._airspace = _checksum({k: v for k, v in given.items() if is_airspace_key(k)})
-        self._fixed = _checksum({k: v for k, v in given.items() if not known[k].live})
+        fixed = {key: value for key, value in given.items() if not known[key].live}
+        self._fixed_in_0_1 = _checksum({k: v for k, v in fixed.items() if k not in _NEWER_KEYS})
+        # Defaults are left out, so that a key which a later release adds changes no checksum.
+        stated = {key: value for key, value in given.items() if value != known[key].default}
+        self._fixed = _checksum({key: value for key, value in stated.items() if key in fixed})
+        self._whole = _checksum(
+            {k: v for k, v in stated.items() if k.partition(".")[0] not in keys.NODE_ROOTS}
+        )
 
     def load(self) -> Snapshot:
         """An empty one if there is no file. Raises InputError if the file cannot be trusted."""
         if not os.path.lexists(self.path):
             return Snapshot()
-        try:
-            content = json.loads(read_text(self.path, 2**22))
-            if content.pop("crc32") != _checksum(content) or content["format"] != _FORMAT:
-                raise ValueError("its checksum or format is wrong")
+        with _content(self.path) as content:
             state = content["state"]
             return Snapshot(
                 self._changes(content),
@@ -53,18 +106,31 @@ class StateFile:
                 bool(content.get("over")),
                 Spent() if state is None else self._spent(content),
                 self._heard(content),
-                _amounts(content, "shortened_s")[0] if "shortened_s" in content else None,
+                _optional_amount(content, "shortened_s"),
+                _optional_amount(content, "cancelled_s"),
+                bool(content.get("climbing_out")),
+                _optional_amount(content, "written_s"),
             )
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(f"state_file {self.path} is damaged ({error})") from error
+
+    def load_without_mission(self) -> Snapshot:
+        """What may outlast a flight: the changes, and that it was cancelled."""
+        with _content(self.path) as content:
+            cancelled_s = 0.0 if "cancelled_s" in content else None
+            return Snapshot(self._changes(content | {"state": None}), cancelled_s=cancelled_s)
+
+    def is_of_another_scenario(self) -> bool:
+        with _content(self.path) as content:
+            if "scenario" in content:
+                return bool(content["scenario"] != self._whole)
+            return not self._is_same_mission(content)
+
+    def _is_same_mission(self, content: dict[str, Any]) -> bool:
+        return _identity(self._scenario.mission) in (content["mission"], content.get("launched"))
 
     def _changes(self, content: dict[str, Any]) -> dict[str, Any]:
         """Those that were made to this scenario. A mission that was flown on another is refused."""
         changed = dict(content.get("changed", {}))
-        flown = content["mission"], content.get("launched")
-        same_mission = _identity(self._scenario.mission) in flown
+        same_mission = self._is_same_mission(content)
         # Zones that were set again since the launch must be those that the file holds.
         since = live_changes(self._scenario, self._launched)
         zones = {key: value for key, value in since.items() if is_airspace_key(key)}
@@ -83,7 +149,8 @@ class StateFile:
         if not (same_mission and same_airspace):
             changed = {key: value for key, value in changed.items() if not is_route_key(key)}
         # A scenario that has been edited since is the later word on what cannot change in flight.
-        return changed | (content["configured"] if content.get("fixed") == self._fixed else {})
+        is_unedited = content.get("fixed") in (self._fixed, self._fixed_in_0_1)
+        return changed | (content["configured"] if is_unedited else {})
 
     def _spent(self, content: dict[str, Any]) -> Spent:
         state, bandwidth_hz = content["state"], self._scenario.radio.bandwidth_hz or 0.0
@@ -109,7 +176,7 @@ class StateFile:
         return heard
 
     def store(self, snapshot: Snapshot) -> None:
-        """Raises OSError, and then the file is as it was."""
+        """Raises OSError."""
         mission, spent = _identity(self._scenario.mission), snapshot.spent
         known = keys.table(keys.overridden(self._launched.given, snapshot.changed))
         changed = {key: value for key, value in snapshot.changed.items() if known[key].live}
@@ -122,8 +189,14 @@ class StateFile:
             slots = [spent.slots.start, spent.slots.stop]
             prepaid = {"level": [*map(_named, spent.level)], "slots": slots, "slot_s": spent.slot_s}
             content |= {"over": snapshot.is_over, "bits": spent.bits, "prepaid": prepaid}
-        if snapshot.shortened_s is not None:
-            content["shortened_s"] = snapshot.shortened_s
+        optional = {
+            "shortened_s": snapshot.shortened_s,
+            "cancelled_s": snapshot.cancelled_s,
+            "climbing_out": snapshot.is_climbing_out or None,
+            "written_s": snapshot.written_s,
+        }
+        content |= {name: value for name, value in optional.items() if value is not None}
+        content["scenario"] = self._whole
         content |= {"changed": changed, "configured": configured, "fixed": self._fixed}
         content["launched"] = _identity(self._launched.mission)
         content["inputs"] = {name: _row(heard) for name, heard in snapshot.heard.items()}
@@ -141,6 +214,10 @@ def _amounts(values: Mapping[str, float], *names: str) -> list[float]:
     if not all(0 <= values[name] < math.inf for name in names):
         raise ValueError("a value is out of range")
     return [values[name] for name in names]
+
+
+def _optional_amount(values: Mapping[str, float], name: str) -> float | None:
+    return _amounts(values, name)[0] if name in values else None
 
 
 def _row(memory: Memory) -> list[Any]:

@@ -39,7 +39,7 @@ class Report(NamedTuple):
 
 def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0) -> list[Report]:
     """`topics` names each input's topic; `solving_s` is how long a solve has been running."""
-    found = [_mission(executive), _radio(executive), _solver(executive, solving_s)]
+    found = [mission_report(executive), _radio(executive), _solver(executive, solving_s)]
     found += [_input(executive, name, topics[name]) for name in executive.inputs.feeds]
     found += _clearance(executive) + _band(executive) + _battery(executive)
     return [*found, _link(executive)]
@@ -63,14 +63,20 @@ def in_words(executive: Executive, reason: Silence | None) -> str:
     return reason.value if reason else ""
 
 
-def _mission(executive: Executive) -> Report:
+def mission_report(executive: Executive) -> Report:
     mission, guidance, scenario = executive.mission, executive.guidance, executive.scenario
     message, values = mission.phase.value, {"state": mission.phase.value}
     if kept := executive.kept:
         values["kept"] = described(kept)
+    if mission.cancelled_s is not None:
+        values["cancelled_s"] = f"{mission.cancelled_s:.2f}"
+    if mission.is_over:
+        message += "; call ~/start for a new mission"
     if fault := executive.persistence.fault:
         return Report("mission", Level.ERROR, fault, values)
     if mission.start_s is None:
+        if mission.is_over:
+            return Report("mission", Level.OK, message, values)
         if reason := in_words(executive, executive.inhibition()):
             return Report("mission", Level.WARN, f"waiting: {reason}", values)
         awaited = "the first plan" if executive.start_wanted else "the ~/start service"
@@ -89,12 +95,10 @@ def _mission(executive: Executive) -> Report:
     if (trajectory := guidance.trajectory) and trajectory.plan.shortfall_m > WANDER_M:
         values["shortfall_m"] = f"{trajectory.plan.shortfall_m:.1f}"
         troubles.append("late: the goal cannot be reached in time, flying there directly")
-    if mission.is_over and guidance.engaged and guidance.setpoint and not trajectory:
+    if mission.phase is Phase.DONE and guidance.engaged and guidance.setpoint and not trajectory:
         away_m = abs(guidance.setpoint.xy_m - scenario.mission.goal_m)
         if away_m > scenario.mission.goal_tolerance_m + 0.1:
             troubles.append(f"done, but holding {away_m:.0f} m from the goal")
-    if mission.is_over and scenario.values["state_file"]:
-        message += "; call ~/start, or delete state_file and restart, for a new mission"
     return _warning("mission", troubles, values, message)
 
 
@@ -226,8 +230,11 @@ def _input(executive: Executive, name: str, topic: str) -> Report:
     trouble = "; ".join(filter(None, (disputing, dropping, feed.caveat)))
     part = f"input {'odom' if name == VEHICLE else name}"
     if feed.optional and name not in inputs.stale(now_s):
+        if inputs.is_absent(name, now_s):
+            return Report(part, Level.OK, "absent, by his tracker's word", values)
         if feed.is_unheard:
-            return Report(part, Level.OK, "optional, and not heard of", values)
+            message = f"no fresh word on {topic}: he counts where the scenario puts him"
+            return Report(part, Level.WARN, message, values)
         if age_s > timeout_s:
             place = "at his last estimate" if feed.tracker.tracks else "where the scenario puts him"
             return Report(part, Level.WARN, f"{topic} is stale: he counts {place}", values)

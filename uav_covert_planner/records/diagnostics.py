@@ -25,6 +25,7 @@ class Account:
     """One planner node's."""
 
     starts_s: list[float] = field(default_factory=list)  # of each of its missions
+    cancelled_s: dict[float, float] = field(default_factory=dict)  # how far in, by the start
     clock_steps_s: list[float] = field(default_factory=list)  # within a mission
     solves_s: list[tuple[float, float]] = field(default_factory=list)  # when, and how long
     powers_w: list[tuple[float, str]] = field(default_factory=list)  # when, and as printed
@@ -39,6 +40,8 @@ class Account:
     def hear(self, time_s: float, part: str, values: dict[str, str], restamped_s: float) -> None:
         if (start_s := _number(values, "start_s")) is not None:
             self._hear_start(start_s + restamped_s, _number(values, "time_s") or 0.0)
+            if (cancelled_s := _number(values, "cancelled_s")) is not None:
+                self.cancelled_s[start_s + restamped_s] = cancelled_s
         solve_s = _number(values, "solve_s")
         if solve_s is not None and [solve_s] != [s for _, s in self.solves_s[-1:]]:
             self.solves_s.append((time_s, solve_s))

@@ -18,6 +18,7 @@ from ..model.radio import dbm, decibels, watts
 from ..model.wardens import Detection
 from ..planning.problem import Fallback
 from ..scenario.changes import described, live_changes
+from ..scenario.listeners import Listeners, real_listeners
 from ..scenario.scenario import Scenario
 from .detail import Detail, Sent, Track
 
@@ -53,6 +54,7 @@ class Flight:
     detail: Detail | None = None
     fallbacks: Mapping[Fallback, int] = field(default_factory=dict)  # as the planner counted them
     batteries: Mapping[str, Reals] = field(default_factory=dict)  # rows of mission time and level
+    cancelled_s: float | None = None  # how far into the mission
 
     @staticmethod
     def of_rows(
@@ -73,6 +75,14 @@ class Flight:
     @staticmethod
     def of_plan(scenario: Scenario, plan: MissionPlan) -> "Flight":
         return Flight.of_rows(scenario, plan.position_m, plan.power_w, plan.rate_bps_hz)
+
+    @property
+    def due_slots(self) -> int:
+        """How many slots a whole record has."""
+        mission = self.scenario.mission
+        if self.cancelled_s is None:
+            return mission.slots
+        return max(math.ceil(self.cancelled_s / mission.slot_s), 1)
 
     @property
     def scenarios(self) -> list[Scenario]:
@@ -167,9 +177,13 @@ class Flight:
 
     @property
     def payload_delivered(self) -> bool | None:
-        if self.payload_bits is None or self.bits_delivered is None:
+        return self.covers_payload(self.bits_delivered)
+
+    def covers_payload(self, bits: float | None) -> bool | None:
+        """None without a payload."""
+        if self.payload_bits is None or bits is None:
             return None
-        return self.bits_delivered >= self.payload_bits * _ROUNDING
+        return bits >= self.payload_bits * _ROUNDING
 
     @cached_property
     def detection(self) -> Detection:
@@ -218,18 +232,29 @@ class Flight:
     def calibrated_detectability(self) -> float | None:
         """An upper bound on all slots and wardens pooled, if every warden knew his noise. None
         without a bandwidth."""
-        scenario, values = self.scenario, self.scenario.values
-        if scenario.radio.bandwidth_hz is None:
+        values, bandwidth_hz = self.scenario.values, self.scenario.radio.bandwidth_hz
+        if bandwidth_hz is None:
             return None
+        noises_dbm = [values[f"{name}.noise_dbm"] for name in values["wardens"]]
+        return self._bound_for(Listeners(noises_dbm, bandwidth_hz))
+
+    @cached_property
+    def real_listener_detectability(self) -> float | None:
+        """The same for real listeners. None if the scenario's wardens are real ones."""
+        listeners = real_listeners(self.scenario)
+        return None if listeners is None else self._bound_for(listeners)
+
+    def _bound_for(self, listeners: Listeners) -> float:
+        scenario = self.scenario
         geometry = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
-        noise_w = np.array([[watts(values[f"{name}.noise_dbm"])] for name in values["wardens"]])
+        noise_w = np.array([[watts(noise_dbm)] for noise_dbm in listeners.noises_dbm])
         sent, square_w2 = self.sent, np.zeros(len(self.xy_m))
         np.add.at(square_w2, sent.slot, sent.share * sent.power_w**2)
         rms_snr = [
             np.sqrt(link.gain(geometry.rows(rows)).moment(2) * square_w2) / noise_w[rows]
             for rows, link, _, _ in scenario.wardens
         ]
-        samples = scenario.radio.bandwidth_hz * scenario.mission.slot_s
+        samples = listeners.bandwidth_hz * scenario.mission.slot_s
         return _calibrated_bound(np.concatenate(rms_snr), samples)
 
     def summary(self) -> dict[str, Any]:
@@ -243,6 +268,8 @@ class Flight:
             "payload_delivered": self.payload_delivered,
             "worst_detectability": self.worst_detectability,
             "calibrated_detectability": self.calibrated_detectability,
+            "real_listener_detectability": self.real_listener_detectability,
+            "cancelled_s": self.cancelled_s,
             "goal_miss_m": self.goal_miss_m,
             "changes": [{"time_s": t, "set": text} for t, text in self.described_changes()] or None,
             "fallbacks": {kind.value: count for kind, count in self.fallbacks.items()} or None,

@@ -31,7 +31,7 @@ from .screening import Event, screened
 from .stages import Stage, of_mission, stages
 
 log = logging.getLogger(__name__)
-_UNREAD = (topics.PATH, topics.TRAJECTORY, topics.MARKERS, topics.CLOCK, topics.GOAL)
+_UNREAD = (topics.PATH, topics.TRAJECTORY, topics.MARKERS, topics.CLOCK, topics.GOAL, topics.STATUS)
 # Stamps may lead record times by this much and still be of the same clock.
 _MAX_LEAD_S = 0.5
 # A step in the odometry this far beyond any speed is a leap.
@@ -107,8 +107,18 @@ class Recording:
         return of_mission(self.scenario, self.stages, start_s)
 
     def duration_s(self, start_s: float) -> float:
-        """Of the mission that starts then, as it was last set."""
-        return self.mission_stages(start_s)[-1].scenario.mission.duration_s
+        """Of the mission that starts then, as it was last set or until it was cancelled."""
+        duration_s = self.mission_stages(start_s)[-1].scenario.mission.duration_s
+        cancelled_s = self.cancelled_s(start_s)
+        return duration_s if cancelled_s is None else cancelled_s
+
+    def cancelled_s(self, start_s: float) -> float | None:
+        """How far into the mission that starts then it was cancelled, if before its end."""
+        mission = self.mission_stages(start_s)[-1].scenario.mission
+        for stated_s, cancelled_s in self.account.cancelled_s.items():
+            if abs(stated_s - start_s) <= LAPSE_S and cancelled_s < mission.duration_s:
+                return cancelled_s
+        return None
 
     def _sort(self, records: list[Record]) -> None:
         self._records: dict[str, list[Record]] = defaultdict(list)
@@ -132,7 +142,9 @@ class Recording:
     @cached_property
     def span_s(self) -> tuple[float, float]:
         """The times of the first and the last message that is this vehicle's."""
-        streams = [held for topic, held in self._records.items() if topic != topics.DIAGNOSTICS]
+        # Diagnostics are every node's, and a latched scenario may be far older than the rest.
+        left_out = topics.DIAGNOSTICS, topics.SCENARIO
+        streams = [held for topic, held in self._records.items() if topic not in left_out]
         times_s = [self._time_s(held[end]) for held in streams if held for end in (0, -1)]
         return min(times_s), max(times_s)
 
@@ -146,7 +158,8 @@ class Recording:
         unheard = {n for n, t in optional.items() if not (self.has(t) or t in self._unreadable)}
         for name in sorted(unheard):
             log.warning(
-                "%s has nothing on %s, so %s does not count", self.path, optional[name], name
+                "%s has nothing on %s, so %s counts where the scenario puts him",
+                *(self.path, optional[name], name),
             )
         return unheard
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..onboard.clock import FOREIGN_CLOCK_S
 from ..onboard.inputs import Inputs, Reading, Situation
+from ..onboard.inputs.reading import NoFix
 from ..scenario.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,8 @@ def screened(
         time_s, name, reading = event
         inputs.offer(name, reading, time_s)
         feed, first_s = inputs.feeds[name], time_s if first_s is None else first_s
+        if feed.optional and isinstance(reading, NoFix):
+            continue
         if feed.drop_reason:
             kind, reason = "are dropped", feed.drop_reason
         else:

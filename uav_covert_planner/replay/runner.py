@@ -25,6 +25,7 @@ from ..records.screening import Event
 from ..records.stages import stages
 from ..records.stretch import Start, given_start, recorded_starts, warn_if_assumed
 from ..scenario.changes import announcement, live_changes
+from ..scenario.file import as_parameters, file_text
 from ..wire import topics
 from ..wire.outputs import ChangeDetector, PlanAhead
 from .writer import Copy, ReplayWriter, Tick
@@ -74,6 +75,8 @@ def replay(recording: Recording, writer: ReplayWriter, offset_s: float | None = 
         times = ", ".join(f"{start.offset_s(recording):.2f}" for start in starts)
         log.warning("missions start %s s into the bag; replaying the first (see --start)", times)
     _copy_inputs(recording, events, writer)
+    flown_with = file_text(as_parameters(recording.scenario))
+    writer.add(_text(topics.SCENARIO, recording.span_s[0], flown_with))
     given_s = starts[0].time_s if starts else None
     outputs, announced, start_s, span_s = _run(recording, events, given_s, writer)
     _write_changes(recording, announced, writer)
@@ -114,10 +117,22 @@ def _write_changes(
     """The replay's own, since its battery may end the mission at another time than the bag's."""
     if announced and announced[0][0] > -math.inf:
         announced = [(-math.inf, "{}"), *announced]
-    kind = topics.TYPES[topics.CHANGES]
     for time_s, text in announced:
-        data = bag.typestore().serialize_cdr(bag.typestore().types[kind](data=text), kind)
-        writer.add(Copy(topics.CHANGES, kind, max(time_s, recording.span_s[0]), bytes(data)))
+        writer.add(_text(topics.CHANGES, max(time_s, recording.span_s[0]), text))
+
+
+def _text(topic: str, time_s: float, text: str) -> Copy:
+    kind = topics.TYPES[topic]
+    data = bag.typestore().serialize_cdr(bag.typestore().types[kind](data=text), kind)
+    return Copy(topic, kind, time_s, bytes(data))
+
+
+def _slot_end_s(executive: Executive) -> float:
+    """Of the slot in which a mission was cancelled, which is judged to its end."""
+    mission = executive.mission
+    if mission.start_s is None or mission.cancelled_s is None:
+        return -math.inf
+    return mission.start_s + mission.cancelled_s + executive.scenario.mission.slot_s
 
 
 def _run(
@@ -134,6 +149,7 @@ def _run(
     pending, control = deque(events), deque(control_series(recording))
     executive.in_control = not control
     answer: Answer | None = None
+    cancelled_s = None if start_s is None else recording.cancelled_s(start_s)
     # Ticks fall on the recorded mission's start, and the first plan is asked for one tick earlier.
     origin_s = events[0].time_s if start_s is None else start_s
     tick, ticks = math.floor((events[0].time_s - origin_s) / TICK_S), 0
@@ -153,6 +169,9 @@ def _run(
             if live_changes(then.asked, executive.scenario.asked):
                 executive.follow(then.asked.changed_in_flight(by_hand))
         executive.start_wanted = start_s is None or tick >= -1
+        if cancelled_s is not None and executive.mission.elapsed_s >= cancelled_s - TICK_S / 2:
+            executive.cancel()
+            cancelled_s = None
         command = executive.tick(now_s, answer)
         if executive.scenario is not in_force:
             in_force = executive.scenario
@@ -175,7 +194,7 @@ def _run(
         answer = None if request is None else solver.answer(request)._replace(solve_s=0.0)
         tick, ticks = tick + 1, ticks + 1
         if executive.mission.is_over:
-            end_s = min(end_s, now_s + _AFTERWARDS_S)
+            end_s = min(end_s, max(now_s, _slot_end_s(executive)) + _AFTERWARDS_S)
         is_idle = pending and pending[0].time_s > now_s + _IDLE_S
         if is_idle and executive.mission.start_s is None:
             tick = math.floor((pending[0].time_s - origin_s) / TICK_S)

@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from ..wire import topics
 from ..wire.encode import Encoder
 
 try:
@@ -20,6 +21,11 @@ EACH = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Reliable matches both kinds of subscriber.
 RELIABLE = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def qos_of(topic: str) -> Any:
+    """What we publish a topic with."""
+    return LATCHED if topic in topics.LATCHED else RELIABLE
 
 
 class _MessageTypes(dict[str, Any]):
@@ -54,7 +60,9 @@ class Endpoints:
     def publisher(self, topic: str, type_name: str) -> Any:
         events = PublisherEventCallbacks(use_default_callbacks=False)
         self._publishers.append(
-            self.node.create_publisher(TYPES[type_name], topic, RELIABLE, event_callbacks=events)
+            self.node.create_publisher(
+                TYPES[type_name], topic, qos_of(topic), event_callbacks=events
+            )
         )
         return self._publishers[-1]
 

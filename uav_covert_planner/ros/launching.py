@@ -9,6 +9,8 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -24,16 +26,21 @@ from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
     OpaqueFunction,
+    RegisterEventHandler,
     Shutdown,
     TimerAction,
 )
+from launch.event_handlers import OnShutdown
 from launch_ros.actions import LifecycleNode, Node
 
 from ..errors import InputError
 
 PACKAGE = "uav_covert_planner"
 REMAP = "", "A:=B makes the nodes use topic B for A; several are separated by spaces."
-RESPAWN = "false", "Restart the planner if it dies; needs the scenario's state_file."
+RESPAWN = "false", "Restart the planner if it dies; it goes on from its state_file."
+RECORD = "false", "Record a bag."
+BAG = "", "Folder of that bag. Default: flight_<date>_<time>."
+STUDY = "", "The scenario. Default: the source paper's, which is for study."
 # These autopilots keep a last velocity. PX4's own interface has its offboard-loss failsafe.
 _WATCHED = ("gazebo", "mavros", "ardupilot")
 _RESTARTS = {"respawn": True, "respawn_delay": 1.0}
@@ -86,6 +93,8 @@ class Setup:
         self.overrides: dict[str, Any] = {}  # of the scenario's keys; set before the first node
         self.remaps: dict[str, str] = {}
         self.missing: list[str] = []
+        self.replayed = ""  # the bag that may supply the scenario and its origin
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def flag(self, name: str) -> bool:
         if self.arguments[name].lower() not in ("true", "false"):
@@ -120,7 +129,8 @@ class Setup:
         if (program := _installed(PACKAGE, "launch_query")) is None:
             raise InputError(f"{PACKAGE} has no launch_query: build it again with colcon")
         file = os.path.expanduser(self.arguments["params_file"])
-        request = {"question": question, "file": file, "overrides": self.overrides, **details}
+        request = {"question": question, "file": file, "overrides": self.overrides}
+        request |= {"bag": self.replayed, **details}
         done = subprocess.run([program, json.dumps(request)], capture_output=True, text=True)
         if done.returncode:
             raise InputError(done.stderr.strip() or f"{program} died ({done.returncode})")
@@ -154,6 +164,32 @@ class Setup:
         command = ["ros2", "bag", *arguments]
         return ExecuteProcess(cmd=command, output="screen", on_exit=ends_launch(what))
 
+    def recorder(self) -> Any:
+        """Records all that an audit and a replay need."""
+        bag = os.path.expanduser(self.arguments["bag"]) or time.strftime("flight_%Y-%m-%d_%H-%M-%S")
+        if os.path.exists(bag):
+            raise InputError(f"bag {bag} exists; choose another name")
+        record = ["record", "-o", bag]
+        if self.overrides["use_sim_time"]:
+            record.append("--use-sim-time")
+        if os.environ.get("ROS_DISTRO") != "humble":
+            record.append("--topics")
+        return self.rosbag([*record, *map(self.full_name, self.ask("recorded"))], "the recorder")
+
+    def scratch_file(self, name: str) -> str:
+        """A path in a folder that lasts as long as the launch."""
+        self._scratch = self._scratch or tempfile.TemporaryDirectory()
+        return os.path.join(self._scratch.name, name)
+
+    def clean_up(self, _: Any) -> None:
+        if self._scratch is not None:
+            self._scratch.cleanup()
+
+    def begin_afresh(self) -> None:
+        """Each launch of a simulation is a new flight, so it shares no state with the last."""
+        if self.scenario["state_file"] == "auto":
+            self.scenario["parameters"]["state_file"] = self.scratch_file("state.json")
+
     def node(self, executable: str, **options: Any) -> Any:
         """One of ours. Unless `options` say otherwise, the launch ends with it."""
         action = LifecycleNode if executable == "planner_node" else Node
@@ -183,7 +219,6 @@ class Setup:
 def describe(actions: Callable[[Setup], list[Any]], **arguments: tuple[str | None, str]) -> Any:
     """A launch description. Each of `arguments` is a default (None: required) and a description."""
     arguments = {
-        "params_file": (str(config_file("paper.yaml")), "The scenario."),
         "namespace": ("", "Namespace of the nodes and their topics."),
         **arguments,
     }
@@ -197,6 +232,7 @@ def describe(actions: Callable[[Setup], list[Any]], **arguments: tuple[str | Non
         found = actions(setup := Setup(context.launch_configurations))
         if setup.missing:
             raise InputError(f"nothing was started. Install {'; and '.join(setup.missing)}")
-        return found
+        cleaning = OnShutdown(on_shutdown=[OpaqueFunction(function=setup.clean_up)])
+        return [RegisterEventHandler(cleaning), *found]
 
     return LaunchDescription([*declared, OpaqueFunction(function=start)])

@@ -231,10 +231,12 @@ class NodeParameters:
 
 def _require_goal(given: Mapping[str, Any], before: Mapping[str, Any]) -> None:
     def has_goal(values: Mapping[str, Any]) -> bool:
-        return any(keys.is_set(values.get(key)) for key in ("mission.goal_m", "mission.goal_deg"))
+        return any(
+            parameter.is_set(values.get(key)) for key in ("mission.goal_m", "mission.goal_deg")
+        )
 
     if has_goal(before) and not has_goal(given):
-        raise InputError("the goal cannot be unset, which would fly to the built-in one; move it")
+        raise InputError("the goal cannot be unset; move it")
 
 
 def run_configured(name: str, work: Callable[[Any, Any, Scenario], None]) -> int:

@@ -1,9 +1,10 @@
-"""The lifecycle node: transitions, timers, the start service and diagnostics."""
+"""The lifecycle node: transitions, timers, the services and diagnostics."""
 
 import gc
 import os
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -16,6 +17,7 @@ from ..onboard.executive import TICK_S, Executive
 from ..onboard.inputs import VEHICLE
 from ..onboard.inputs.goals import Goals
 from ..onboard.mission_state import Phase
+from ..onboard.mission_status import mission_status
 from ..onboard.status import Level, Report, in_words
 from ..scenario.changes import as_announced, described, live_changes
 from ..scenario.scenario import Scenario
@@ -42,7 +44,7 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._scenario_parameters = NodeParameters(self, self._change)
         self._goals = Goals(self._set_goal)
         self._endpoints, self._encode = Endpoints(self), encoder("")
-        self._origin, self._adrift = OriginWatch(self), False
+        self._origin, self._adrift = OriginWatch(self, self._own_state_file), False
         self._session: Session | None = None
         # It outlives a clean-up, so that configuring again does not refill the budgets.
         self._executive: Executive | None = None
@@ -53,7 +55,10 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._diagnostics = Endpoints(self).publisher(
             topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS]
         )
+        self._status = Endpoints(self).publisher(topics.STATUS, topics.TYPES[topics.STATUS])
+        self._cancel_is_pending = False  # it came before there was a mission to cancel
         self.create_service(Trigger, "~/start", self._start)
+        self.create_service(Trigger, "~/cancel", self._cancel)
         # On wall time, so that it still speaks when the simulated clock is missing.
         self.create_timer(
             _DIAGNOSTICS_PERIOD_S, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME)
@@ -76,15 +81,35 @@ class PlannerNode(EveryOverride, LifecycleNode):
     def _simulated_clock(self) -> bool:
         return self.get_parameter("use_sim_time").value is True
 
+    @property
+    def _own_state_file(self) -> Path:
+        """What `state_file: auto` stands for. Two nodes of one name differ in their domain."""
+        home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
+        domain = f"domain_{self.context.get_domain_id()}"
+        return home / "uav_covert_planner" / domain / f"{self._full_name}.json"
+
+    @property
+    def _full_name(self) -> str:
+        return str(self.get_fully_qualified_name()).lstrip("/")
+
     def on_configure(self, state: Any) -> Any:
         try:
             scenario = self._scenario_parameters.configure(self._origin.completed)
             if (earlier := self._executive) is not None:  # as a restarted node would place it
                 earlier.persistence.launched = self._origin.placed(earlier.persistence.launched)
             launched = None if earlier else self._scenario_parameters.as_launched()
-            executive = Executive(scenario, self._simulated_clock, earlier, launched)
+            executive = Executive(
+                scenario,
+                self._simulated_clock,
+                earlier,
+                launched,
+                self._own_state_file,
+                self._endpoints.now_s(),
+            )
+            if self._cancel_is_pending:
+                executive.cancel()
             self._session = Session(self._endpoints, executive, self._simulated_clock)
-            self._executive = self._session.executive
+            self._executive, self._cancel_is_pending = executive, False
             self._adopt_kept_changes()
             self._endpoints.subscribe(
                 topics.GOAL, topics.TYPES[topics.GOAL], self._hear_goal, RELIABLE
@@ -177,18 +202,36 @@ class PlannerNode(EveryOverride, LifecycleNode):
         executive, parameters = self._executive, self._scenario_parameters
         if executive is not None and executive.scenario.asked is not parameters.scenario:
             parameters.adopt(executive.scenario.asked)
-            kept = described(executive.kept)
-            self.get_logger().warning(f"state_file keeps what was changed in flight: {kept}")
+            if kept := described(executive.kept):
+                self.get_logger().warning(f"state_file keeps what was changed in flight: {kept}")
 
     def _start(self, request: Any, response: Any) -> Any:
-        active = self._session if self._tick_timer is not None else None
-        reason = "the node is not active"
-        if active is not None:
-            reason = self._origin.stated.objection or in_words(
-                active.executive, active.executive.request_start()
-            )
+        reason = self._trouble()
+        if not reason and (executive := self._executive) is not None:
+            reason = in_words(executive, executive.request_start())
         response.success, response.message = not reason, reason or "starting"
+        self._report([])
         return response
+
+    def _cancel(self, request: Any, response: Any) -> Any:
+        if self._executive is None:
+            self._cancel_is_pending, is_stored = True, False
+        else:
+            is_stored = self._executive.cancel()
+        if self._session is not None:
+            self._session.silence()
+        response.success = True
+        response.message = "cancelled" if is_stored else "cancelled, but not stored for a restart"
+        self._report([])
+        return response
+
+    def _trouble(self) -> str:
+        """What keeps the node from running a mission at all, if anything."""
+        if self._session is None or self._tick_timer is None:
+            return "the node is not active"
+        if self._adrift:
+            return "; ".join(report.message for report in self._origin.reports())
+        return self._fault or self._origin.stated.objection
 
     def _tick(self) -> None:
         if self._session is None or self._tick_timer is None:
@@ -222,8 +265,11 @@ class PlannerNode(EveryOverride, LifecycleNode):
         elif self._session.executive.mission.phase is not Phase.FLYING:
             if active := self._tick_timer is not None:
                 self.trigger_deactivate()
+            start_wanted = self._session.executive.start_wanted
             self.trigger_cleanup()
             if self.trigger_configure() == TransitionCallbackReturn.SUCCESS and active:
+                assert self._executive is not None
+                self._executive.start_wanted = start_wanted  # `~/start` may have said "starting"
                 self.trigger_activate()
 
     def _watch(self) -> None:
@@ -250,8 +296,10 @@ class PlannerNode(EveryOverride, LifecycleNode):
         found = [Report("node", Level.ERROR if self._fault else Level.OK, self._fault or state, {})]
         found += self._change_reports() + self._origin.reports() + extra
         found += [] if active is None or self._adrift else active.reports()
-        name = self.get_fully_qualified_name().lstrip("/")
+        name = self._full_name
         self._diagnostics.publish(self._encode.diagnostics(found, name, self._endpoints.now_s()))
+        status = mission_status(self._executive, self._trouble(), self._cancel_is_pending)
+        self._status.publish(self._encode.status(status, name))
         self._log_changes(found)
 
     def _change_reports(self) -> list[Report]:

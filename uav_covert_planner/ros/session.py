@@ -15,7 +15,9 @@ from ..onboard.inputs import VEHICLE, Reading
 from ..onboard.radio.gate import SILENCE
 from ..onboard.status import Report, reports
 from ..planning.backends import backend_for
-from ..scenario.changes import announcement
+from ..scenario.changes import announcement, with_live_keys_of
+from ..scenario.file import file_text, ros_parameters
+from ..scenario.keys import resolve
 from ..scenario.scenario import Scenario
 from ..wire import topics
 from ..wire.battery import battery_state, charge_of
@@ -34,6 +36,8 @@ _SOLVE_WAIT_S = 0.03
 # A report that was latched earlier arrives within this of its publisher's discovery.
 _LATCH_WAIT_S = 1.0
 _LAST_WORD_S = 0.3
+# These are published while the node is not configured too.
+_OF_THE_NODE = topics.DIAGNOSTICS, topics.STATUS
 
 
 class Session:
@@ -59,7 +63,7 @@ class Session:
                 latched = partial(self._take_latched, name, decoder(type_name, scenario))
                 endpoints.subscribe(topic, type_name, latched, LATCHED)
                 self._unheard_s[name] = math.inf
-        published = [topic for topic in topics.OUTPUTS if topic != topics.DIAGNOSTICS]
+        published = [topic for topic in topics.OUTPUTS if topic not in _OF_THE_NODE]
         if self._adapter.odometry_is_foreign:
             published += [topics.ADAPTED_ODOM, topics.IN_CONTROL, topics.ADAPTED_BATTERY]
         self._publishers = {
@@ -76,6 +80,15 @@ class Session:
         self._announced: Scenario | None = None
         self._announcement: Any = None
         self._drawn: set[str] = set()  # the regions that RViz has been shown
+        self._announce_scenario()
+
+    def _announce_scenario(self) -> None:
+        """As it was before any change in flight, since `mission/changes` tells of those."""
+        executive = self.executive
+        given = with_live_keys_of(executive.persistence.launched, executive.scenario.asked)
+        text = file_text(ros_parameters(given, resolve(given)))
+        message = self._encode.types[topics.TYPES[topics.SCENARIO]](data=text)
+        self._publishers[topics.SCENARIO].publish(message)
 
     def _now_s(self) -> float:
         """The node's time. The executive hears of it first, in case the clock has jumped."""

@@ -15,7 +15,7 @@ from ..sim.world import World
 from ..wire import topics
 from ..wire.battery import battery_state
 from ..wire.decode import seconds
-from .endpoints import RELIABLE, TYPES, Endpoints, encoder
+from .endpoints import TYPES, Endpoints, encoder, qos_of
 from .main import stop_requested
 from .parameters import run_configured
 
@@ -53,7 +53,9 @@ class Simulation:
         heard = {topics.SETPOINT, topics.SCHEDULE, *_RADIO}
         for topic, kind in topics.OUTPUTS.items():
             if topic in heard or (record and topic != topics.MARKERS):
-                endpoints.subscribe(topic, kind, partial(self._take, topic), RELIABLE, raw=True)
+                endpoints.subscribe(
+                    topic, kind, partial(self._take, topic), qos_of(topic), raw=True
+                )
         self._steps, self._due_s = 0, time.monotonic()
         self._awaited: set[str] = set(_RADIO)
         self._heard_planner = False

@@ -1,6 +1,5 @@
 """Flies the real planner node, in a process of its own, against the simulation."""
 
-import json
 import math
 import os
 import subprocess
@@ -15,11 +14,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
+from ..scenario.file import as_parameters, file_text
 from ..scenario.scenario import Scenario
 from ..sim.world import World
 from ..wire import topics
 from .main import GRACE_S
-from .parameters import ros_value
 from .sim_node import Recorder, Simulation
 
 _PLANNER = "import sys, uav_covert_planner.ros.main as main; sys.exit(main.tethered_planner())"
@@ -40,17 +39,19 @@ def fly(
     arguments = ["--ros-args", "-r", f"__ns:={namespace}", "--disable-external-lib-logs"]
     for topic in (topics.CLOCK, topics.DIAGNOSTICS):
         arguments += ["-r", f"{topic}:={namespace}{topic}"]
-    values = {key: ros_value(value) for key, value in scenario.given.items()}
-    values = {key: value for key, value in values.items() if value is not None}
-    values |= {"use_sim_time": True, "autostart": True, "autopilot": "generic", "state_file": ""}
+    values = as_parameters(scenario)
+    values |= {
+        "use_sim_time": True,
+        "autostart": True,
+        "autopilot": "generic",
+        "state_file": "none",
+    }
     if scenario.origin is not None:  # `auto` would follow the adapter that has just been replaced
         values["origin.projection"] = scenario.origin.projection
 
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         file = Path(folder, "scenario.yaml")
-        file.write_text(
-            json.dumps({"/**": {"ros__parameters": values}}, indent=1, ensure_ascii=False), "utf-8"
-        )
+        file.write_text(file_text(values), "utf-8")
         command = [sys.executable, "-c", _PLANNER, *arguments, "--params-file", str(file)]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log) as planner:
             try:

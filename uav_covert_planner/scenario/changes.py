@@ -37,6 +37,14 @@ def live_changes(scenario: Scenario, since: Scenario) -> dict[str, Any]:
     return {key: v for key, v in given.items() if known[key].live and v != before.get(key)}
 
 
+def with_live_keys_of(other: Scenario, scenario: Scenario) -> dict[str, Any]:
+    """The keys of `scenario`, with those that may change in flight as `other` has them."""
+    given = scenario.given
+    live = live_changes(other, scenario)
+    # A warden whom only the other has is no change in flight.
+    return keys.overridden(given, {k: v for k, v in live.items() if k in given or is_route_key(k)})
+
+
 def announcement(scenario: Scenario, launched: Scenario) -> str:
     """The text on `mission/changes`."""
     changes = live_changes(scenario, launched)

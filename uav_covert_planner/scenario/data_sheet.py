@@ -1,10 +1,11 @@
-"""The link's figures as data sheets give them: a frequency, and noise figures."""
+"""The link's figures as data sheets give them: a frequency, an antenna and noise figures."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from . import keys
+from .antennas import ANTENNAS
 from .parameter import refusal
 
 # At 290 K.
@@ -16,10 +17,16 @@ def thermal_noise_dbm(bandwidth_hz: float) -> float:
     return THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth_hz)
 
 
-def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, float]:
+def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keys in dB that the others stand for."""
-    derived, bandwidth_hz = {}, values["radio.bandwidth_hz"]
-    if values["channel.reference_gain_db"] is None:
+    derived: dict[str, Any] = {}
+    bandwidth_hz = values["radio.bandwidth_hz"]
+    if (antenna := values["radio.antenna"]) is not None:
+        if values["radio.antenna_pattern_db"] is not None:
+            remedy = "radio.antenna_pattern_db is given too: leave one out, or set it to none"
+            raise refusal("radio.antenna", antenna, remedy)
+        derived["radio.antenna_pattern_db"] = ANTENNAS[antenna]
+    if values["channel.reference_gain_db"] is None and values["radio.frequency_hz"]:
         wavelength_m = _LIGHT_MPS / values["radio.frequency_hz"]
         derived["channel.reference_gain_db"] = 20 * math.log10(wavelength_m / (4 * math.pi))
     for name in ("bob", *values["wardens"]):
@@ -34,8 +41,8 @@ def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, float]:
     return derived
 
 
-def left_to_the_paper(given: Mapping[str, Any], values: Mapping[str, Any]) -> frozenset[str]:
-    """The keys that a data sheet could stand for, and that have their defaults instead."""
+def replaceable_defaults(given: Mapping[str, Any], values: Mapping[str, Any]) -> frozenset[str]:
+    """The keys that have their defaults, and that another key could yet stand for."""
     return frozenset(
-        key for key in keys.data_sheet_keys(values) if key not in given and values[key] is not None
+        key for key in keys.substitutes(values) if key not in given and values[key] is not None
     )

@@ -4,6 +4,7 @@ Scalars stay text until `keys` types them by key, which avoids every difference 
 PyYAML's and ROS's guesses (`5e-2`, `5` for a double, a warden called `n`).
 """
 
+import json
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,7 +14,8 @@ import yaml
 
 from ..errors import InputError
 from ..text_file import read_text
-from .keys import belongs_to_ros, overridden
+from .keys import belongs_to_ros, overridden, table
+from .parameter import is_set
 from .scenario import Scenario, build_scenario
 from .sections import (
     HELPERS,
@@ -28,6 +30,10 @@ from .sections import (
 
 log = logging.getLogger(__name__)
 
+NO_SCENARIO = (
+    "no scenario is given, so this is the source paper's (preset: paper), which is for study and "
+    "is not covert against a real listener"
+)
 MAX_FILE_BYTES = 2**20
 _MAX_TOKENS = 20_000
 _MAX_DEPTH = 12
@@ -39,8 +45,49 @@ def load_scenario(
     path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """Reads a parameter file (by default the paper's scenario), with some keys overridden."""
-    given = {} if path is None else read_values(Path(path))
-    return build_scenario(overridden(given, _dotted(overrides or {})))
+    return build_scenario(given_values(None if path is None else Path(path), overrides or {}))
+
+
+def given_values(path: Path | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The file's keys with the overrides. No file stands for `preset: paper`."""
+    changes = _dotted(overrides)
+    if path is not None:
+        return overridden(read_values(path), changes)
+    if "preset" not in changes:
+        log.warning(NO_SCENARIO)
+    return overridden({"preset": "paper"}, changes)
+
+
+def as_parameters(scenario: Scenario) -> dict[str, Any]:
+    """Keys that give the scenario again, in types that ROS has."""
+    return ros_parameters(scenario.given, scenario.values)
+
+
+def ros_parameters(given: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The typed `values` of the keys that are given. ROS has no type for an unset one, so that is
+    left out, or is `none` where leaving it out would bring back a default."""
+    known = table(given)
+    parameters = {}
+    for key in (key for key in given if key in known):
+        value = values[key] if is_set(given[key]) else None
+        if value not in (None, "", ()):
+            parameters[key] = list(value) if isinstance(value, tuple) else value
+        elif known[key].can_be_lifted:
+            parameters[key] = "none"
+    return parameters
+
+
+def file_text(parameters: Mapping[str, Any]) -> str:
+    """A parameter file for every node. It is JSON, which is YAML too."""
+    return json.dumps({"/**": {_MARKER: parameters}}, indent=1, ensure_ascii=False)
+
+
+def values_in_text(text: str) -> dict[str, Any]:
+    """The inverse of `file_text`. Raises InputError."""
+    try:
+        return dict(json.loads(text)["/**"][_MARKER])
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise InputError(f"it is not a scenario ({error!r})") from error
 
 
 def _dotted(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -124,7 +171,9 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
         key = ".".join(names[split + 1 :])
         if key in section:
             raise InputError(f"{where}: {key} is given twice; keep one")
-        section[key] = _value(node)
+        # Other keys refuse a blank. This one would take it for `none`, and lose its safeguard.
+        if not (key == "state_file" and node.start_mark.index == node.end_mark.index):
+            section[key] = _value(node)
     return sections
 
 

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from ..errors import InputError
@@ -11,7 +11,9 @@ from ..model.detectors import DETECTORS
 from ..model.links import LINKS
 from ..model.links.log_distance import TERRAINS
 from ..model.rates import RATE_MODELS
-from .parameter import NAME, Parameter, refusal, says_unset
+from .antennas import ANTENNAS
+from .parameter import NAME, Parameter, is_set, refusal, says_unset
+from .presets import ANY_WARDEN, PRESETS
 
 MAX_SLOTS = 20_000
 MAX_WARDENS = 32
@@ -20,6 +22,10 @@ MAX_CORNERS = 256  # of all polygons together
 MAX_PATTERN_GAINS = 721
 MAX_MODES = 64
 MAX_TABLE_SHAPE = 181, 32  # of a link that was measured by elevation: angles, probabilities
+# The value of `state_file` that leaves its place to the node.
+OWN_STATE_FILE = "auto"
+# By default Bob has an ordinary receiver, and a warden a perfect one.
+BOB_NOISE_FIGURE_DB, WARDEN_NOISE_FIGURE_DB = 10.0, 0.0
 
 
 def _number(
@@ -37,6 +43,23 @@ def _limit(
 
 def _pair(key: str, default: tuple[float, float] | None, meaning: str) -> Parameter:
     return Parameter(key, "numbers", default, meaning, count=2, required=default is None)
+
+
+def _required(spec: Parameter) -> Parameter:
+    return replace(spec, required=True)
+
+
+def _liftable(spec: Parameter) -> Parameter:
+    return replace(spec, can_be_lifted=True)
+
+
+def _noise(figure_db: float) -> tuple[Parameter, Parameter]:
+    """A receiver's noise, in either of its two forms."""
+    meaning = "His noise is this much over the thermal noise in `radio.bandwidth_hz`."
+    return (
+        _number("noise_figure_db", figure_db, 0, 100, meaning),
+        _number("noise_dbm", None, -250, 50, "In place of `noise_figure_db`: his noise power."),
+    )
 
 
 def _with_twin(spec: Parameter) -> tuple[Parameter, Parameter]:
@@ -65,9 +88,10 @@ CHANNEL = (
     Parameter("link", "text", "log_distance", "The model of the link. `log_distance` has the four "
               "keys below, and `by_elevation` has the tables that `calibrate` gives.",
               choices=tuple(LINKS)),
-    _number("reference_gain_db", -60.0, -200, 50, "Channel power gain at 1 m."),
+    _number("reference_gain_db", None, -200, 50, "Channel power gain at 1 m. Unset: that of free "
+            "space at `radio.frequency_hz`."),
     _number("path_loss_exponent", 2.0, 0.5, 8, "The gain falls with this power of distance."),
-    _number("shadowing_db", 0.0, 0, 20, "Standard deviation of the gain about that law."),
+    _number("shadowing_db", 6.0, 0, 20, "Standard deviation of the gain about that law."),
     Parameter("terrain", "text", "open", "What may block the line of sight; the lower the "
               "elevation angle, the likelier it does.", choices=tuple(TERRAINS)),
     Parameter("elevation_deg", "numbers", None, "The tables' angles, rising. Gains are at 1 m, "
@@ -86,18 +110,20 @@ CHANNEL = (
                          ("elevation_deg", "elevation angle"))),
 )
 GENERAL = (
+    Parameter("preset", "text", "", "Takes other defaults: see [the preset](#the-preset).",
+              choices=tuple(PRESETS)),
     Parameter("frame_id", "text", "map", "Frame of every position, east-north-up."),
     Parameter("autostart", "flag", True, "Configure, activate and start once the needed inputs "
               "are fresh and the vehicle is at altitude. Otherwise use lifecycle transitions and "
               "`~/start`."),
     Parameter("autopilot", "text", "generic", "Which adapter talks to the vehicle.",
               choices=("generic", "mavros", "px4", "ardupilot", "gazebo")),
-    Parameter("state_file", "text", "", "File that carries the mission clock and the spent "
-              "budgets across a restart of the node."),
-    *_with_twin(_pair("mission.start_m", (-500.0, 100.0), "Start of offline plans and simulations. "
+    _liftable(Parameter("state_file", "text", OWN_STATE_FILE, "File that carries the mission "
+                        "clock and the spent budgets [across a restart](changes.md#after-a-restart)"
+                        ". `auto` is one for this node under `$ROS_HOME`. `none` turns it off.")),
+    *_with_twin(_pair("mission.start_m", (0.0, 0.0), "Start of offline plans and simulations. "
                       "In flight the vehicle starts from where it is.")),
-    *_with_twin(replace(_pair("mission.goal_m", (500.0, 100.0), "Where the mission ends."),
-                        live=True)),
+    *_with_twin(replace(_pair("mission.goal_m", None, "Where the mission ends."), live=True)),
     _number("mission.duration_s", 300.0, 0.01, 1e6,
             "Flight time from the mission's start: a whole number of slots.", live=True),
     _number("mission.slot_s", 1.0, 0.01, 600, "Length of a slot."),
@@ -116,16 +142,17 @@ GENERAL = (
     _number("mission.payload_bits", None, 1, 1e18, "Deliver this much at the least mission "
             "detectability, and then be silent. It needs `radio.bandwidth_hz`."),
     _number("vehicle.max_speed_mps", 5.0, 0.01, 200, "Horizontal speed limit."),
-    _number("vehicle.max_accel_mps2", None, 0.01, 100, "Horizontal acceleration limit. With it, "
-            "a plan starts at the measured velocity (offline, at rest) and ends at rest."),
+    _liftable(_number("vehicle.max_accel_mps2", 2.0, 0.01, 100, "Horizontal acceleration limit. A "
+                      "plan starts at the measured velocity (offline, at rest) and ends at rest. "
+                      "With `none`, plans turn and stop at once.")),
     _number("vehicle.max_climb_mps", 2.5, 0.01, 50, "Limit on the climb, in a band of heights."),
     _number("vehicle.max_descent_mps", 1.5, 0.01, 50, "Limit on the descent, in such a band."),
     _number("vehicle.max_vertical_accel_mps2", 1.0, 0.01, 8, "Limit on changes of those two."),
     _number("vehicle.max_tilt_deg", 15.0, 0, 90, "With an antenna pattern, the promises hold for "
             "any tilt up to this, and the radio is silent beyond it."),
     _limit("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale."),
-    _limit("vehicle.position_std_m", 0.25, 0.001, 1e3, "Standard deviation of the vehicle's "
-           "position when its odometry gives none.", tighter=1),
+    _limit("vehicle.position_std_m", 2.0, 0.001, 1e3, "Standard deviation of the vehicle's "
+           "position when its odometry gives none. The default is that of plain GNSS.", tighter=1),
     _number("vehicle.clearance_m", 3.0, 0, 1e3, "Room kept from zones and fences in flight, "
             "for tracking error. It shrinks if the mission would not fit otherwise."),
     _number("vehicle.max_tracking_error_m", None, 1, 1e4, "Farther than this from its setpoint, "
@@ -146,23 +173,27 @@ GENERAL = (
               "`radio.bandwidth_hz`, for each of the modem's modes. A slot then uses one mode, at "
               "the least power that carries it, or is silent.", -100, 100),
     Parameter("radio.mode_rate_bps", "numbers", None, "Each of those modes' rate.", 1e-6, 1e13),
-    _number("radio.frequency_hz", None, 1e5, 1e12, "Without `channel.reference_gain_db`, that is "
-            "free space at this frequency."),
-    _number("radio.bandwidth_hz", None, 1, 1e12,
-            "Turns rates into bits. A calibrated warden gets this many samples a second."),
-    Parameter("radio.antenna_pattern_db", "numbers", None, "The antenna's gains at evenly spaced "
-              "angles from straight down to straight up, the same in every azimuth and linear in "
-              "dB between them. They add to every link. Unset: 0 everywhere.", -100, 60),
+    _required(_number("radio.frequency_hz", None, 1e5, 1e12, "The carrier, which gives the link "
+                      "in free space. A measured link does without it.")),
+    _required(_number("radio.bandwidth_hz", None, 1, 1e12, "Turns rates into bits. A calibrated "
+                      "warden gets this many samples a second.")),
+    _required(Parameter("radio.antenna", "text", None, "Short for [a pattern](height.md#the-"
+                        "antenna): `dipole` stands upright, and `patch` points down. A link by "
+                        "elevation does without it.", choices=tuple(ANTENNAS))),
+    Parameter("radio.antenna_pattern_db", "numbers", None, "In place of `radio.antenna`: the gains "
+              "at evenly spaced angles from straight down to straight up, the same in every "
+              "azimuth and linear in dB between them. They add to every link.", -100, 60),
     Parameter("radio.antenna_on_gimbal", "flag", False, "A gimbal holds the antenna within "
               "`vehicle.max_tilt_deg` of level, so the vehicle's attitude does not matter."),
     *(replace(spec, key=f"channel.{spec.key}") for spec in CHANNEL),
     _limit("covertness.max_slot_detectability", 0.05, 1e-9, 0.99,
            "Limit on each warden's detectability in each slot."),
-    _limit("covertness.max_mission_detectability", None, 1e-9, 0.999999,
-           "Limit on the detectability of all slots and wardens pooled."),
+    _liftable(_limit("covertness.max_mission_detectability", 0.1, 1e-9, 0.999999, "Limit on the "
+                     "detectability of all slots and wardens pooled. `none` lifts it, and then no "
+                     "verdict is green.")),
     _limit("covertness.confidence", None, 0.5, 0.999999, "The slot limit holds with this "
            "probability over the warden's position, not on average.", tighter=1),
-    Parameter("wardens", "names", ("willie",), "Names of the wardens.", 1, MAX_WARDENS),
+    _required(Parameter("wardens", "names", (), "Names of the wardens.", 1, MAX_WARDENS)),
     Parameter("keep_out", "names", (), "Names of zones to stay out of.", 0, MAX_ZONES,
               live=True),
     Parameter("keep_in", "names", (), "Names of fences. The vehicle stays inside all of them.",
@@ -215,7 +246,8 @@ TARGET = (
     Parameter("source", "text", "pose", "Topic type of the estimates; `fixed` uses the file's.",
               choices=("pose", "odometry", "fix", "fixed")),
     *_with_twin(_pair("position_m", None,
-                      "Mean position, for offline plans, simulations and `fixed`.")),
+                      "Mean position, for offline plans, simulations and `fixed`. In flight it "
+                      "is also what a tracker's first messages are held against.")),
     _number("height_m", None, -1e4, 2e4, "His z in the frame, for offline plans, simulations and "
             "`fixed`. Also stands in when a message gives none. Unset: 0."),
     Parameter("covariance_m2", "numbers", None, "Row-major 2x2 covariance; zero is exact. Also "
@@ -226,26 +258,24 @@ TARGET = (
     _number("covariance_growth_m2ps", 0.0, 0, 1e6,
             "Variance added to each axis per second of age and look-ahead."),
     _limit("timeout_s", 5.0, 0.01, 1e6, "An older estimate is stale."),
-    _number("noise_figure_db", None, 0, 100, "In place of `noise_dbm`: his noise is this much over "
-            "the thermal noise in `radio.bandwidth_hz`."),
     _number("antenna_gain_db", 0.0, -100, 100, "Added to his link in every direction. For a "
             "warden, that is a dish that he keeps on the vehicle."),
     *(replace(spec, default=None, meaning=f"`channel.{spec.key}` for this target alone.")
       for spec in CHANNEL),
 )
 BOB = (
-    _number("noise_dbm", -110.0, -250, 50, "Noise power at Bob."),
+    *_noise(BOB_NOISE_FIGURE_DB),
     _limit("max_outage", 0.05, 1e-9, 0.5, "Limit on the outage in each slot."),
 )
 WARDEN = (
-    Parameter("optional", "flag", False, "In flight he counts only once he has been heard of, and "
-              "then at his last estimate if that goes stale. Offline plans count him."),
-    Parameter("detector", "text", "noise_uncertain", "`noise_uncertain` is the paper's warden. "
-              "`calibrated` knows his noise exactly, and needs `radio.bandwidth_hz`.",
+    Parameter("optional", "flag", False, "The radio does not wait for his tracker. He counts at "
+              "`position_m` [unless that says that he is absent](changes.md#optional-wardens)."),
+    Parameter("detector", "text", "calibrated", "`calibrated` knows his noise exactly. "
+              "`noise_uncertain` is the paper's warden, who is far weaker than a real one.",
               choices=tuple(DETECTORS)),
-    _number("noise_dbm", -90.0, -250, 50, "Nominal noise power at the warden."),
+    *_noise(WARDEN_NOISE_FIGURE_DB),
     _number("noise_uncertainty_db", 3.0, 0.001, 30,
-            "His noise is uniform in dB within this of that power, unless he is calibrated."),
+            "Unless he is calibrated, his noise is uniform in dB within this of the stated one."),
 )
 ZONE = (
     *_with_twin(Parameter("center_m", "numbers", None, "Centre, if it is a disc.", count=2,
@@ -260,13 +290,10 @@ ZONE = (
 LISTINGS = {"wardens": TARGET + WARDEN, "keep_out": ZONE, "keep_in": ZONE}
 AREA_KEY = "mission.descent_area"
 NAMING_KEYS = frozenset({*LISTINGS, AREA_KEY})
-PAPER_TARGETS = {
-    "bob.position_m": (-100.0, 300.0),
-    "bob.covariance_m2": (25.0, 0.0, 0.0, 25.0),
-    "willie.position_m": (100.0, 300.0),
-    "willie.covariance_m2": (25.0, 0.0, 0.0, 25.0),
-}
+# These say how the node is run, and nothing about the mission.
+NODE_ROOTS = ("autostart", "autopilot", "state_file", "frame_id", "origin", "planner", "sim")
 ROOTS = frozenset({"bob", *(parameter.key.split(".")[0] for parameter in GENERAL)})
+_ANTENNA_KEYS = frozenset({"radio.antenna", "radio.antenna_pattern_db"})
 _ROS_ROOTS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
@@ -275,50 +302,84 @@ def belongs_to_ros(key: str) -> bool:
 
 
 def table(given: Mapping[str, Any]) -> dict[str, Parameter]:
-    """The parameters of a scenario with the wardens and zones that `given` names."""
-    known = {parameter.key: parameter for parameter in GENERAL}
-    groups: list[tuple[str, Sequence[Parameter]]] = [("bob", TARGET + BOB)]
+    """The parameters of a scenario, with the preset, the wardens and the zones that it names."""
+    preset = _preset(given)
+    known = dict(_general(preset))
+    groups: dict[str, Sequence[Parameter]] = {"bob": TARGET + BOB}
     for key, members in LISTINGS.items():
-        names = known[key].parse(given.get(key, known[key].default))
+        names = warden_names(given) if key == "wardens" else known[key].parse(given.get(key))
         for name in names:
-            if name in ROOTS or belongs_to_ros(name) or name in dict(groups):
+            if not _is_free(name, groups):
                 raise refusal(key, names, f"the name {name} is taken: choose another")
-            groups.append((name, members))
+            groups[name] = members
     if area := known[AREA_KEY].parse(given.get(AREA_KEY)):
-        if (
-            not NAME.fullmatch(area)
-            or area in ROOTS
-            or belongs_to_ros(area)
-            or area in dict(groups)
-        ):
+        if not (NAME.fullmatch(area) and _is_free(area, groups)):
             raise refusal(AREA_KEY, area, "it must be a name of its own, in a to z, digits and _")
-        groups.append((area, [replace(spec, live=False) for spec in ZONE]))
-    for name, group in groups:
-        known.update((spec.key, spec) for spec in _named(name, tuple(group)))
-    for key in twinned(known):
-        if is_set(given.get(twin_of(key))):
+        groups[area] = [replace(spec, live=False) for spec in ZONE]
+    for name, group in groups.items():
+        known |= _named(name, tuple(group), preset)
+    in_degrees = {key: twin_of(key) for key in twinned(known)}
+    for key, substitute in (in_degrees | substitutes(known)).items():
+        if is_set(given.get(substitute)):
             known[key] = replace(known[key], default=None, required=False)
-    for key, from_data_sheet in data_sheet_keys(known).items():
-        if is_set(given.get(from_data_sheet)):
-            known[key] = replace(known[key], default=None)
     return known
 
 
+def warden_names(given: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those of `wardens`. While that is missing, the names that have a warden's keys."""
+    spec = _general(_preset(given))["wardens"]
+    listed: tuple[str, ...] = spec.parse(given.get("wardens", spec.default))
+    if listed:
+        return listed
+    members = {member.key for member in LISTINGS["wardens"]}
+    named = (key.partition(".") for key in given)
+    names = (name for name, _, member in named if member in members and NAME.fullmatch(name))
+    return tuple(name for name in dict.fromkeys(names) if _is_free(name, ()))
+
+
+def _is_free(name: str, taken: Collection[str]) -> bool:
+    return not (name in ROOTS or belongs_to_ros(name) or name in taken)
+
+
+def _preset(given: Mapping[str, Any]) -> str:
+    name: str = _general("")["preset"].parse(given.get("preset"))
+    return name
+
+
+@cache
+def _general(preset: str) -> Mapping[str, Parameter]:
+    return {spec.key: _under_preset(spec, preset, spec.key) for spec in GENERAL}
+
+
 @lru_cache(maxsize=256)  # each change in flight asks for the table several times, within a tick
-def _named(name: str, group: tuple[Parameter, ...]) -> list[Parameter]:
-    named = ((f"{name}.{member.key}", member) for member in group)
-    return [replace(m, key=key, default=PAPER_TARGETS.get(key, m.default)) for key, m in named]
+def _named(name: str, group: tuple[Parameter, ...], preset: str) -> Mapping[str, Parameter]:
+    named = {}
+    for member in group:
+        key = f"{name}.{member.key}"
+        of_any_warden = [] if name == "bob" else [f"{ANY_WARDEN}.{member.key}"]
+        named[key] = _under_preset(replace(member, key=key), preset, key, *of_any_warden)
+    return named
 
 
-def data_sheet_keys(keys: Collection[str]) -> dict[str, str]:
-    """Each key in dB that a figure from a data sheet can stand for, with that figure's key."""
-    noises = (key for key in keys if key.endswith(".noise_dbm"))
-    figures = {key: key.removesuffix("dbm") + "figure_db" for key in noises}
-    return figures | {"channel.reference_gain_db": "radio.frequency_hz"}
+def _under_preset(spec: Parameter, preset: str, *entries: str) -> Parameter:
+    """With the default of the first of `entries` that the preset has."""
+    defaults = PRESETS.get(preset, {})
+    for entry in entries:
+        if entry in defaults:
+            return replace(spec, default=defaults[entry], required=False)
+    return spec
 
 
-def is_set(value: Any) -> bool:
-    return value is not None and not says_unset(value)
+def substitutes(keys: Collection[str]) -> dict[str, str]:
+    """Each key that has no default once another is given, with that other key."""
+    found = {
+        "channel.reference_gain_db": "radio.frequency_hz",
+        "radio.antenna": "radio.antenna_pattern_db",
+    }
+    for power_key in (key for key in keys if key.endswith(".noise_dbm")):
+        figure_key = power_key.removesuffix("dbm") + "figure_db"
+        found |= {power_key: figure_key, figure_key: power_key}
+    return found
 
 
 def twinned(keys: Collection[str]) -> list[str]:
@@ -328,12 +389,11 @@ def twinned(keys: Collection[str]) -> list[str]:
 
 def overridden(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`given` with `changes`. A warden or a zone that they strike off takes its own keys along,
-    and a position replaces its twin in the other unit."""
-    twins = {
-        twin_of(key)
-        for key, value in changes.items()
-        if key.endswith(("_m", "_deg")) and is_set(value)
-    }
+    a position replaces its twin in the other unit, and an antenna the one in the other form."""
+    changed = {key for key, value in changes.items() if is_set(value)}
+    twins = {twin_of(key) for key in changed if key.endswith(("_m", "_deg"))}
+    if changed & _ANTENNA_KEYS:
+        twins |= _ANTENNA_KEYS
     merged = {**{key: value for key, value in given.items() if key not in twins}, **changes}
     if not changes.keys() & NAMING_KEYS:
         return merged
@@ -345,7 +405,7 @@ def overridden(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
 
 
 def resolve(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every key's typed value, defaults filled in."""
+    """Every key's typed value, defaults filled in. A required key that is missing is unset."""
     known = table(given)
     # With `keep_out: none`, a file may keep its zones' keys for another day.
     idle = (

@@ -32,7 +32,8 @@ def link_of(values: Mapping[str, Any], name: str, in_band: bool) -> Link:
     channel, side = channel_keys(values, name), -1 if name == "bob" else 1
     margin_db = channel["bob_margin_db" if name == "bob" else "warden_margin_db"]
     offset_db = values[f"{name}.antenna_gain_db"] + side * margin_db
-    channel["reference_gain_db"] += offset_db
+    if channel["reference_gain_db"] is not None:  # a link by elevation needs none
+        channel["reference_gain_db"] += offset_db
     _require_one_model(values, name)
     if channel["link"] == MEASURED:
         _require_tables(values, name)
@@ -58,7 +59,9 @@ def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:
 def _require_one_model(values: Mapping[str, Any], name: str) -> None:
     """No key may be passed over, or count twice. A target's own link outranks the common keys."""
     chooser = _key_of(values, name, "link")
-    is_measured, defaults = values[chooser] == MEASURED, {s.key: s.default for s in keys.CHANNEL}
+    is_measured = values[chooser] == MEASURED
+    known = keys.table({"preset": values["preset"]})
+    defaults = {spec.key: known[f"channel.{spec.key}"].default for spec in keys.CHANNEL}
     if values["radio.frequency_hz"]:  # it may be there for another target's sake
         defaults["reference_gain_db"] = values["channel.reference_gain_db"]
     for member in _LAW if is_measured else _TABLES:
@@ -77,7 +80,8 @@ def _require_one_model(values: Mapping[str, Any], name: str) -> None:
             f"the tables of {chooser} = {MEASURED} already hold the antenna that they were "
             "measured with, so it would count twice: leave it out"
         )
-        raise refusal(_PATTERN, values[_PATTERN], remedy)
+        key = _PATTERN if values["radio.antenna"] is None else "radio.antenna"
+        raise refusal(key, values[key], remedy)
 
 
 def _require_tables(values: Mapping[str, Any], name: str) -> None:

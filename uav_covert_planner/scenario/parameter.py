@@ -22,7 +22,8 @@ class Parameter:
     high: float = MAX_COORDINATE_M
     count: int | None = None
     choices: tuple[str, ...] = ()
-    required: bool = False
+    required: bool = False  # it has no default, and a scenario without it is refused
+    can_be_lifted: bool = False  # `none` unsets it, although it has a default
     live: bool = False  # may be set in flight
     tighter: int = 0  # of a limit: 1 if a greater value is, and -1 if a smaller one is
 
@@ -44,16 +45,24 @@ class Parameter:
             "(letters, digits and single _, starting with a letter)",
         }[self.kind]
 
+    @property
+    def unset(self) -> Any:
+        """The typed value of `none`."""
+        if self.default is None:
+            return None
+        return {"text": "", "names": ()}.get(self.kind)
+
     def parse(self, value: Any) -> Any:
         """The typed value. Text is accepted for numbers: PyYAML reads `5e-2` as text."""
         value = value.tolist() if hasattr(value, "tolist") else value  # numpy's, or ROS's arrays
         if self.kind in ("numbers", "names") and isinstance(value, str):
             value = parse_value(value)  # ROS has no type for a list that mixes 5 with 5.5
-        optional = self.default in (None, "", ())
-        if value is None or (optional and (value in ([], ()) or says_unset(value))):
-            if self.required or not optional:
-                raise InputError(f"{self.key} has no value; it must be {self.expects}")
-            return self.default
+        if not is_set(value) and (self.can_be_lifted or self.default in (None, "", ())):
+            return self.unset
+        if value == "" == self.default:
+            return value
+        if value is None:
+            raise InputError(f"{self.key} has no value; it must be {self.expects}")
         try:
             return self._typed(value)
         except (TypeError, ValueError, KeyError, OverflowError):
@@ -95,6 +104,11 @@ def parse_value(text: str) -> Any:
 def says_unset(value: Any) -> bool:
     """`ros2 param dump` writes `null`, which ROS's own parser then reads as text."""
     return isinstance(value, str) and value.lower() in ("none", "null", "~")
+
+
+def is_set(value: Any) -> bool:
+    is_empty_list = isinstance(value, list | tuple) and not value
+    return not (value is None or is_empty_list or says_unset(value))
 
 
 def _require(value: Any, holds: bool) -> Any:

@@ -20,10 +20,11 @@ from ..model.routes import shortest_route
 from ..model.wardens import Covertness, Group, group_wardens
 from . import keys, places
 from .band import Band, band_of
-from .data_sheet import derived_from_data_sheets, left_to_the_paper
+from .data_sheet import derived_from_data_sheets, replaceable_defaults
 from .links import MEASURED, channel_keys, link_of
 from .modem import rate_model_of
 from .parameter import refusal
+from .required import require_complete
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
 # to catch up with them.
@@ -157,17 +158,23 @@ class Scenario:
         )
 
     def assumptions(self, name: str) -> str:
-        """In words, how a target's link and detector differ from the paper's; empty if not."""
-        link, detector = channel_keys(self._values, name), self._values.get(f"{name}.detector")
-        parts = [detector] if detector not in (None, "noise_uncertain") else []
-        if link["link"] == MEASURED:
-            link |= {"path_loss_exponent": 2, "shadowing_db": 0, "terrain": "open"}
-        parts += [f"exponent {link['path_loss_exponent']:g}"] * (link["path_loss_exponent"] != 2)
-        parts += [f"{link['shadowing_db']:g} dB shadowing"] * bool(link["shadowing_db"])
-        gain_db = self._values[f"{name}.antenna_gain_db"]
-        parts += [f"{gain_db:g} dB antenna"] * bool(gain_db)
-        parts += [link["link"]] * (link["link"] != "log_distance")
-        return ", ".join(parts + [link["terrain"]] * (link["terrain"] != "open"))
+        """In words, a target's detector and link, where those are not the simplest ones."""
+        link = channel_keys(self._values, name)
+        parts = []
+        if (detector := self._values.get(f"{name}.detector")) not in (None, "noise_uncertain"):
+            parts.append(detector)
+        is_by_law = link["link"] != MEASURED
+        if is_by_law and link["path_loss_exponent"] != 2:
+            parts.append(f"exponent {link['path_loss_exponent']:g}")
+        if is_by_law and link["shadowing_db"]:
+            parts.append(f"{link['shadowing_db']:g} dB shadowing")
+        if gain_db := self._values[f"{name}.antenna_gain_db"]:
+            parts.append(f"{gain_db:g} dB antenna")
+        if link["link"] != "log_distance":
+            parts.append(link["link"])
+        if is_by_law and link["terrain"] != "open":
+            parts.append(link["terrain"])
+        return ", ".join(parts)
 
     def slot_reach_m(
         self, slots: int, speed_mps: float = 0.0, accel_share: float = ACCEL_SHARE
@@ -207,8 +214,9 @@ class Scenario:
 
 def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenario:
     """`in_flight`, the vehicle is not at `mission.start_m`, so the way from there is not judged."""
+    require_complete(given)
     origin = _origin(values := keys.resolve(given))
-    defaulted, derived = left_to_the_paper(given, values), derived_from_data_sheets(values)
+    defaulted, derived = replaceable_defaults(given, values), derived_from_data_sheets(values)
     values = places.in_metres(values, origin) | derived
     wardens = values["wardens"]
     _require_bandwidth(values)

@@ -1,7 +1,7 @@
 """Which sections of a parameter file are meant for a node.
 
-ROS skips a section whose name does not match the node, without a word, and the node would then
-fly the built-in mission. So such a section is either read here or refused by name.
+ROS skips a section whose name does not match the node, without a word, and under a preset the
+node would then fly the preset's mission. So such a section is either read here or refused by name.
 """
 
 import re
@@ -9,7 +9,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
-from .keys import ROOTS, is_set
+from .keys import ROOTS
+from .parameter import is_set
 
 PLANNER = "planner_node"
 HELPERS = ("sim_node", "tracker_node", "takeoff_node", "watchdog_node")
@@ -91,7 +92,7 @@ def require_mission(sections: Sections, given: Mapping[str, Any], node: str, pat
     if missed := missed_missions(sections, given):
         raise InputError(
             f"{path} has a mission under {' and '.join(missed)}, which this node, {node}, does not "
-            "match, and it would fly the built-in one; start it with that name and namespace, "
+            "match; start it with that name and namespace, "
             "rename the section, or give this node a mission.goal_m or mission.goal_deg"
         )
 

@@ -27,6 +27,7 @@ class Case(NamedTuple):
 
     def values(self, slot_s: float) -> dict[str, Any]:
         return {
+            "preset": "paper",
             "mission.duration_s": self.duration_s,
             "mission.slot_s": slot_s,
             "covertness.max_slot_detectability": self.limit,
@@ -44,7 +45,7 @@ class Study:
     WILLIE_M2 = (25, 400, 2500)
 
     def __init__(self, slot_s: float) -> None:
-        scenario = load_scenario()
+        scenario = load_scenario(overrides={"preset": "paper"})
         self._slot_s, self._start_m = slot_s, scenario.mission.start_m
         self.bob_m, self.willie_m = (known.position_m for known in scenario.estimates)
         groups = [*map(self.by_time, self.NOISE_DB), *map(self.by_bob, self.WILLIE_M2)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..model.estimate import Covariance
-from ..onboard.inputs.reading import NO_FIX, UNUSED_VARIANCE, Reading
+from ..onboard.inputs.reading import UNUSED_VARIANCE, NoFix, Reading
 from ..scenario.scenario import Scenario
 from . import frames
 from .topics import SOURCE_TYPES
@@ -18,7 +18,7 @@ _STATUS_UNKNOWN, _STATUS_NO_FIX = -2, -1
 
 def decoder(type_name: str, scenario: Scenario) -> Decoder:
     """A function from a message to a reading, or to the reason why it has none."""
-    readers: dict[str, Callable[[Any], Reading]] = {
+    readers: dict[str, Decoder] = {
         SOURCE_TYPES["pose"]: _pose,
         SOURCE_TYPES["odometry"]: _odometry,
         SOURCE_TYPES["fix"]: lambda message: _fix(message, scenario),
@@ -26,7 +26,7 @@ def decoder(type_name: str, scenario: Scenario) -> Decoder:
     return guarded(readers[type_name])
 
 
-def guarded(read: Callable[[Any], Reading]) -> Decoder:
+def guarded(read: Decoder) -> Decoder:
     def decode(message: Any) -> Reading | str:
         try:
             return read(message)
@@ -102,9 +102,9 @@ def _twist(twist: Any) -> tuple[frames.Vector, float, float]:
     return (x, y, z), max(stds_mps[:2]), stds_mps[2]
 
 
-def _fix(message: Any, scenario: Scenario) -> Reading:
+def _fix(message: Any, scenario: Scenario) -> Reading | NoFix:
     if (status := message.status.status) == _STATUS_NO_FIX:
-        raise ValueError(NO_FIX)
+        return NoFix.at(seconds(message.header.stamp))
     # A sender who has left the status at its default has not said that he knows of nobody.
     if status == _STATUS_UNKNOWN:
         raise ValueError(f"status is {status} (STATUS_UNKNOWN), so no fix is confirmed")

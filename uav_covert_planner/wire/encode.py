@@ -143,18 +143,18 @@ class Encoder:
         return self._of(topics.SCHEDULE)(header=header, joint_names=names, points=points)
 
     def diagnostics(self, reports: Iterable[Report], node_name: str, now_s: float) -> Any:
-        pair = self.types["diagnostic_msgs/msg/KeyValue"]
-        status = [
-            self.types["diagnostic_msgs/msg/DiagnosticStatus"](
-                level=self._octet(int(report.level)),
-                name=f"{node_name}: {report.part}",
-                message=report.message,
-                hardware_id=topics.HARDWARE_ID,
-                values=[pair(key=key, value=value) for key, value in report.values.items()],
-            )
-            for report in reports
-        ]
+        status = [self.status(report, node_name) for report in reports]
         return self._of(topics.DIAGNOSTICS)(header=self.header(now_s), status=status)
+
+    def status(self, report: Report, node_name: str) -> Any:
+        pair = self.types["diagnostic_msgs/msg/KeyValue"]
+        return self._of(topics.STATUS)(
+            level=self._octet(int(report.level)),
+            name=f"{node_name}: {report.part}",
+            message=report.message,
+            hardware_id=topics.HARDWARE_ID,
+            values=[pair(key=key, value=value) for key, value in report.values.items()],
+        )
 
     def reading(self, reading: Reading, type_name: str, scenario: Scenario) -> Any:
         """The inverse of `decode`."""

@@ -1,5 +1,8 @@
 """Every topic's name and type."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..onboard.inputs import VEHICLE
 from ..scenario.scenario import Scenario
 
@@ -27,6 +30,10 @@ GOAL = "mission/goal"
 # The live keys that differ from those that the node was launched with, as a JSON object.
 CHANGES = "mission/changes"
 RECORDED_CHANGES = "mission/recorded_changes"  # a bag's, played to a live node
+# The scenario that those changes are relative to, as a parameter file.
+SCENARIO = "mission/scenario"
+STATUS = "mission/status"
+LATCHED = SCENARIO, STATUS
 PATH = "plan/path"
 MARKERS = "plan/markers"
 SCHEDULE = "radio/schedule"
@@ -46,6 +53,8 @@ OUTPUTS = {
     RATE: "std_msgs/msg/Float64",
     ENABLE: "std_msgs/msg/Bool",
     CHANGES: "std_msgs/msg/String",
+    SCENARIO: "std_msgs/msg/String",
+    STATUS: "diagnostic_msgs/msg/DiagnosticStatus",
     DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
 }
 TYPES = {
@@ -64,10 +73,16 @@ TYPES = {
 
 def target_topics(scenario: Scenario) -> dict[str, tuple[str, str]]:
     """The topic and type of each target that has one, by its name."""
+    return target_topics_in(scenario.values)
+
+
+def target_topics_in(values: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    """The same for typed keys, which need not make a whole scenario yet."""
+    sources = {name: values[f"{name}.source"] for name in ("bob", *values["wardens"])}
     return {
-        target.name: (f"{target.name}/{target.source}", SOURCE_TYPES[target.source])
-        for target in scenario.targets
-        if target.source != "fixed"
+        name: (f"{name}/{source}", SOURCE_TYPES[source])
+        for name, source in sources.items()
+        if source != "fixed"
     }
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...model.estimate import Covariance, Estimate
 from ...scenario.scenario import Scenario, Target
 from .form import form_fault, height_caveat, vagueness
-from .reading import NO_FIX, SAME_M, Reading, Situation
+from .reading import SAME_M, NoFix, Reading, Situation
 from .sighting import CLIMB_SHARE, Sighting, gaps_m
 from .strictness import is_stricter
 from .track import MEMORY_S, Rules
@@ -17,7 +17,7 @@ from .tracker import Memory, Tracker
 
 VEHICLE = "vehicle"
 # A stamp may lead the node's clock by this much: /clock and the data travel separately.
-_MAX_LEAD_S = 1.0
+MAX_LEAD_S = 1.0
 # Wind and catching up carry the vehicle past its limit, by half of it and this. It climbs no faster
 # than the second.
 _OVERSPEED_MPS, _TOP_CLIMB_MPS = 3.0, 8.0
@@ -35,6 +35,7 @@ class Feed:
     stamp_s: float = -math.inf  # its stamp, but never later than its arrival
     heard_s: float = -math.inf  # the same of the newest well-formed message
     garbled_s: float = -math.inf  # when a message last came that told of him, but was of no use
+    absent_s: float = -math.inf  # the stamp of the newest word that there is nobody
     sent_stamp_s: float = math.nan
     arrival_s: float = -math.inf
     dropped: int = 0
@@ -44,7 +45,7 @@ class Feed:
 
     @property
     def is_unheard(self) -> bool:
-        """An optional warden who does not count."""
+        """An optional warden whom no message has reported."""
         return self.optional and not self.tracker.tracks and self.garbled_s == -math.inf
 
 
@@ -90,6 +91,7 @@ class Inputs:
         for feed in self.feeds.values():
             feed.stamp_s, feed.arrival_s = feed.stamp_s + step_s, feed.arrival_s + step_s
             feed.heard_s, feed.garbled_s = feed.heard_s + step_s, feed.garbled_s + step_s
+            feed.absent_s += step_s
 
     def _known(self, optional_only: bool) -> dict[str, Feed]:
         known = {n: f for n, f in self.feeds.items() if f.optional and not f.is_unheard}
@@ -144,7 +146,10 @@ class Inputs:
         feed.drop_reason = fault
         if isinstance(reading, str) or feed.drop_reason:
             feed.dropped += 1
-            feed.garbled_s = feed.garbled_s if reading == NO_FIX else now_s
+            if not isinstance(reading, NoFix):
+                feed.garbled_s = now_s
+            elif reading.stamp_s <= now_s + MAX_LEAD_S:
+                feed.absent_s = min(reading.stamp_s or -math.inf, now_s)
             return False
         is_unstamped = reading.stamp_s in (feed.sent_stamp_s, 0.0)
         if reading.stamp_s != feed.sent_stamp_s:
@@ -152,7 +157,7 @@ class Inputs:
         feed.sent_stamp_s, feed.arrival_s = reading.stamp_s, now_s
         # An optional warden counts however stale he is, so he is followed without stamps too.
         time_s = (now_s if is_unstamped and feed.optional else feed.heard_s) - self._set_by_s
-        if (newest := feed.tracker.newest) and newest.last.time_s > time_s + _MAX_LEAD_S:
+        if (newest := feed.tracker.newest) and newest.last.time_s > time_s + MAX_LEAD_S:
             # It was recalled from a clock that has since been set back.
             feed.tracker.recall(feed.tracker.memory(time_s - newest.last.time_s))
         if name == VEHICLE:
@@ -164,7 +169,7 @@ class Inputs:
         target = None if name == VEHICLE else self.scenario.targets[self._rows[name]]
         if fault := form_fault(reading, self.scenario, target):
             return fault
-        if reading.stamp_s > now_s + _MAX_LEAD_S:
+        if reading.stamp_s > now_s + MAX_LEAD_S:
             return f"stamp is {reading.stamp_s - now_s:.1f} s ahead of the node's clock"
         feed = self.feeds[name]
         if reading.stamp_s < feed.heard_s and (reading.stamp_s or not feed.optional):
@@ -251,6 +256,11 @@ class Inputs:
             and (not feed.optional or abs(now_s - feed.garbled_s) <= self.timeout_s(name))
         ]
 
+    def is_absent(self, name: str, now_s: float) -> bool:
+        """Whether an optional warden does not count, by a tracker that has never seen him."""
+        feed = self.feeds[name]
+        return feed.is_unheard and now_s - feed.absent_s <= self.timeout_s(name)
+
     def lapsed(self, now_s: float) -> list[str]:
         """The optional wardens who are not being reported."""
         optional = (name for name, feed in self.feeds.items() if feed.optional)
@@ -275,7 +285,7 @@ class Inputs:
     def _places(self, target: Target, at_s: float, mission_s: float, every: bool) -> list[Estimate]:
         """The believed place first. Without a report, it is the scenario's."""
         filed, feed = target.estimate.after(mission_s), self.feeds.get(target.name)
-        if feed is not None and feed.is_unheard:
+        if feed is not None and self.is_absent(target.name, at_s):
             return [target.estimate.out_of_range()]
         if feed is None or feed.tracker.believed is None:
             return [filed, target.estimate][: 1 + target.optional]

@@ -23,8 +23,18 @@ LOST_M = 50.0
 VELOCITY_LAG_S = 0.25
 # Trackers mark an axis that they do not estimate with 9999, 1e6, 1e9 or the largest double.
 UNUSED_VARIANCE = 9999.0
-# In place of a reading: the one reason that says that the sender knows of nobody.
-NO_FIX = "the receiver has no fix"
+
+
+class NoFix(str):
+    """In place of a reading: the one reason which says that the sender knows of nobody."""
+
+    stamp_s: float
+
+    @staticmethod
+    def at(stamp_s: float) -> "NoFix":
+        word = NoFix("the receiver has no fix")
+        word.stamp_s = stamp_s
+        return word
 
 
 class Transform(NamedTuple):

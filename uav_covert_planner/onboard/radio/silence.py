@@ -19,4 +19,5 @@ class Silence(Enum):
     NO_PLAN = "there is no plan yet"
     DELIVERED = "mission.payload_bits are delivered"
     OVER = "the mission is over"
+    CANCELLED = "the mission was cancelled"
     UNDER_WAY = "the mission is under way"  # only as the answer to a start

@@ -10,6 +10,7 @@ from ...model.arrays import Reals
 from ...scenario.keys import CHANNEL
 from ...scenario.parameter import refusal
 from ...scenario.places import as_given
+from ...scenario.presets import PRESETS
 from ...scenario.scenario import Scenario
 
 # Lemma 5 is for complex Gaussians. For a real position error it fails below about this outage.
@@ -89,7 +90,8 @@ def require_paper_model(scenario: Scenario) -> None:
     for spec in CHANNEL:
         own = [f"{target.name}.{spec.key}" for target in scenario.targets]
         shared = [] if spec.key == "reference_gain_db" else [f"channel.{spec.key}"]
-        usual = spec.default if shared else values["channel.reference_gain_db"]
+        usual = PRESETS["paper"].get(f"channel.{spec.key}", spec.default)
+        usual = usual if shared else values["channel.reference_gain_db"]
         unsupported += [key for key in shared + own if values[key] not in (None, usual)]
     unsupported += ["radio.rate_model"] * (values["radio.rate_model"] != "shannon")
     unsupported += ["radio.snr_gap_db"] * bool(values["radio.snr_gap_db"])

@@ -4,6 +4,8 @@ It is the newest message that the node would not drop, whether or not the node b
 """
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from ...model.arrays import Reals
 from ...model.estimate import Estimate, Targets
 from ...onboard.clock import TIME_TOLERANCE_S
 from ...onboard.inputs import VEHICLE, Reading
-from ...onboard.inputs.reading import NO_FIX
+from ...onboard.inputs.feeds import MAX_LEAD_S
+from ...onboard.inputs.reading import NoFix
 from ...onboard.inputs.sighting import Sighting
 from ...scenario.scenario import Target
 from ..recording import Recording
@@ -23,12 +26,18 @@ class Reports:
         self._targets = recording.scenario.targets
         self._readings: dict[str, list[tuple[float, float, Reading]]] = {}
         self._garbled_s: dict[str, list[float]] = {}
+        self._absent_s: dict[str, list[tuple[float, float]]] = {}  # arrival and stamp
         usable = set(map(id, recording.well_formed))
         for name in recording.inputs:
             mine = [event for event in events if event.name == name]
             self._readings[name] = _aged([event for event in mine if id(event) in usable])
             self._garbled_s[name] = [
-                e.time_s for e in mine if id(e) not in usable and e.reading != NO_FIX
+                e.time_s for e in mine if id(e) not in usable and not isinstance(e.reading, NoFix)
+            ]
+            self._absent_s[name] = [
+                (e.time_s, e.reading.stamp_s or -math.inf)
+                for e in mine
+                if isinstance(e.reading, NoFix) and e.reading.stamp_s <= e.time_s + MAX_LEAD_S
             ]
         ends_s = (other_s + recording.duration_s(other_s) for other_s in recording.account.starts_s)
         if any(end_s < start_s for end_s in ends_s):
@@ -46,16 +55,29 @@ class Reports:
     def _table(self, target: Target, start_s: float) -> Reals:
         """A row for each estimate: since when it holds, its stamp, and what `_fields` gives."""
         filed, readings = target.estimate, self._readings.get(target.name, [])
-        rows = [(-math.inf, start_s, *_fields(filed.out_of_range() if target.optional else filed))]
-        first_s = readings[0][0] if readings else math.inf
-        for time_s in self._garbled_s.get(target.name, [])[:1]:
-            rows += [(time_s, start_s, *_fields(filed))] * (time_s < first_s)
+        rows = [(-math.inf, start_s, *_fields(filed))]
+        for since_s, until_s in self._absences_s(target):
+            rows.append((since_s, start_s, *_fields(filed.out_of_range())))
+            rows.append((until_s, start_s, *_fields(filed)))
         seen = None
         for time_s, stamp_s, reading in readings:
             seen = Sighting.of(reading, stamp_s, target, seen)
             motion = seen.climb_mps, seen.velocity_std_mps
             rows.append((time_s, stamp_s, *_fields(seen.estimate, *motion)))
         return np.array(rows, complex)
+
+    def _absences_s(self, target: Target) -> Iterator[tuple[float, float]]:
+        """The spans for which an optional warden's tracker said that he was absent, until the
+        first message that told of him."""
+        if not target.optional:
+            return
+        told_s = [row[0] for row in self._readings[target.name]] + self._garbled_s[target.name]
+        first_told_s = min(told_s, default=math.inf)
+        words = [*self._absent_s[target.name], (math.inf, math.inf)]
+        for (time_s, stamp_s), (next_s, _) in pairwise(words):
+            until_s = min(min(stamp_s, time_s) + target.timeout_s, next_s, first_told_s)
+            if time_s < until_s:
+                yield time_s, until_s
 
     def age_s(self, name: str, at_s: Reals) -> Reals:
         """Of an input's newest usable message. Infinite before the first."""

@@ -24,11 +24,13 @@ log = logging.getLogger(__name__)
 class Pieces:
     """The values that were not silence, cut at the slots' ends and wherever they last long."""
 
-    def __init__(self, radio: RadioValues, times_s: Reals, stages: list[Stage]) -> None:
-        """`times_s` are the mission's start and its slots' ends."""
+    def __init__(
+        self, radio: RadioValues, times_s: Reals, stages: list[Stage], end_s: float
+    ) -> None:
+        """`times_s` are the mission's start and its slots' ends, and `end_s` is its own end."""
         self._times_s, self._slot_s, self._stages = times_s, times_s[1] - times_s[0], stages
         # A value that is recorded just outside the mission still belongs to it.
-        ours = (radio.time_s >= times_s[0] - LAPSE_S) & (radio.time_s <= times_s[-1] + LAPSE_S)
+        ours = (radio.time_s >= times_s[0] - LAPSE_S) & (radio.time_s <= end_s + LAPSE_S)
         sending = ours & (radio.power_w + radio.judged_rate_bps_hz > 0)
         steps_w = np.diff(radio.power_w[ours], prepend=0.0, append=0.0)
         self._radio = radio = RadioValues(*(column[sending] for column in radio))

@@ -1,5 +1,6 @@
 """One mission's streams as a row for each slot, and as everything in between."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import pairwise
@@ -42,7 +43,11 @@ class RecordedMission:
         if self._stages[0].scenario is not recording.scenario:
             self._stages = [Stage(start_s, recording.scenario), *self._stages]
         mission = self._stages[-1].scenario.mission
-        times_s = start_s + mission.slot_s * np.arange(mission.slots + 1)
+        self._cancelled_s = recording.cancelled_s(start_s)
+        slots = mission.slots
+        if self._cancelled_s is not None:
+            slots = max(math.ceil(self._cancelled_s / mission.slot_s), 1)
+        times_s = start_s + mission.slot_s * np.arange(slots + 1)
         # Odometry that has stopped says nothing, but a radio that goes on sending must be judged.
         self._times_s = times_s[times_s <= max([track.time_s[-1], *outputs.sent_s[-1:]]) + LAPSE_S]
         if len(self._times_s) < 2:
@@ -73,6 +78,7 @@ class RecordedMission:
             self._setpoints and at_slot_ends(self._setpoints, times_s - start_s),
             np.array(self._outputs.solves_s).reshape(-1, 2) - (start_s, 0),
             flown=True,
+            cancelled_s=self._cancelled_s,
             fallbacks=+fallbacks,
             changes=tuple(
                 Change(
@@ -88,7 +94,9 @@ class RecordedMission:
         start_s, track = times_s[0], despiked(self._track)
         # Nothing was sent under a scenario that was replaced before the start.
         stages = [s._replace(since_s=-np.inf) if s.since_s <= start_s else s for s in self._stages]
-        pieces = Pieces(outputs.radio, times_s, stages)
+        # The next mission may begin in the very slot in which this one was cancelled.
+        end_s = times_s[-1] if self._cancelled_s is None else start_s + self._cancelled_s
+        pieces = Pieces(outputs.radio, times_s, stages, min(end_s, times_s[-1]))
         cuts_s = np.concatenate((track.time_s, [stage.since_s for stage in stages]))
         path = resampled(track, np.unique(np.clip(np.append(cuts_s, times_s), *times_s[[0, -1]])))
         detail = Detail(

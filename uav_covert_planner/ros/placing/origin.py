@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...onboard.inputs import Reading
 from ...onboard.origin import ReportedOrigin
+from ...onboard.state_file import state_path
 from ...onboard.status import Level, Report
 from ...scenario import keys, places
 from ...scenario.scenario import Scenario
@@ -22,8 +24,8 @@ _SAME_PLACE_M, _SAME_AXES_RAD = 0.1, 1e-4
 class OriginWatch:
     """It outlives each configuration, since an autopilot may report its origin only once."""
 
-    def __init__(self, node: Any) -> None:
-        self._endpoints = Endpoints(node)
+    def __init__(self, node: Any, own_state_file: Path) -> None:
+        self._endpoints, self._own_state_file = Endpoints(node), own_state_file
         self._origin, self.stated = ReportedOrigin(0.0), StatedOrigin(node)
         self._autopilot = self._topic = ""  # that it listens to
         self._publisher: Any = None
@@ -74,7 +76,10 @@ class OriginWatch:
             return own
         if self._origin.heard is None:
             raise InputError(self._waiting)
-        taken = self._origin.take(values["state_file"]).values
+        simulated = self._endpoints.node.get_parameter("use_sim_time").value is True
+        state = state_path(values["state_file"], self._own_state_file)
+        keeps_changes = values["state_file"] != keys.OWN_STATE_FILE
+        taken = self._origin.take(state, keeps_changes, self._endpoints.now_s(), simulated).values
         self._supplied = {key: value for key, value in taken.items() if values[key] is None}
         self.announce()
         return own | self._supplied
