@@ -34,7 +34,7 @@ setup(
         "ros-kilted": ros_wheels("kilted"),
         "test": ["pytest", "pytest-xdist", "rotorpy"],
         "lint": ["mypy", "ruff", "types-PyYAML"],
-        "bench": ["casadi"],
+        "bench": ["casadi", "lora-phy; python_version >= '3.12'"],
     },
     entry_points={
         "console_scripts": [

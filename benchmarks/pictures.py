@@ -12,7 +12,7 @@ from rigs.slow_flights import Airframe, slow_loop
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.audit import plots
-from uav_covert_planner.onboard.executive import TICK_S
+from uav_covert_planner.onboard.clock import TICK_S
 from uav_covert_planner.records.flight import Flight
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"

@@ -212,7 +212,8 @@ def test_a_flight_that_sends_nothing_keeps_every_limit_that_it_ended_with():
     limits = {"covertness.max_mission_detectability": 0.2, "radio.peak_power_dbm": 0}
     flight = changed(hovering(power_w=(0,) * 4), limits)
     sent = flight.sent
-    empty = sent._replace(**{name: getattr(sent, name)[..., :0] for name in sent._fields[:-1]})
+    arrays = set(sent._fields) - {"known"}
+    empty = sent._replace(**{name: getattr(sent, name)[..., :0] for name in arrays})
     empty = empty._replace(known=(flight.targets.select(slice(None), slice(0)),))
     found = checks(recorded(flight, sent=empty))
     assert not any(check.broken or check.worst for check in found.values())

@@ -35,7 +35,7 @@ def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, z_std_
     vehicle, age_s = more.pop("vehicle", HOVERING), more.pop("age_s", 0.0)
     headroom = headroom or (lambda power_w, exposure: 1.0)
     setpoint = more.pop("setpoint", None)
-    planned = RadioValue(planned_w, more.pop("planned_bps_hz", math.inf))
+    planned = RadioValue(planned_w)
     margins_m = gate_margins_m(scenario := scenario_of(**more), vehicle, age_s, setpoint)
     return gate(scenario, vehicle, margins_m, outlook, planned, headroom)
 
@@ -249,48 +249,6 @@ def test_with_a_pattern_no_place_within_reach_breaks_a_promise(seed):
             assert not list(
                 brute_force.slot_faults(scenario.values, xy_m, at_m, *value[:2], targets)
             )
-
-
-MODEM = {"radio__mode_snr_db": (0, 3, 6, 30), "radio__mode_rate_bps": (5, 10, 15, 90)}
-MODEM |= {"radio__bandwidth_hz": 10}
-
-
-def least_w(snr_db):
-    return 10 ** (snr_db / 10) * 1e-14 / 1e-6 * ((30 + ACROSS_M) ** 2 + (100 + UP_M) ** 2)
-
-
-@pytest.mark.parametrize(
-    ("limit", "snr_db", "rate_bps_hz"),
-    [
-        ({}, 6, 1.5),  # the warden's cap rules the fastest out
-        ({"planned_bps_hz": 1.0}, 3, 1.0),
-        ({"planned_w": 0.51 * least_w(6)}, 6, 1.5),
-        ({"planned_w": 0.49 * least_w(6)}, 3, 1.0),
-        ({"radio__peak_power_dbm": 10 * math.log10(least_w(2.9)) + 30}, 0, 0.5),
-        ({"headroom": lambda power_w, _: min(least_w(4) / power_w, 1.0)}, 3, 1.0),
-    ],
-)
-def test_a_modem_gets_the_least_power_for_the_best_mode_that_fits(limit, snr_db, rate_bps_hz):
-    value = gated(**MODEM, **limit)
-    assert (value.power_w, value.rate_bps_hz) == pytest.approx((least_w(snr_db), rate_bps_hz), 1e-5)
-
-
-def test_a_modem_is_silent_when_its_slowest_mode_does_not_fit():
-    for limit in ({"planned_w": 0.49 * least_w(0)}, {"planned_bps_hz": 0.0}, {"planned_w": 0.0}):
-        assert gated(**MODEM, **limit)[:2] == (0, 0)
-
-
-def test_a_modes_power_is_rounded_up_to_the_radios_next_level():
-    levels = {"radio__min_power_dbm": -20, "radio__power_step_db": 2}
-    value = gated(**MODEM, **levels, planned_bps_hz=0.5)
-    assert -10 < 10 * math.log10(least_w(0)) + 30 < -8
-    assert (value.power_w, value.rate_bps_hz) == pytest.approx((10**-3.8, 0.5))
-    assert gated(**MODEM, radio__min_power_dbm=-5, planned_bps_hz=0.5).rate_bps_hz == 1.0
-
-
-def test_a_mode_fits_a_peak_power_that_is_just_its_level():
-    levels = {"radio__min_power_dbm": -20, "radio__power_step_db": 2, "radio__peak_power_dbm": -8}
-    assert gated(**MODEM, **levels)[:2] == pytest.approx((10**-3.8, 0.5))
 
 
 def test_a_gap_costs_its_share_of_the_signal():

@@ -77,6 +77,7 @@ BEYOND = {
     **{f"channel.{key}": value for key, value in LINK.items()},
     **{f"{name}.{key}": value for name in ("bob", "willie") for key, value in OWN.items()},
 }
+SAY_NOTHING_ALONE = {"preset", "radio.antenna", "radio.mode_preamble_s"}
 MODELLED = (
     r"mission\.(start_.*|goal_m|goal_deg|duration_s|slot_s|altitude_m)|vehicle\.max_speed_mps"
     r"|radio\.(peak|average)_power_dbm|channel\.reference_gain_db|wardens|origin\..*"
@@ -108,7 +109,7 @@ def test_a_key_beyond_the_paper_is_refused_by_name(key, method):
 
 def test_no_key_is_passed_over_by_the_papers_methods():
     """A new key must be modelled, be refused, or have no bearing on an offline plan."""
-    others = keys.table({}).keys() - BEYOND.keys() - {"preset", "radio.antenna"}  # mere shorthand
+    others = keys.table({}).keys() - BEYOND.keys() - SAY_NOTHING_ALONE
     assert not [key for key in others if not re.fullmatch(f"{MODELLED}|{NO_PART_OF_A_PLAN}", key)]
 
 

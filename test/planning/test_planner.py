@@ -26,7 +26,9 @@ from uav_covert_planner.planning.receding import RecedingPlanner
 
 # The best mean rates that IPOPT found from ten or more starts, on the exact model.
 BEST_KNOWN = json.loads((MISSIONS / "best_known.json").read_text())
-SHIPPED = [name for name in BEST_KNOWN if not name.startswith(("field_", "real_", "deep_"))]
+SHIPPED = [
+    name for name in BEST_KNOWN if not name.startswith(("field_", "real_", "deep_", "site_"))
+]
 MAST = {"keep_out": ["mast"], "mast.center_m": [0, 100], "mast.radius_m": 80}
 HARD = {
     "no slack": {"mission.duration_s": 200},

@@ -104,6 +104,16 @@ def modes(values):
     return {rate / values["radio.bandwidth_hz"]: 10 ** (snr_db / 10) for rate, snr_db in by_need}
 
 
+def preamble_factor(values, rate_bps_hz):
+    """How many times its evidence a slot at this rate gives for the part that is known."""
+    if not (values["radio.mode_preamble_s"] and rate_bps_hz):
+        return 1.0
+    rates_bps_hz = np.array(values["radio.mode_rate_bps"]) / values["radio.bandwidth_hz"]
+    known_s = values["radio.mode_preamble_s"][np.abs(rates_bps_hz - rate_bps_hz).argmin()]
+    known, samples = known_s * values["radio.bandwidth_hz"], real_link.samples(values)
+    return max((samples - known + known**2) / samples, 1.0)
+
+
 def needed_snr(values, rate_bps_hz):
     if known := modes(values):
         return known[min(known, key=lambda rate: abs(rate - rate_bps_hz))]
@@ -159,7 +169,8 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
     if (known := modes(values)) and (rate or power_w):
         yield from ["no such mode"] * (not np.isclose(rate, list(known), 1e-9, 0).any())
     for name, (mean_m, matrix) in targets.items():
-        view = xy_m - mean_m, height_over_m(values, name, z_m), matrix, power_w
+        heard_w = power_w if name == "bob" else power_w * preamble_factor(values, rate) ** 0.5
+        view = xy_m - mean_m, height_over_m(values, name, z_m), matrix, heard_w
         if name == "bob":
             if outage(*view, rate, values) > values["bob.max_outage"] * 1.005:
                 yield "outage"
@@ -268,7 +279,7 @@ def plan_faults(scenario, xy_m, power_w, rate, heights_m=None):
             name: target_at(values, name, slot * slot_s) for name in ("bob", *values["wardens"])
         }
         faults.update(slot_faults(values, at_m, z_m, watts, bits, targets))
-        rows.append((at_m, z_m, watts, targets))
+        rows.append((at_m, z_m, watts * preamble_factor(values, bits) ** 0.5, targets))
     velocity_mps = np.diff(path_m) / slot_s
     accel_mps2 = np.abs(np.diff(velocity_mps, prepend=0, append=0)).max() / slot_s
     budget = values["covertness.max_mission_detectability"]

@@ -90,6 +90,10 @@ def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, tmp_pa
     result, released = json.loads(text), stored(release, "audits")[name]
     assert status == 0 and not caplog.text
     assert {check["name"] for check in result["checks"]} >= set(released.pop("checks"))
+    if (release.name, name) == ("v3", "bag"):
+        # That node changed the modem's power in five of its eight packets, which a chip loses.
+        for key in ("mean_rate_bps_hz", "bits_delivered"):
+            released[key] *= 3 / 8
     assert {key: result[key] for key in released} == pytest.approx(released, rel=1e-9)
 
 

@@ -30,10 +30,11 @@ def scenario_file(folder):
 
 
 @cache
-def fly(wait_s=0.0, begin_s=100.0, down_s=None, **values):
+def fly(wait_s=0.0, begin_s=100.0, down_s=None, commands=False, **values):
     """The flight's mean rate, and its messages as (topic, type, time, message). The first message
     is at `begin_s`, and the mission is started `wait_s` later. The planner is down between the
-    times `down_s`. In the names of `values`, `__` stands for a dot."""
+    times `down_s`. Without `commands` it has only the three older radio topics. In the names of
+    `values`, `__` stands for a dot."""
     values = VALUES | {key.replace("__", "."): value for key, value in values.items()}
     loop, encode, messages = Loop(load_scenario(overrides=values)), bag.encoder("map"), []
     inputs, loop.ticks = topics.input_topics(loop.scenario), round(20 * (begin_s - 100))
@@ -55,7 +56,9 @@ def fly(wait_s=0.0, begin_s=100.0, down_s=None, **values):
             continue
         command = Command(loop.executive.guidance.setpoint, loop.executive.radio)
         messages += [
-            (t, topics.TYPES[t], now_s, message) for t, message in encode.command(command, now_s)
+            (topic, topics.TYPES[topic], now_s, message)
+            for topic, message in encode.command(command, now_s)
+            if commands or topic != topics.COMMAND
         ]
         if tick % 20 == 3:
             parts = map(loop.report, ("mission", "radio", "solver"))

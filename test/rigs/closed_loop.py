@@ -6,7 +6,8 @@ import numpy as np
 from references import brute_force
 
 from rigs.judge import judge, sent
-from uav_covert_planner.onboard.executive import TICK_S, Executive
+from uav_covert_planner.onboard.clock import TICK_S
+from uav_covert_planner.onboard.executive import Executive
 from uav_covert_planner.onboard.inputs import VEHICLE
 from uav_covert_planner.onboard.inputs.reading import NoFix
 from uav_covert_planner.onboard.mission_state import Phase

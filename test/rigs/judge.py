@@ -31,11 +31,44 @@ class Judgement(NamedTuple):
 def sent(samples):
     ticks = [(i, s.mission_s + s.late_s) for i, s in enumerate(samples) if s.late_s is not None]
     ends = [*ticks[1:], (len(samples), samples[-1].mission_s + TICK_S)] if ticks else []
-    return [
+    values = [
         Value(samples[i], samples[min(j, i + 5) - 1], since_s, min(until_s - since_s, LAPSE_S))
         for (i, since_s), (j, until_s) in zip(ticks, ends, strict=True)
         if samples[i].radio.power_w
     ]
+    if not (values and values[0].sample.values["radio.mode_snr_db"]):
+        return values
+    return [value for packet in packets(values) for value in _within_a_slot(packet)]
+
+
+def packets(values):
+    """A modem's values, by the slot that each names."""
+    return [list(packet) for _, packet in groupby(values, lambda value: value.sample.radio.slot)]
+
+
+def _within_a_slot(packet):
+    """The chip stops by itself."""
+    end_s = packet[0].since_s + packet[0].sample.values["mission.slot_s"]
+    return [value._replace(held_s=min(value.held_s, end_s - value.since_s)) for value in packet]
+
+
+def _packet_faults(values):
+    for packet in packets(values):
+        has_gap = any(b.since_s > a.since_s + a.held_s + 1e-6 for a, b in pairwise(packet))
+        if has_gap or len({value.sample.radio[:2] for value in packet}) > 1:
+            yield "changed in mid-packet"
+
+
+def bits(values):
+    """With a modem, those of packets that lasted their slot less the guard."""
+    if values and values[0].sample.values["radio.mode_snr_db"]:
+        slot_s = values[0].sample.values["mission.slot_s"]
+        whole = (p for p in packets(values) if sum(v.held_s for v in p) >= slot_s - 0.02 - 1e-4)
+        values = [packet[0]._replace(held_s=slot_s) for packet in whole]
+    return sum(
+        v.sample.radio.rate_bps_hz * v.held_s * (v.sample.values["radio.bandwidth_hz"] or 0)
+        for v in values
+    )
 
 
 def judge(loop, every):
@@ -50,6 +83,8 @@ def judge(loop, every):
         over = value.since_s > sample.values["mission.duration_s"] - 1e-6
         faults.update(["sent while tilted"] * _is_too_tilted(sample))
         faults.update(["sent in doubt"] * (sample.stale or not sample.setpoint or over))
+    if values and values[0].sample.values["radio.mode_snr_db"]:
+        faults.update(_packet_faults(values))
     faults.update(_budget_faults(values), _false_reports(loop, values))
     faults.update(_steering_faults(loop.samples), _airspace_faults(loop.samples))
     faults.update(_height_faults(loop.samples))
@@ -126,6 +161,11 @@ def mission_detectability(values):
         round(scenario["mission.duration_s"] / scenario["mission.slot_s"]) - 1,
     )
     pieces = []
+    if scenario["radio.mode_preamble_s"]:  # a packet that is cut has given its preamble away
+        pieces = [
+            (p[0].sample.radio.slot - 1, 1 / len(p), v.sample) for p in packets(values) for v in p
+        ]
+        values = []
     for value in values:
         until_s = value.since_s + value.held_s
         for slot in range(
@@ -141,12 +181,13 @@ def _steady_rows(scenario, name, pieces):
     calibrated = scenario[f"{name}.detector"] == "calibrated"
     for _, group in groupby((p for p in pieces if name in p[2].targets), lambda piece: piece[0]):
         _, shares, samples = zip(*group, strict=True)
+        factors = [brute_force.preamble_factor(s.values, s.radio.rate_bps_hz) for s in samples]
         heard = np.array([s.radio.power_w for s in samples]) ** (1 + calibrated)
         heard *= _mean_gains(scenario, name, samples, 1 + calibrated)
         worst, scale = samples[heard.argmax()], 1.0
         if calibrated:
             bandwidths_hz = np.array([s.values["radio.bandwidth_hz"] for s in samples])
-            listened = heard * bandwidths_hz @ shares / scenario["radio.bandwidth_hz"]
+            listened = heard * factors * bandwidths_hz @ shares / scenario["radio.bandwidth_hz"]
             scale = math.sqrt(listened / heard.max())
         yield worst.xy_m, worst.z_m, scale * worst.radio.power_w, worst.targets
 
@@ -187,14 +228,12 @@ def _false_reports(loop, values):
         so_far = [v for v in values if v.since_s + v.held_s <= until_s + 1e-6]
         if float(report.values["energy_spent_j"]) * (1 + 1e-5) < energy_j(so_far):
             yield "reported too little energy"
-        bits = sum(
-            v.sample.radio.rate_bps_hz * v.held_s * (v.sample.values["radio.bandwidth_hz"] or 0)
-            for v in values
-            if v.since_s <= until_s + TICK_S
-        )
-        if float(report.values.get("bits_delivered", 0)) > 1.001 * bits:
+        sent_bits = bits([v for v in values if v.since_s <= until_s + TICK_S])
+        if float(report.values.get("bits_delivered", 0)) > 1.001 * sent_bits:
             yield "reported too many bits"
-        if "are delivered" in report.message and bits < float(report.values["payload_bits"]):
+        if "are delivered" in report.message and sent_bits * _ROUNDING < float(
+            report.values["payload_bits"]
+        ):
             yield "stopped short of the payload"
     if float(report.values["mission_detectability"]) * (1 + 1e-5) < mission_detectability(so_far):
         yield "reported too little detectability"

@@ -15,7 +15,7 @@ from rigs.closed_loop import Loop
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.model.arrays import clip_length
 from uav_covert_planner.model.routes import shortest_route
-from uav_covert_planner.onboard.executive import TICK_S
+from uav_covert_planner.onboard.clock import TICK_S
 from uav_covert_planner.sim.world import World
 
 CAUSES = ("airspeed", "head wind", "tail wind", "cross wind", "battery", "ground speed limit")

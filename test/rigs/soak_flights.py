@@ -94,6 +94,7 @@ def _radio_values(rng, values, real):
     bandwidth_hz, found = values.get("radio.bandwidth_hz", 1e3), {}
     if (draw := rng.random()) < 0.15:
         found = modem_values(rng, 10 ** rng.uniform(-3 if real else -0.5, 0.6), bandwidth_hz)
+        found |= _preamble_values(rng.spawn(1)[0], values, found) if real else {}
     elif draw < 0.25:
         found = {"radio.snr_gap_db": rng.uniform(1, 10)}
     if real and rng.random() < 0.2:
@@ -101,6 +102,16 @@ def _radio_values(rng, values, real):
         found |= {"channel.reference_gain_db": None, "radio.frequency_hz": 10 ** rng.uniform(9, 10)}
         found |= {f"{name}.antenna_gain_db": rng.uniform(-3, 9) for name in ("bob", "w0")}
     return found
+
+
+def _preamble_values(rng, values, modem):
+    """Half of the modems have one, of up to some times the root of a slot's samples."""
+    if rng.random() < 0.5:
+        return {}
+    bandwidth_hz, modes = modem["radio.bandwidth_hz"], len(modem["radio.mode_snr_db"])
+    known = np.sqrt(bandwidth_hz * values["mission.slot_s"]) * rng.uniform(0.1, 3, modes)
+    calibrated = {f"{name}.detector": "calibrated" for name in values["wardens"]}
+    return calibrated | {"radio.mode_preamble_s": (known / bandwidth_hz).tolist()}
 
 
 def soak_scenario(seed, real, **changes):

@@ -14,7 +14,7 @@ from ..scenario.scenario import Scenario
 from .check import Check, exact, greatest_by_slot, merged, sampled
 from .motion import motion_checks
 from .receiver import MODE_TOLERANCE, off_mode
-from .trials import Measured, Trials
+from .trials import Measured, Trials, worst_of
 
 # The chance that a sound plan is failed by bad luck in any of its intervals.
 RISK = 1e-4
@@ -117,7 +117,7 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
     trials = Trials(flight, seed, RISK / intervals)
     slot_limits = _limits(flight, _slot_limit)
     by_limit = [
-        _worst_of([trials.detectability(warden, rows, limit) for warden in range(wardens)])
+        worst_of([trials.detectability(warden, rows, limit) for warden in range(wardens)])
         for rows, (limit, _) in slot_limits
     ]
     outages = [
@@ -130,7 +130,7 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
         checks.append(sampled("slot_detectability", measured, on_average, _DETECTION_TOLERANCE))
         if on_average is None:
             level = limit * (1 + _DETECTION_TOLERANCE)
-            excess = _worst_of([trials.excess(w, rows, level, chance) for w in range(wardens)])
+            excess = worst_of([trials.excess(w, rows, level, chance) for w in range(wardens)])
             checks.append(sampled("chance_over_slot_limit", excess, chance, _OUTAGE_TOLERANCE))
     pooled = trials.mission(flight.scenario.covertness.max_mission_detectability)
     checks += _mission_checks(flight, trials, pooled)
@@ -138,13 +138,13 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
     checks = merged([*checks, *_radio_checks(flight), *motion_checks(flight), *_lacking(flight)])
     as_they_are = all(values[f"{name}.detector"] == "calibrated" for name in values["wardens"])
     calibrated = pooled if as_they_are else trials.mission_if_calibrated()
-    outage = _worst_of([measured for measured, _ in outages])
+    outage = worst_of([measured for measured, _ in outages])
     steady = trials.mission_on_steady_links()
     real = None
     if listeners := real_listeners(flight.scenario):
         samples = listeners.bandwidth_hz * flight.scenario.mission.slot_s
         real = trials.mission_of(listeners.noises_dbm, samples)
-    return Audit(flight, checks, _worst_of(by_limit), outage, steady, calibrated, real)
+    return Audit(flight, checks, worst_of(by_limit), outage, steady, calibrated, real)
 
 
 def _slot_limit(scenario: Scenario) -> tuple[float, float]:
@@ -188,10 +188,6 @@ def _mission_checks(flight: Flight, trials: Trials, pooled: Measured) -> Iterato
         is_all = np.array_equal(rows, flight.sent.power_w > 0)
         so_far = pooled if is_all else trials.mission(limit, rows)
         yield sampled("mission_detectability", so_far, limit, tolerance)
-
-
-def _worst_of(measures: list[Measured]) -> Measured:
-    return Measured(*np.max(measures, axis=0))
 
 
 def _radio_checks(flight: Flight) -> Iterator[Check]:

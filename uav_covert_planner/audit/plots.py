@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..model.arrays import Points
-from ..model.estimate import Covariance
+from ..model.estimate import BOB, WARDENS, Covariance
 from ..model.links.antenna import Antenna
 from ..model.wardens import Detection
-from ..records.flight import BOB, WARDENS, Flight, cap_w
+from ..records.flight import Flight, cap_w
 from ..shown_text import printable
 from .checks import Audit
 

@@ -34,6 +34,16 @@ def needed_snr(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
     return of_modes
 
 
+def preambles_s(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
+    """How much of each packet a warden knows. One whose rate is no mode's gets the longest."""
+    if (listed_s := values["radio.mode_preamble_s"]) is None:
+        return np.zeros(len(rate_bps_hz))
+    is_mode = np.abs(rate_bps_hz / _modes_bps_hz(values) - 1) <= MODE_TOLERANCE
+    possible = is_mode | ~is_mode.any(0)
+    longest_s: Reals = (np.array(listed_s)[:, None] * possible).max(0)
+    return longest_s
+
+
 def off_mode(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
     """By what share of the nearest mode's each rate misses it. Silence misses none."""
     share: Reals = np.abs(rate_bps_hz / _modes_bps_hz(values) - 1).min(0) * (rate_bps_hz > 0)

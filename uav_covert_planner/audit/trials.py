@@ -1,6 +1,7 @@
 """Plays the wardens and Bob by sampling. It shares no formula with the planner."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ from scipy.special import betaincinv, ndtri
 from ..model.arrays import Flags, Indices, Reals
 from ..records.flight import Flight
 from .channel import Curve, View
+from .correlator import Correlator
 from .measured_channel import channel_of
 from .radiometer import CalibratedRadiometer, Radiometer, radiometer_of, slot_samples
-from .receiver import needed_snr
+from .receiver import needed_snr, preambles_s
 from .sights import Score, Sights, kindest_slots, scored, worst_by_slot
 
 _DRAWS = (2**12, 2**14, 2**16, 2**17)
@@ -22,6 +24,8 @@ _BOB = 0
 
 # A figure for each drawn position.
 Figure = Callable[[View], Reals]
+# One warden's receivers, each with the flight's radio values that he uses it on.
+Listener = list[tuple[Radiometer, Flags]]
 
 
 class Measured(NamedTuple):
@@ -35,6 +39,10 @@ class Measured(NamedTuple):
     def of_probability(mean: Reals, half_width: Reals) -> "Measured":
         mean = np.minimum(mean, 1.0)
         return Measured(mean, np.maximum(mean - half_width, 0), np.minimum(mean + half_width, 1))
+
+
+def worst_of(measures: list[Measured]) -> Measured:
+    return Measured(*np.max(measures, axis=0))
 
 
 class Hypotheses(NamedTuple):
@@ -59,16 +67,40 @@ class Trials:
         self._risk, self._rng = risk, np.random.default_rng(seed)
         values = self._values
         self._channels = [channel_of(values, name) for name in ("bob", *values["wardens"])]
-        self._radiometers = [radiometer_of(values, name, self._rng) for name in values["wardens"]]
         self._sending = self._sent.power_w > 0
+        self._preamble_s = preambles_s(values, self._sent.rate_bps_hz)
+        self._listeners = [
+            self._listener(radiometer_of(values, name, self._rng), values[f"{name}.noise_dbm"])
+            for name in values["wardens"]
+        ]
         self._errors: dict[int, Reals] = {}
         self._hypotheses: dict[int, Hypotheses] = {}
         self._evidence: dict[tuple[int, Radiometer], tuple[Sights, Reals]] = {}
         self._fading = any(channel.fades for channel in self._channels[1:])
 
+    def _listener(self, radiometer: Radiometer, noise_dbm: float) -> Listener:
+        """He uses that radiometer on values without a preamble, and correlates with the others."""
+        listener = [(radiometer, self._preamble_s == 0)]
+        for preamble_s in np.unique(self._preamble_s[self._sending & (self._preamble_s > 0)]):
+            bandwidth_hz = self._values["radio.bandwidth_hz"]
+            samples = bandwidth_hz * self._values["mission.slot_s"]
+            correlator = Correlator(noise_dbm, samples, bandwidth_hz * preamble_s, self._rng)
+            listener.append((correlator, self._preamble_s == preamble_s))
+        return listener
+
     def detectability(self, warden: int, rows: Flags, limit: float) -> Measured:
         """In each slot, his mean."""
-        radiometer, channel = self._radiometers[warden], self._channels[1 + warden]
+        return worst_of(
+            [
+                self._detectability(warden, radiometer, rows & heard, limit)
+                for radiometer, heard in self._listeners[warden]
+            ]
+        )
+
+    def _detectability(
+        self, warden: int, radiometer: Radiometer, rows: Flags, limit: float
+    ) -> Measured:
+        channel = self._channels[1 + warden]
         advantage = channel.mean_of(radiometer.advantage, radiometer.span_w, self._rng)
         sights = self._worst(1 + warden, rows & self._sending, lambda v: advantage(v).mean(1))
         measured = self._mean(1 + warden, sights, advantage, limit)
@@ -79,7 +111,16 @@ class Trials:
 
     def excess(self, warden: int, rows: Flags, limit: float, max_chance: float) -> Measured:
         """In each slot, the probability that his detectability passes `limit`."""
-        radiometer = self._radiometers[warden]
+        return worst_of(
+            [
+                self._excess(warden, radiometer, rows & heard, limit, max_chance)
+                for radiometer, heard in self._listeners[warden]
+            ]
+        )
+
+    def _excess(
+        self, warden: int, radiometer: Radiometer, rows: Flags, limit: float, max_chance: float
+    ) -> Measured:
         low_w, high_w = 1e-9 * radiometer.span_w[0], radiometer.span_w[1]
         for _ in range(60):
             level_w = math.sqrt(low_w * high_w)
@@ -130,8 +171,8 @@ class Trials:
         Each further piece of evidence is worth less than the last, so the wardens do best on links
         that change so fast that every mission brings them the mean evidence.
         """
-        measured = self._pooled(self._radiometers, _DRAWS[0], rows)
-        calibrated = any(isinstance(each, CalibratedRadiometer) for each in self._radiometers)
+        measured = self._pooled(self._listeners, _DRAWS[0], rows)
+        calibrated = any(isinstance(each[0][0], CalibratedRadiometer) for each in self._listeners)
         # The paper's world takes no further draws: stored audits must repeat to the digit.
         if limit is None or not (self._fading or calibrated):
             return measured
@@ -139,12 +180,12 @@ class Trials:
             if _undecided(
                 measured.value, measured.high - measured.value, limit, _MISSION_RESOLUTION
             ):
-                measured = self._pooled(self._radiometers, draws, rows)
+                measured = self._pooled(self._listeners, draws, rows)
         return measured
 
     def mission_on_steady_links(self) -> Measured | None:
         """The same if every link stays as drawn, the wardens' poorest case. None if none fades."""
-        return self._pooled(self._radiometers, _DRAWS[0], steady=True) if self._fading else None
+        return self._pooled(self._listeners, _DRAWS[0], steady=True) if self._fading else None
 
     def mission_if_calibrated(self) -> Measured | None:
         """The same as `mission` if every warden knew his noise. None if that cannot be played."""
@@ -155,8 +196,11 @@ class Trials:
 
     def mission_of(self, noises_dbm: Sequence[float], samples: float) -> Measured:
         """The same for calibrated wardens with these noises, and so many samples in a slot."""
-        radiometers = [CalibratedRadiometer(dbm, samples, self._rng) for dbm in noises_dbm]
-        return self._pooled(radiometers, _DRAWS[0])
+        listeners = [
+            self._listener(CalibratedRadiometer(noise_dbm, samples, self._rng), noise_dbm)
+            for noise_dbm in noises_dbm
+        ]
+        return self._pooled(listeners, _DRAWS[0])
 
     def _telling(self, warden: int, radiometer: Radiometer, rows: Flags) -> tuple[Sights, Reals]:
         """The value that tells him the most in each slot, and what the slot is worth beside it."""
@@ -169,7 +213,8 @@ class Trials:
         sights, scores = self._evidence[key]
         rows, sent = rows[self._sending], self._sent
         sights, scores = sights.chosen(rows), scores[rows] + 1e-300
-        share, neighbour = (part[self._sending][rows] for part in (sent.share, sent.neighbour))
+        share = sent.packet_share if isinstance(radiometer, Correlator) else sent.share
+        share, neighbour = (part[self._sending][rows] for part in (share, sent.neighbour))
         if not radiometer.integrates:
             slot = kindest_slots(sights.slot, neighbour, scores, self._slots)
             picks = worst_by_slot(slot, scores)
@@ -180,29 +225,31 @@ class Trials:
 
     def _pooled(
         self,
-        radiometers: Sequence[Radiometer],
+        listeners: Sequence[Listener],
         draws: int,
         rows: Flags | None = None,
         steady: bool = False,
     ) -> Measured:
-        evidence = {type(radiometer): np.zeros(draws) for radiometer in radiometers}
-        for warden, radiometer in enumerate(radiometers):
+        rows = self._sending if rows is None else rows
+        # By the function that turns it into an error rate, which correlators share with calibrated
+        # radiometers.
+        evidence: dict[Curve, Reals] = defaultdict(lambda: np.zeros(draws))
+        for warden, listener in enumerate(listeners):
             channel, known = self._channels[1 + warden], self._hypotheses.get(warden)
             if known is None or len(known.pairing) != draws:
                 known = Hypotheses(self._draw_errors(draws), self._rng.permutation(draws))
-            sights, worth = self._telling(
-                warden, radiometer, self._sending if rows is None else rows
-            )
-            if steady:
-                figure = _chained(channel.steady(self._rng, draws), radiometer.evidence)
-            else:
-                figure = channel.mean_of(radiometer.evidence, radiometer.span_w, self._rng)
-            parts = (worth[chunk] @ figure(view) for view, chunk in sights.views(known.errors))
-            total = sum(parts, np.zeros(draws))
-            evidence[type(radiometer)] += total[known.pairing]
+            received_w = channel.steady(self._rng, draws) if steady else None
+            for radiometer, heard in listener:
+                sights, worth = self._telling(warden, radiometer, rows & heard)
+                if received_w is not None:
+                    figure = _chained(received_w, radiometer.evidence)
+                else:
+                    figure = channel.mean_of(radiometer.evidence, radiometer.span_w, self._rng)
+                parts = (worth[chunk] @ figure(view) for view, chunk in sights.views(known.errors))
+                evidence[radiometer.log_error] += sum(parts, np.zeros(draws))[known.pairing]
         # A warden who is unsure of his noise is either certain or none the wiser, so the error
         # rates of the two kinds multiply.
-        log_error = np.sum([kind.log_error(total) for kind, total in evidence.items()], axis=0)
+        log_error = np.sum([of(total) for of, total in evidence.items()], axis=0)
         advantage = np.abs(np.expm1(log_error))[None]
         return Measured.of_probability(advantage.mean(1), self._half_width(advantage))
 

@@ -7,6 +7,7 @@ from ..planning.problem import Fallback
 from ..records.flight import Flight
 from ..records.link_budget import cautions
 from ..scenario.data_sheet import thermal_noise_dbm
+from ..scenario.modem import PREAMBLE_KEY
 from ..scenario.scenario import Scenario
 from .check import Check
 from .checks import Audit
@@ -133,7 +134,8 @@ def conclusion(verdict: Audit) -> Conclusion:
         f"Wardens who pool the slots reach a detectability of {pooled_text}"
         + ("." if is_limited else ", which is not limited.")
     )
-    sentences.append(f"The wardens are taken to be: {assumed_wardens(scenario)}.")
+    knowing = ", who know the preamble" if any(scenario.values[PREAMBLE_KEY] or ()) else ""
+    sentences.append(f"The wardens are taken to be: {assumed_wardens(scenario)}{knowing}.")
     if verdict.payload_delivered:
         sentences.append(f"The payload is {payload(flight, verdict.bits_delivered)}.")
     warnings = _warnings(flight)

@@ -16,6 +16,8 @@ _OUT_OF_RANGE_M = 1e12
 _ONE = np.ones((1, 1))
 # A target is farther than this from his mean with probability 2e-11.
 _PLAUSIBLE_SIGMAS = np.array([-7.0, 7.0])[:, None, None]
+# Rows of anything that has one for each target.
+BOB, WARDENS = slice(0, 1), slice(1, None)
 
 
 @dataclass(frozen=True)
@@ -216,3 +218,8 @@ def _fields(known: Estimate) -> tuple[complex, ...]:
     spread = known.covariance
     place = known.position_m, spread.axis, known.z_m, spread.major_m2, spread.minor_m2
     return (*place, known.velocity_mps, known.growth_m2ps)
+
+
+def is_within_bobs_error(travel_m: float, places: Sequence[Estimate]) -> bool:
+    """Whether the vehicle's travel is so small that Bob's outage is smooth across it."""
+    return all(travel_m**2 < place.covariance.minor_m2 for place in places)

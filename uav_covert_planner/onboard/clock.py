@@ -2,6 +2,8 @@
 
 import math
 
+# PX4 leaves offboard mode, and the radio keys off, if several ticks in a row are missed.
+TICK_S = 0.05
 # Of all that need not happen in each tick: judging how the vehicle follows, taking one goal of a
 # stream, and sampling a battery. A mean position is quiet over it, and it is short against a turn.
 PERIOD_S = 1.0

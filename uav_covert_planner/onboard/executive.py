@@ -6,28 +6,32 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
-from ..model.arrays import clip_length
+from ..model.arrays import Reals, clip_length
 from ..model.estimate import Estimate
 from ..model.routes import way_out_m
 from ..scenario.changes import with_live_keys_of
 from ..scenario.scenario import Scenario, build_scenario
 from .battery import Batteries, Charge
-from .clock import ClockMonitor
+from .clock import TICK_S, ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
 from .inputs.reading import SAME_M
 from .mission_state import MissionState, Phase
 from .persistence import Persistence
 from .radio.gate import SILENCE, RadioValue, gate, gate_margins_m, tilt_silence
+from .radio.ledger import NOTHING, Ledger, slot_at
 from .radio.silence import Silence
 from .replanning import Answer, Replanning, Request
 from .snapshot import Snapshot, lasting_keys
+from .state_writer import StateWriter
 from .steering.guidance import Guidance
 from .steering.plan_limits import time_to_goal_s
 from .steering.setpoints import CLOSING_S, Setpoint
 
-# PX4 leaves offboard mode, and the radio keys off, if several ticks in a row are missed.
-TICK_S = 0.05
+# How long a cancellation holds up the ticks for each of the writes that it needs.
+_CANCEL_WAIT_S = 0.1
 # An estimator starts on the ground, so a vehicle that has yet to take off is within this of z = 0.
 _LANDED_M = 3.0
 
@@ -46,6 +50,7 @@ class Executive:
         launched: Scenario | None = None,
         own_file: Path | None = None,
         now_s: float = -math.inf,
+        writer: StateWriter | None = None,
     ) -> None:
         """`earlier` ran before the node was configured again: its mission goes on. `launched` is
         what a restarted node would get, if keys were set before this one was first configured.
@@ -54,7 +59,7 @@ class Executive:
         self.clock: ClockMonitor = earlier.clock if earlier else ClockMonitor()
         self.clock.simulated = simulated_clock
         launched = earlier.persistence.launched if earlier else launched or scenario
-        self.persistence: Persistence = Persistence(scenario, launched, own_file)
+        self.persistence: Persistence = Persistence(scenario, launched, own_file, writer)
         self.in_control = True  # false while an autopilot reports that the pilot has it
         self.start_wanted: bool = scenario.values["autostart"]
         self.batteries: Batteries = earlier.batteries if earlier else Batteries()
@@ -207,8 +212,7 @@ class Executive:
         self.radio, self.silence = SILENCE, Silence.CANCELLED
         self.replanning.reset()
         self.guidance.drop_plan()
-        is_stored = self.persistence.store(self.mission, self.inputs)
-        return is_stored and self.persistence.has_file and not self.persistence.fault
+        return self.persistence.flush(self.mission, self.inputs, _CANCEL_WAIT_S)
 
     def _begin_afresh(self, now_s: float) -> None:
         self.mission = MissionState(self.scenario.asked, Snapshot(), now_s)
@@ -219,6 +223,10 @@ class Executive:
         self.guidance.drop_plan()
 
     def tick(self, now_s: float, answer: Answer | None = None) -> Command:
+        return Command(self.steer(now_s, answer), self.gate_radio())
+
+    def steer(self, now_s: float, answer: Answer | None = None) -> Setpoint | None:
+        """The first half of a tick. It never waits for the radio's bookkeeping."""
         step_s = min(max(now_s - self.mission.now_s, 0.0), CLOSING_S)
         self.mission.now_s = max(now_s, self.mission.now_s)
         self._check_file()
@@ -230,8 +238,7 @@ class Executive:
                 self._put_in_force(fitted)
             self.mission.advance(self.scenario.mission)
         self._steer(step_s)
-        self.radio = self._gate_radio()
-        return Command(self.guidance.setpoint, self.radio)
+        return self.guidance.setpoint
 
     def next_request(self) -> Request | None:
         """Call after `tick`, when the solver is free."""
@@ -322,24 +329,62 @@ class Executive:
         """Setpoints begin at the vehicle, so they wait while it may be in either of two places."""
         return self.guidance.setpoint is None and len(self.inputs.feeds[VEHICLE].tracker.tracks) > 1
 
-    def _gate_radio(self) -> RadioValue:
+    def gate_radio(self) -> RadioValue:
+        """The second half of a tick. A value is booked and stored before it is sent, or else is not
+        sent."""
+        mission, unspent = self.mission, self.mission.ledger
+        value, mission.ledger = self._gated()
+        is_sending = value.power_w > 0
+        if not self.persistence.store(mission, self.inputs, is_sending, self._planned_most):
+            has_failed = bool(self.persistence.write_error)
+            reason = Silence.STATE_UNWRITABLE if has_failed else Silence.STATE_SLOW
+            mission.ledger = unspent
+            return self.withhold(self.silence or reason)
+        self.radio = value._replace(slot=value.slot or self._slot)
+        return self.radio
+
+    def withhold(self, reason: Silence) -> RadioValue:
+        """Silence, in place of the value that has just been gated. What that cost stays spent."""
+        mission = self.mission
+        mission.ledger = mission.ledger.charged(SILENCE, None)
+        if mission.packets:
+            mission.packets.cut(mission.elapsed_s)
+        self.silence, self.radio = reason, RadioValue(slot=self._slot)
+        return self.radio
+
+    @property
+    def _slot(self) -> int:
+        return self.mission.slot if self.mission.phase is Phase.FLYING else 0
+
+    def _gated(self) -> tuple[RadioValue, Ledger]:
+        """What may be sent now, and the ledger with that paid for."""
         mission, vehicle, planned = self.mission, self.vehicle, self.guidance.trajectory
-        scenario, ledger, value = self.scenario, self.mission.ledger, SILENCE
+        scenario, ledger = self.scenario, self.mission.ledger
         self.silence = self.inhibition() or self._idleness() or tilt_silence(scenario, vehicle)
         if mission.phase is Phase.CANCELLED:
             self.silence = Silence.CANCELLED
-        if not self.silence and vehicle is not None and planned is not None:
-            age_s = self.inputs.age_s(VEHICLE, mission.now_s)
-            margins_m = gate_margins_m(scenario, vehicle, age_s, self.guidance.setpoint)
-            outlook = self.inputs.outlook(mission.now_s, mission.elapsed_s)
-            wanted, headroom = planned.radio(mission.slot), partial(ledger.headroom, scenario)
-            value = gate(scenario, vehicle, margins_m, outlook, wanted, headroom)
-        # A value is booked and stored before it is sent, or else is not sent.
-        mission.ledger = ledger.charged(value, scenario.radio.bandwidth_hz)
-        if not self.persistence.store(mission, self.inputs, sending=value.power_w > 0):
-            self.silence = self.silence or Silence.STATE_UNWRITABLE
-            mission.ledger, value = ledger, SILENCE
-        return value
+        if self.silence or vehicle is None or planned is None:
+            if mission.packets:
+                mission.packets.cut(mission.elapsed_s)
+            return SILENCE, ledger.charged(SILENCE, None)
+        age_s = self.inputs.age_s(VEHICLE, mission.now_s)
+        margins_m = gate_margins_m(scenario, vehicle, age_s, self.guidance.setpoint)
+        outlook = self.inputs.outlook(mission.now_s, mission.elapsed_s)
+        situation = scenario, vehicle, margins_m, outlook, planned.radio(mission.slot)
+        if mission.packets:
+            return mission.packets.value(*situation, ledger, mission.elapsed_s)
+        value = gate(*situation, partial(ledger.headroom, scenario))
+        return value, ledger.charged(value, scenario.radio.bandwidth_hz)
+
+    def _planned_most(self, ahead_s: float) -> Reals:
+        """The most that the plan spends on one slot, from now until that much later."""
+        mission, planned = self.mission, self.guidance.trajectory
+        if planned is None or mission.phase is not Phase.FLYING:
+            return NOTHING
+        last_slot = slot_at(mission.elapsed_s + ahead_s, mission.ledger.slot_s)
+        values = map(planned.radio, range(mission.slot, last_slot + 2))
+        most: Reals = np.max([mission.ledger.amount(v.power_w, v.exposure) for v in values], axis=0)
+        return most
 
     def _idleness(self) -> Silence | None:
         if (phase := self.mission.phase) is not Phase.FLYING:

@@ -3,8 +3,10 @@
 import math
 from enum import Enum
 
+from ..model.arrays import Reals
 from ..scenario.scenario import Mission, Scenario
-from .radio.ledger import Ledger, slot_at
+from .radio.ledger import NOTHING, Ledger, slot_at
+from .radio.packets import PacketGate
 from .snapshot import Snapshot
 
 
@@ -23,6 +25,9 @@ class MissionState:
         self.cancelled_s = snapshot.cancelled_s
         self.is_climbing_out = snapshot.is_climbing_out
         self.ledger = Ledger(scenario, snapshot.spent)
+        modem, is_under_way = scenario.bob.modem, snapshot.start_s is not None
+        self.packets = modem and PacketGate(scenario, modem, is_under_way)
+        self._bandwidth_hz = scenario.radio.bandwidth_hz or 0.0
 
     @property
     def elapsed_s(self) -> float:
@@ -44,6 +49,8 @@ class MissionState:
         """To `now_s`."""
         if self.phase is Phase.FLYING:
             self.ledger.advance(self.elapsed_s, mission.slots)
+            if self.packets:
+                self.ledger.bits += self.packets.settle(self.elapsed_s) * self._bandwidth_hz
             self.is_over = self.slot > mission.slots
 
     def cancel(self, may_be_low: bool) -> None:
@@ -52,12 +59,12 @@ class MissionState:
             self.is_climbing_out = may_be_low
             self.is_over = True
 
-    def snapshot(self, scenario: Scenario, ahead_s: float) -> Snapshot:
+    def snapshot(self, scenario: Scenario, ahead_s: float, expected: Reals = NOTHING) -> Snapshot:
         """Its own part of one, which covers `ahead_s` more of what is being sent."""
         return Snapshot(
             start_s=self.start_s,
             is_over=self.is_over,
-            spent=self.ledger.prepaid(scenario, ahead_s),
+            spent=self.ledger.prepaid(scenario, ahead_s, expected),
             shortened_s=scenario.shortened_s,
             cancelled_s=self.cancelled_s,
             is_climbing_out=self.is_climbing_out,

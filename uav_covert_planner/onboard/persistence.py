@@ -1,26 +1,51 @@
 """When a snapshot is stored: ahead of the radio, and whenever something new binds it."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..model.arrays import Reals
 from ..scenario.keys import OWN_STATE_FILE
 from ..scenario.scenario import Scenario
 from .clock import MAX_LOSS_S, MAX_STEP_BACK_S
 from .inputs import Inputs
 from .mission_state import MissionState, Phase
+from .radio.ledger import NOTHING
 from .snapshot import Snapshot, lasting_keys
 from .state_file import StateFile, state_path, stored_flight
+from .state_writer import StateWriter
 from .stored_flight import HEARTBEAT_S, StoredFlight
+
+# A slow card is written this many of its writes ahead of the radio, and for slots that take this
+# many times what the plan says. A restart then forfeits more, but the radio need not pause.
+_WRITES_AHEAD, _PLAN_FACTOR = 3.0, 1.5
+
+# For a time ahead: the most that the plan spends on one slot until then.
+Forecast = Callable[[float], Reals]
+
+
+class _Write(NamedTuple):
+    """One that may still be under way."""
+
+    future: "Future[None]"
+    snapshot: Snapshot
+    began_s: float
 
 
 class Persistence:
     """Keeps the state file up to date for the executive, and says when it cannot be trusted."""
 
     def __init__(
-        self, scenario: Scenario, launched: Scenario, own_file: Path | None = None
+        self,
+        scenario: Scenario,
+        launched: Scenario,
+        own_file: Path | None = None,
+        writer: StateWriter | None = None,
     ) -> None:
         """`launched` is what a restarted node would be given."""
         path = state_path(scenario.values["state_file"], own_file)
@@ -33,11 +58,10 @@ class Persistence:
         self.inherited: StoredFlight | None = None
         self._is_of_another_scenario = False
         self._written, self._written_s = Snapshot(), -math.inf
+        self.writer = writer or StateWriter()
+        self._writing: _Write | None = None
+        self._slow_s = 0.0  # how long the last write outlasted the tick that began it
         self._lasting: tuple[Scenario | None, Phase | None, dict[str, Any]] = None, None, {}
-
-    @property
-    def has_file(self) -> bool:
-        return self._file is not None
 
     def load(self) -> Snapshot:
         """An empty one, and a fault, if the file cannot be trusted."""
@@ -76,6 +100,9 @@ class Persistence:
     def replace_file(self) -> None:
         """The next write replaces it, whatever mission it was of."""
         self._written, self.fault = Snapshot(start_s=-math.inf), ""  # which is no mission's
+        self._writing = (
+            None  # the writer keeps the order, so the next write still has the last word
+        )
 
     def shift(self, step_s: float) -> None:
         """The clock was set, so the file's times are of the old one."""
@@ -97,35 +124,84 @@ class Persistence:
             self._lasting = scenario, phase, lasting
         return self._lasting[2]
 
-    def store(self, mission: MissionState, inputs: Inputs, sending: bool = False) -> bool:
-        """Writes the file if it no longer holds all that binds. False if that fails."""
-        if self._file is None or self.fault or not self._is_due(mission, inputs, sending):
+    def store(
+        self,
+        mission: MissionState,
+        inputs: Inputs,
+        sending: bool = False,
+        forecast: Forecast | None = None,
+    ) -> bool:
+        """Has the file written if it no longer holds all that binds. False if that has failed, or
+        if the radio is `sending` and a restart would not yet own up to that."""
+        if self._file is None or self.fault:
             return True
-        scenario = inputs.scenario
-        snapshot = mission.snapshot(scenario, MAX_LOSS_S * sending)
-        heard = inputs.heard(optional_only=mission.start_s is None)
-        changed = self.lasting(scenario, mission.phase)
-        written_s = mission.now_s if mission.now_s >= 0 else self._written.written_s
-        snapshot = replace(snapshot, changed=changed, heard=heard, written_s=written_s)
-        try:
-            self._file.store(snapshot)
-        except OSError as error:  # the next tick tries again
-            self.write_error = f"cannot write state_file {self._file.path}: {error.strerror}"
+        self._collect(mission.now_s)
+        expected = NOTHING
+        if self._slow_s and forecast is not None:
+            expected = _PLAN_FACTOR * forecast(self._ahead_s)
+        will_send = sending or bool(expected.any())
+        if self._writing is None and self._is_due(mission, inputs, will_send):
+            snapshot = self._snapshot(mission, inputs, self._ahead_s * will_send, expected)
+            future = self.writer.begin(partial(self._file.store, snapshot))
+            self._writing = _Write(future, snapshot, mission.now_s)
+            self._collect(mission.now_s)
+        if self.write_error:
             return False
-        self._written, self._written_s, self.write_error = snapshot, mission.now_s, ""
-        return True
+        return not sending or self._covers(mission, inputs.scenario)
+
+    def flush(self, mission: MissionState, inputs: Inputs, timeout_s: float | None = None) -> bool:
+        """Waits until the file holds all that binds. False if it does not within that time."""
+        for _ in range(2):  # the write that is under way may be of an older snapshot
+            self.store(mission, inputs)
+            if self._writing is not None:
+                wait([self._writing.future], timeout_s)
+        is_stored = self.store(mission, inputs) and self._writing is None
+        return is_stored and self._file is not None and not self.fault
+
+    @property
+    def _ahead_s(self) -> float:
+        return MAX_LOSS_S + _WRITES_AHEAD * self._slow_s
+
+    def _snapshot(
+        self, mission: MissionState, inputs: Inputs, ahead_s: float, expected: Reals
+    ) -> Snapshot:
+        return replace(
+            mission.snapshot(inputs.scenario, ahead_s, expected),
+            changed=self.lasting(inputs.scenario, mission.phase),
+            heard=inputs.heard(optional_only=mission.start_s is None),
+            written_s=mission.now_s if mission.now_s >= 0 else self._written.written_s,
+        )
+
+    def _collect(self, now_s: float) -> None:
+        """Takes note of a write that has ended. After a failure the next tick tries again."""
+        if self._file is None or self._writing is None or not self._writing.future.done():
+            return
+        write, self._writing = self._writing, None
+        try:
+            write.future.result()
+        except OSError as error:
+            self.write_error = f"cannot write state_file {self._file.path}: {error.strerror}"
+            return
+        self._written, self._written_s, self.write_error = write.snapshot, write.began_s, ""
+        if math.isfinite(write.began_s):
+            self._slow_s = max(now_s - write.began_s, 0.0)
+
+    def _covers(self, mission: MissionState, scenario: Scenario) -> bool:
+        written = self._written
+        is_covered = mission.ledger.is_covered_by(written.spent, scenario.mission.slots)
+        return is_covered and written.start_s == mission.start_s
 
     def _is_due(self, mission: MissionState, inputs: Inputs, sending: bool) -> bool:
         written, ledger, scenario = self._written, mission.ledger, inputs.scenario
         if (
-            written.start_s != mission.start_s
+            bool(self.write_error)
+            or not self._covers(mission, scenario)
             or (written.start_s is not None and written.is_over != mission.is_over)
             or written.cancelled_s != mission.cancelled_s
             or written.is_climbing_out != mission.is_climbing_out
             or (written.written_s is not None and mission.now_s - written.written_s >= HEARTBEAT_S)
             or written.shortened_s != scenario.shortened_s
             or written.changed != self.lasting(scenario, mission.phase)
-            or not ledger.is_covered_by(written.spent, scenario.mission.slots)
             or (ledger.has_delivered(scenario) and written.spent.bits < ledger.bits)
         ):
             return True

@@ -135,8 +135,9 @@ class Replanning:
             spent += np.maximum(amount(mission.slot) - ledger.in_slot, 0.0)
         spent += sum(map(amount, range(mission.slot + 1, until_slot + 1)))
         # The gate sends nothing that it could not pay for until it lapses, so the last value needs
-        # that much room.
-        spent += amount(until_slot + 1) * INTEGRATES * LAPSE_S / ledger.slot_s
+        # that much room. A packet is paid for when it begins.
+        if not self._guidance.scenario.bob.modem:
+            spent += amount(until_slot + 1) * INTEGRATES * LAPSE_S / ledger.slot_s
         return spent
 
     def receive(self, answer: Answer, now_s: float) -> Plan | None:

@@ -183,6 +183,8 @@ def _radio(executive: Executive) -> Report:
     if scenario.radio.bandwidth_hz:
         numbers["rate_bps"] = value.rate_bps_hz * scenario.radio.bandwidth_hz
         numbers["bits_delivered"] = ledger.bits
+    if packets := executive.mission.packets:
+        numbers |= {"whole_packets": packets.whole_packets, "cut_packets": packets.cut_packets}
     if scenario.payload_bits_per_hz:
         numbers["payload_bits"] = scenario.values["mission.payload_bits"]
     values = {key: f"{number:.6g}" for key, number in numbers.items()}
@@ -201,7 +203,7 @@ def _radio(executive: Executive) -> Report:
         return Report("radio", Level.OK, "silent as planned", values)
     if value.cap_w < scenario.radio.floor_w:
         return Report("radio", Level.WARN, "silent: the cap is below radio.min_power_dbm", values)
-    cause = "no mode fits the cap and the budgets" if scenario.bob.modem else "a budget is spent"
+    cause = "no packet fits the cap and the budgets" if scenario.bob.modem else "a budget is spent"
     return Report("radio", Level.OK, f"silent: {cause}", values)
 
 

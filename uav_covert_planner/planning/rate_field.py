@@ -52,8 +52,12 @@ class RateField:
         bob, wardens = problem.geometries(xy_m, ahead_s, z_m)
         detection = SmoothDetection(scenario.wardens, wardens)
         self._gain = scenario.bob.smooth_snr_per_w(bob)
-        self._caps = _faded_at_floor(problem, detection, detection.caps_w(scenario.covertness))
+        caps_w = detection.caps_w(scenario.covertness)
         self._costs = [] if problem.exposure_budget is None else detection.exposure_costs()
+        if (gain := scenario.bob.rate.least_preamble_gain) > 1:
+            caps_w = caps_w.times(1 / gain)
+            self._costs = [(kind, cost.times(gain ** ORDERS[kind])) for kind, cost in self._costs]
+        self._caps = _faded_at_floor(problem, detection, caps_w)
         self.snr_per_w: Reals = self._gain.value[0]
         self._cap_w = np.minimum(self._caps.value.min(0), scenario.radio.peak_w)
         self._exposure_cost = _summed_by_kind(self._costs)

@@ -75,7 +75,9 @@ def _shapings(problem: Problem) -> list[Problem]:
     scenario = problem.scenario
     if (modem := scenario.bob.modem) is None:
         return [problem]
-    ideal = replace(scenario, bob=replace(scenario.bob, rate=Shannon(modem.keys)))
+    shannon = Shannon(modem.keys)
+    shannon.least_preamble_gain = modem.least_preamble_gain
+    ideal = replace(scenario, bob=replace(scenario.bob, rate=shannon))
     return [problem, replace(problem, scenario=ideal)]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -109,10 +109,13 @@ def _from_ros1(record: Record) -> bytes:
 
 def deserialise(record: Record) -> Any:
     """None if the bytes are not a message of the record's type."""
-    try:
-        return typestore().deserialize_cdr(record.data, record.type_name)
-    except Exception:  # as in `read_bag`
-        return None
+    # rclpy's `serialize_message` appends four stray bytes for each empty array of doubles, and a
+    # radio command has three.
+    for stray in (0, 4, 8, 12):
+        with suppress(Exception):  # as in `read_bag`
+            data = record.data[: len(record.data) - stray]
+            return typestore().deserialize_cdr(data, record.type_name)
+    return None
 
 
 @contextmanager

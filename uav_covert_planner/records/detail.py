@@ -23,6 +23,8 @@ class Sent(NamedTuple):
     z_m: Reals
     stages: Indices  # into the flight's scenarios, shaped (moments, rows)
     known: tuple[Targets, ...]
+    # Of its packet. A packet that is cut has still given its whole preamble away.
+    packet_share: Reals
 
 
 class Track(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from ..api import MissionPlan
 from ..model.arrays import Points, Reals
 from ..model.detectors.calibrated import MIN_SAMPLES
-from ..model.estimate import Targets
+from ..model.estimate import BOB, WARDENS, Targets
 from ..model.exposure import pooled_detectability
 from ..model.radio import dbm, decibels, watts
 from ..model.wardens import Detection
@@ -22,7 +22,6 @@ from ..scenario.listeners import Listeners, real_listeners
 from ..scenario.scenario import Scenario
 from .detail import Detail, Sent, Track
 
-BOB, WARDENS = slice(0, 1), slice(1, None)
 _ROUNDING = 1 - 1e-9
 # The mean rate is that of the rows, as in flight.csv, unless a bag's values add up to less than
 # this share of it.
@@ -96,7 +95,8 @@ class Flight:
         slot = np.arange(len(self.xy_m))
         stage = np.searchsorted([change.first_row for change in self.changes], slot, "right")
         rows = self.power_w, self.rate_bps_hz, self.xy_m, self.z_m
-        return Sent(slot, slot, np.ones(len(slot)), *rows, stage[None], (self.targets,))
+        whole = np.ones(len(slot))
+        return Sent(slot, slot, whole, *rows, stage[None], (self.targets,), whole)
 
     @property
     def track(self) -> Track:
@@ -197,6 +197,11 @@ class Flight:
         geometry = self.targets.select(BOB).seen_from(self.xy_m, self.z_m)
         return self.scenario.bob.assured_snr_per_w(geometry)
 
+    @cached_property
+    def heard_w(self) -> Reals:
+        """The powers at which a waveform that is keyed throughout would give as much away."""
+        return self.power_w * self.scenario.bob.rate.preamble_gain_at(self.rate_bps_hz)
+
     @property
     def best_snr(self) -> float:
         return float((self.snr_per_w * self.power_w).max())
@@ -217,12 +222,12 @@ class Flight:
     def detectability(self) -> Reals:
         """In each slot, by the model: the figure that the slot limit applies to."""
         return self.in_force(
-            lambda then: self.detection.detectability(self.power_w, then.covertness.confidence)
+            lambda then: self.detection.detectability(self.heard_w, then.covertness.confidence)
         )
 
     def mission_detectability(self) -> float:
         """Of all slots and wardens pooled: the model's upper bound, which the planner budgets."""
-        return pooled_detectability(self.detection.exposure(self.power_w).sum(1))
+        return pooled_detectability(self.detection.exposure(self.heard_w).sum(1))
 
     @cached_property
     def worst_detectability(self) -> float:
@@ -249,7 +254,9 @@ class Flight:
         geometry = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
         noise_w = np.array([[watts(noise_dbm)] for noise_dbm in listeners.noises_dbm])
         sent, square_w2 = self.sent, np.zeros(len(self.xy_m))
-        np.add.at(square_w2, sent.slot, sent.share * sent.power_w**2)
+        gain = scenario.bob.rate.preamble_gain_at(sent.rate_bps_hz)
+        share = np.where(gain > 1, sent.packet_share, sent.share)
+        np.add.at(square_w2, sent.slot, share * (gain * sent.power_w) ** 2)
         rms_snr = [
             np.sqrt(link.gain(geometry.rows(rows)).moment(2) * square_w2) / noise_w[rows]
             for rows, link, _, _ in scenario.wardens
@@ -295,4 +302,5 @@ def _calibrated_bound(rms_snr: Reals, samples: float) -> float:
 def cap_w(scenario: Scenario, detection: Detection) -> Reals:
     """The most that the slot limit and the peak power allow."""
     covertness = replace(scenario.covertness, max_mission_detectability=None)
-    return np.minimum(detection.cap_w(covertness), scenario.radio.peak_w)
+    wardens_cap_w = detection.cap_w(covertness) / scenario.bob.rate.least_preamble_gain
+    return np.minimum(wardens_cap_w, scenario.radio.peak_w)

@@ -50,24 +50,26 @@ def binding(flight: Flight) -> Binding | None:
     """The limit that a plan would reach first if it were louder. None if it is silent for no
     limit's sake, or if more power would bring no more data."""
     scenario, power_w, modem = flight.scenario, flight.power_w, flight.scenario.bob.modem
+    heard_w = flight.heard_w
     if lacking := silence(flight):
         power_w = lacking.needed_w * (np.arange(len(power_w)) == lacking.slot)
+        heard_w = power_w * lacking.preamble_gain
     is_flat_out = modem is not None and flight.rate_bps_hz.min() >= modem.mode_bps_hz[-1]
     if not power_w.any() or flight.payload_delivered or is_flat_out:
         return None
-    headroom_db, names = _limits(flight).headroom_db(power_w), scenario.values["wardens"]
+    headroom_db, names = _limits(flight).headroom_db(power_w, heard_w), scenario.values["wardens"]
     # Some slot's cap often binds beside a budget, which then decides far more.
     budgets = (key for key in (MISSION_KEY, "radio.average_power_dbm") if key in headroom_db)
     key = min(headroom_db, key=headroom_db.__getitem__)
     key = key if lacking else next((k for k in budgets if headroom_db[k] < _SPENT_DB), key)
     if key == MISSION_KEY:
-        heard = flight.detection.exposures(power_w).sum(2)
+        heard = flight.detection.exposures(heard_w).sum(2)
         each = np.array([surprisal(row) for row in heard])
         # Within one kind of detector, it is the exposures that add up.
         each = heard.sum(1) if np.count_nonzero(heard.sum(0)) == 1 else each
         return Binding(key, names[each.argmax()], float(each.max() / each.sum()))
     if key == SLOT_KEY:
-        nearest = flight.detection.detectabilities(power_w, scenario.covertness.confidence).argmax(
+        nearest = flight.detection.detectabilities(heard_w, scenario.covertness.confidence).argmax(
             0
         )
         return Binding(

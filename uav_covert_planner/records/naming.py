@@ -9,7 +9,8 @@ from ..scenario.scenario import Scenario
 from ..wire import topics
 
 log = logging.getLogger(__name__)
-_OWN = (topics.POWER, topics.ODOM, topics.ADAPTED_ODOM)
+_ODOMETRY = topics.ODOM, topics.ADAPTED_ODOM
+_OWN = topics.POWER, topics.COMMAND, *_ODOMETRY
 
 
 class Naming(NamedTuple):
@@ -38,7 +39,7 @@ def naming(
             inputs = listed([topics.ODOM, *targets])
             raise InputError(f"--remap {old}:={new}: this scenario's inputs are {inputs}")
     # A flight recorded in a namespace is recognised by the topics that only we use.
-    spaces = _spaces(held, [topics.POWER, *targets])
+    spaces = _spaces(held, [topics.POWER, topics.COMMAND, *targets])
     if namespace is not None:
         space = f"{namespace.strip('/')}/".lstrip("/")
         if not any(space + name in held for name in (*_OWN, *targets)):
@@ -95,7 +96,7 @@ def _chosen(
     vehicles = {s for s in inner if any(s + name in held for name in _OWN)}
     flown = {s for s in inner if s + topics.POWER in held}
     # A planner in a namespace may have had its inputs remapped to the top level.
-    borrowers = {s for s in flown if not any(s + name in held for name in _OWN[1:])}
+    borrowers = {s for s in flown if not any(s + name in held for name in _ODOMETRY)}
     if topics.POWER in held or not inner or (whole and not borrowers):
         return ""
     candidates = (borrowers if whole else flown) or vehicles or inner

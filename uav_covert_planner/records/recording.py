@@ -97,7 +97,8 @@ class Recording:
         on changes, and it excuses no radio value that could otherwise pass."""
         if next(self.messages(topics.CHANGES))[0] < changed_s:
             return False
-        sent_s = (t for t, record in self.records(topics.POWER) if self._is_sending(record))
+        radio = topics.COMMAND if self.has(topics.COMMAND) else topics.POWER
+        sent_s = (t for t, record in self.records(radio) if self._is_sending(record))
         begins_late = any(
             start_s < self.span_s[0] - 2 * LAPSE_S for start_s in self.account.starts_s
         )
@@ -126,8 +127,13 @@ class Recording:
             self._records[self._names.ours[record.topic]].append(record)
 
     def _is_sending(self, record: Record) -> bool:
-        is_power = self._names.ours[record.topic] == topics.POWER
-        return is_power and (message := deserialise(record)) is not None and message.data > 0
+        topic = self._names.ours[record.topic]
+        if topic not in (topics.POWER, topics.COMMAND) or (message := deserialise(record)) is None:
+            return False
+        if topic == topics.POWER:
+            return bool(message.data > 0)
+        named = (zip(message.joint_names, p.positions, strict=False) for p in message.points)
+        return any(dict(pairs).get("power_w", 0) > 0 for pairs in named)
 
     def _accounts(self) -> dict[str, Account]:
         return accounts(self.records(topics.DIAGNOSTICS))

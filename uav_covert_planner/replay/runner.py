@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..onboard.clock import TIME_TOLERANCE_S
-from ..onboard.executive import TICK_S, Executive
+from ..onboard.clock import TICK_S, TIME_TOLERANCE_S
+from ..onboard.executive import Executive
 from ..onboard.inputs import Reading
 from ..onboard.radio.gate import LAPSE_S
 from ..onboard.replanning import Answer
@@ -18,7 +18,7 @@ from ..onboard.status import Level, reports
 from ..records import bag
 from ..records.flight import Flight
 from ..records.recording import Recording
-from ..records.resample.outputs import Outputs, control_series, recorded_outputs
+from ..records.resample.outputs import Commanded, Outputs, control_series, recorded_outputs
 from ..records.resample.rows import RecordedMission
 from ..records.resample.track import true_track
 from ..records.screening import Event
@@ -182,8 +182,8 @@ def _run(
             else None
         )
         writer.add(Tick(now_s, command, news))
-        outputs.power_w.append((now_s, command.radio.power_w))
-        outputs.rate_bps_hz.append((now_s, command.radio.rate_bps_hz))
+        value = command.radio
+        outputs.add(Commanded(now_s, now_s, LAPSE_S, value.power_w, value.rate_bps_hz, value.slot))
         if command.setpoint is not None:
             outputs.setpoints_m.append((now_s, command.setpoint.xy_m))
             outputs.heights_m.append((now_s, command.setpoint.z_m))

@@ -4,8 +4,11 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from ..onboard.clock import TICK_S
+from ..onboard.radio.gate import LAPSE_S
 from ..wire import topics
 from ..wire.encode import Encoder
 
@@ -21,10 +24,15 @@ EACH = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Reliable matches both kinds of subscriber.
 RELIABLE = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# A radio value is published within this of being gated, or not at all.
+MAX_DELAY_S = TICK_S
+# So DDS must give up on delivering it by then, or it would arrive after it has lapsed.
+_LAPSING = QoSProfile(depth=10, lifespan=Duration(seconds=LAPSE_S - MAX_DELAY_S))
 
 
-def qos_of(topic: str) -> Any:
-    """What we publish a topic with."""
+def _published_with(topic: str) -> Any:
+    if topic in topics.RADIO:
+        return _LAPSING
     return LATCHED if topic in topics.LATCHED else RELIABLE
 
 
@@ -61,7 +69,7 @@ class Endpoints:
         events = PublisherEventCallbacks(use_default_callbacks=False)
         self._publishers.append(
             self.node.create_publisher(
-                TYPES[type_name], topic, qos_of(topic), event_callbacks=events
+                TYPES[type_name], topic, _published_with(topic), event_callbacks=events
             )
         )
         return self._publishers[-1]

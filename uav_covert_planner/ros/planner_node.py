@@ -13,11 +13,13 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from ..errors import InputError
-from ..onboard.executive import TICK_S, Executive
+from ..onboard.clock import TICK_S
+from ..onboard.executive import Executive
 from ..onboard.inputs import VEHICLE
 from ..onboard.inputs.goals import Goals
 from ..onboard.mission_state import Phase
 from ..onboard.mission_status import mission_status
+from ..onboard.state_writer import StateWriter
 from ..onboard.status import Level, Report, in_words
 from ..scenario.changes import as_announced, described, live_changes
 from ..scenario.scenario import Scenario
@@ -48,6 +50,7 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._session: Session | None = None
         # It outlives a clean-up, so that configuring again does not refill the budgets.
         self._executive: Executive | None = None
+        self._state_writer = StateWriter(threaded=True)
         self._tick_timer: Any = None
         self._fault, self._followed = "", "{}"
         self._born_s, self._watched_s = time.monotonic(), 0.0
@@ -105,6 +108,7 @@ class PlannerNode(EveryOverride, LifecycleNode):
                 launched,
                 self._own_state_file,
                 self._endpoints.now_s(),
+                self._state_writer,
             )
             if self._cancel_is_pending:
                 executive.cancel()
@@ -163,6 +167,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._stand_down()
         if self._session is not None:
             self._session.solver.stop(0.0)
+            executive = self._session.executive  # the next one reads the file
+            executive.persistence.flush(executive.mission, executive.inputs)
         self._session = self._scenario_parameters.scenario = None
         self._endpoints.close()
 
@@ -171,6 +177,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._stand_down()
         # Best-effort subscribers acknowledge nothing, so give the last silence time to reach them.
         time.sleep(0.1)
+        if (executive := self._executive) is not None:
+            executive.persistence.flush(executive.mission, executive.inputs, 1.0)
         return self._session is None or self._session.solver.stop(0.5)
 
     def _change(self, scenario: Scenario) -> None:
@@ -214,14 +222,16 @@ class PlannerNode(EveryOverride, LifecycleNode):
         return response
 
     def _cancel(self, request: Any, response: Any) -> Any:
+        if self._session is not None:
+            self._session.silence()
         if self._executive is None:
             self._cancel_is_pending, is_stored = True, False
         else:
             is_stored = self._executive.cancel()
-        if self._session is not None:
-            self._session.silence()
         response.success = True
-        response.message = "cancelled" if is_stored else "cancelled, but not stored for a restart"
+        response.message = (
+            "cancelled" if is_stored else "cancelled, but not stored for a restart yet"
+        )
         self._report([])
         return response
 

@@ -9,10 +9,11 @@ from typing import Any
 from rclpy.duration import Duration
 
 from ..onboard.battery import Charge
-from ..onboard.clock import MAX_SLEW_S
-from ..onboard.executive import TICK_S, Command, Executive
+from ..onboard.clock import MAX_SLEW_S, TICK_S
+from ..onboard.executive import Executive
 from ..onboard.inputs import VEHICLE, Reading
 from ..onboard.radio.gate import SILENCE
+from ..onboard.radio.silence import Silence
 from ..onboard.status import Report, reports
 from ..planning.backends import backend_for
 from ..scenario.changes import announcement, with_live_keys_of
@@ -24,7 +25,7 @@ from ..wire.battery import battery_state, charge_of
 from ..wire.decode import Decoder, decoder
 from ..wire.outputs import ChangeDetector, PlanAhead, PlanMessages
 from .adapters import create_adapter, needing_messages
-from .endpoints import EACH, LATCHED, Endpoints, encoder
+from .endpoints import EACH, LATCHED, MAX_DELAY_S, Endpoints, encoder
 from .markers import markers
 from .placing.transforms import Transforms
 from .solver_thread import SolverThread
@@ -149,11 +150,12 @@ class Session:
         while self._early and now_s:
             self._offer(*self._early.popitem())
         executive.in_control = self._adapter.in_control(now_s)
-        command = executive.tick(now_s, answer)
+        setpoint = executive.steer(now_s, answer)
         self._adapter.way_back = self._transforms.way_back
         changed = self._announce_changes()
-        self._adapter.send(command.setpoint, executive.vehicle, now_s)
-        self._publish(self._encode.command(command, now_s))
+        self._adapter.send(setpoint, executive.vehicle, now_s)
+        self._publish(self._encode.setpoint(setpoint, now_s))
+        self._publish_radio(now_s)
         if self._adapter.odometry_is_foreign:
             self._publish(self._adapted())
         if news := self._changes.has_changed(executive, answer) or changed:
@@ -171,6 +173,14 @@ class Session:
         if self._simulated_clock and executive.mission.elapsed_s + 1.5 * TICK_S > self._needed_s:
             self.solver.wait(_SOLVE_WAIT_S)
         return news
+
+    def _publish_radio(self, now_s: float) -> None:
+        """A value is for where the vehicle was at `now_s`, so one that was held up is withheld."""
+        value = self.executive.gate_radio()
+        messages = list(self._encode.radio(value, now_s))
+        if value.power_w and abs((later_s := self._endpoints.now_s()) - now_s) > MAX_DELAY_S:
+            messages = list(self._encode.radio(self.executive.withhold(Silence.LATE), later_s))
+        self._publish(messages)
 
     def _announce_changes(self) -> bool:
         """They go out before the first radio value that they hold for."""
@@ -212,7 +222,9 @@ class Session:
         )
 
     def silence(self) -> None:
-        self._publish(self._encode.command(Command(None, SILENCE), 0.0))
+        if packets := self.executive.mission.packets:
+            packets.cut(self.executive.mission.elapsed_s)
+        self._publish(self._encode.radio(SILENCE, self._endpoints.now_s()))
         self._publish(self._plan_messages.messages(None, 0.0))
 
     def stand_down(self) -> None:
@@ -221,6 +233,6 @@ class Session:
         self._adapter.stop()
         self.executive.guidance.release()
         deadline_s = time.monotonic() + _LAST_WORD_S
-        for topic in (topics.ENABLE, topics.POWER, topics.RATE, topics.SCHEDULE):
+        for topic in (*topics.RADIO, topics.SCHEDULE):
             left_s = max(deadline_s - time.monotonic(), 0.0)
             self._publishers[topic].wait_for_all_acked(Duration(seconds=left_s))

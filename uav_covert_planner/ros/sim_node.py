@@ -8,19 +8,19 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message, serialize_message
 
-from ..onboard.executive import TICK_S
+from ..onboard.clock import TICK_S
 from ..scenario.changes import as_announced
 from ..scenario.scenario import Scenario
 from ..sim.world import World
 from ..wire import topics
 from ..wire.battery import battery_state
 from ..wire.decode import seconds
-from .endpoints import TYPES, Endpoints, encoder, qos_of
+from .endpoints import LATCHED, RELIABLE, TYPES, Endpoints, encoder
 from .main import stop_requested
 from .parameters import run_configured
 
 Recorder = Callable[[str, str, float, bytes], None]  # topic, type, time, serialised message
-_RADIO = frozenset((topics.POWER, topics.RATE, topics.ENABLE))
+_RADIO = frozenset(topics.RADIO)
 # How long a planner that answered the last step is waited for, on wall time.
 _PATIENCE_S = 1.0
 
@@ -53,9 +53,8 @@ class Simulation:
         heard = {topics.SETPOINT, topics.SCHEDULE, *_RADIO}
         for topic, kind in topics.OUTPUTS.items():
             if topic in heard or (record and topic != topics.MARKERS):
-                endpoints.subscribe(
-                    topic, kind, partial(self._take, topic), qos_of(topic), raw=True
-                )
+                qos = LATCHED if topic in topics.LATCHED else RELIABLE
+                endpoints.subscribe(topic, kind, partial(self._take, topic), qos, raw=True)
         self._steps, self._due_s = 0, time.monotonic()
         self._awaited: set[str] = set(_RADIO)
         self._heard_planner = False

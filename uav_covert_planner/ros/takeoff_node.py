@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..onboard.executive import TICK_S
+from ..onboard.clock import TICK_S
 from ..onboard.inputs import VEHICLE, Inputs
 from ..onboard.steering.setpoints import Setpoint
 from ..scenario.scenario import Scenario

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from .data_sheet import thermal_noise_dbm
-from .modem import RATE_KEY, SNR_KEY
+from .modem import PREAMBLE_KEY, RATE_KEY, SNR_KEY
 from .scenario import Scenario
 
 # A noise that was rounded to the thermal floor is not under it.
@@ -36,6 +36,11 @@ def _of_noise(scenario: Scenario) -> Iterator[str]:
 
 def _of_modes(scenario: Scenario) -> Iterator[str]:
     values, bandwidth_hz = scenario.values, scenario.radio.bandwidth_hz or 0.0
+    if values[SNR_KEY] and values[PREAMBLE_KEY] is None:
+        yield (
+            f"{PREAMBLE_KEY} is not given, so the preset takes the waveform for one that is keyed "
+            "throughout: a warden who knows a preamble does far better"
+        )
     for snr_db, rate_bps in zip(values[SNR_KEY] or (), values[RATE_KEY] or (), strict=True):
         if rate_bps > (most_bps := bandwidth_hz * math.log2(1 + 10 ** (snr_db / 10))):
             yield (

@@ -48,6 +48,7 @@ _PRESET = """
 `preset: paper` takes the defaults below, which make up [the source paper's scenario](paper.md). It
 is for study: its warden is far weaker than a real one, and only single slots are limited. A command
 without a scenario uses it, and so does `load_scenario(None)`. Any key that you give still counts.
+Without `radio.mode_preamble_s`, no mode has a preamble.
 
 | Key | Default under the preset |
 |---|---|

@@ -170,9 +170,14 @@ GENERAL = (
     _number("radio.snr_gap_db", 0.0, 0, 60, "A modem with continuous rates needs this much more "
             "signal than Shannon's capacity says."),
     Parameter("radio.mode_snr_db", "numbers", None, "The least signal-to-noise ratio, in "
-              "`radio.bandwidth_hz`, for each of the modem's modes. A slot then uses one mode, at "
-              "the least power that carries it, or is silent.", -100, 100),
-    Parameter("radio.mode_rate_bps", "numbers", None, "Each of those modes' rate.", 1e-6, 1e13),
+              "`radio.bandwidth_hz`, for each of the modem's modes. A slot is then [one packet]"
+              "(radio.md#packets), or silence. Listing several says that Bob's receiver hears "
+              "them all at once, which an SX127x does not.", -100, 100),
+    Parameter("radio.mode_rate_bps", "numbers", None, "For each mode, the bits in one packet over "
+              "`mission.slot_s`.", 1e-6, 1e13),
+    _required(Parameter("radio.mode_preamble_s", "numbers", None, "Only with modes. For each, how "
+                        "much of a packet [a warden can know in advance](radio.md#preambles). It "
+                        "is 0 only for a waveform that is keyed throughout.", 0, 600)),
     _required(_number("radio.frequency_hz", None, 1e5, 1e12, "The carrier, which gives the link "
                       "in free space. A measured link does without it.")),
     _required(_number("radio.bandwidth_hz", None, 1, 1e12, "Turns rates into bits. A calibrated "

@@ -13,6 +13,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "vehicle.max_accel_mps2": None,
         "vehicle.position_std_m": 0.25,
         "radio.bandwidth_hz": None,
+        "radio.mode_preamble_s": None,
         "radio.antenna": "isotropic",
         "channel.reference_gain_db": -60.0,
         "channel.shadowing_db": 0.0,

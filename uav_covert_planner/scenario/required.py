@@ -14,6 +14,7 @@ _HINTS = {
     "radio.frequency_hz": ("2.4e+9", "or the link that `uav-covert calibrate` fits"),
     "radio.bandwidth_hz": ("1.0e+6", "of the signal"),
     "radio.antenna": ("dipole", "isotropic, dipole or patch; or give radio.antenna_pattern_db"),
+    "radio.mode_preamble_s": ("[{preambles}]", "of each mode; this is LoRa's at SF7 and 125 kHz"),
     "wardens": ("[{wardens}]", "a name for each one who may listen"),
     "bob.position_m": ("[100.0, 50.0]", "where the receiver stands"),
     "position_m": ("[100.0, 1500.0]", "where this warden stands"),
@@ -51,12 +52,16 @@ def missing_keys(given: Mapping[str, Any]) -> list[MissingKey]:
         lacking.discard("radio.frequency_hz")
     if not by_law:
         lacking.discard("radio.antenna")
+    modes = values["radio.mode_snr_db"] or ()
+    if not modes:
+        lacking.discard("radio.mode_preamble_s")
 
     missing = []
+    lists = {"wardens": ", ".join(wardens), "preambles": ", ".join("0.012544" for _ in modes)}
     for key in known:
         if key in lacking:
             example, meaning = _HINTS.get(key) or _HINTS[key.partition(".")[2]]
-            missing.append(MissingKey(key, example.format(wardens=", ".join(wardens)), meaning))
+            missing.append(MissingKey(key, example.format(**lists), meaning))
     return missing
 
 

@@ -8,9 +8,10 @@ from ..errors import InputError
 from ..records.flight import Flight
 from ..records.link_budget import Binding, binding, cautions
 from ..scenario.keys import overridden
+from ..scenario.modem import SNR_KEY
 from ..scenario.scenario import Scenario
 from .batch import Result, Run, RunAll
-from .levers import LEVERS, Keys, pulled
+from .levers import LEVERS, Keys, one_mode, pulled
 
 # A lever that gains less than this share is not worth naming.
 NOTABLE = 0.02
@@ -42,6 +43,7 @@ class Advice(NamedTuple):
     combined: Option | None
     least: Option | None  # that is enough, if the scenario is not
     cautions: list[str]
+    modes: dict[int, Option]  # each of several modes alone, by its index, the best first
 
 
 class _Planner:
@@ -55,6 +57,17 @@ class _Planner:
         for shares in settings:
             with suppress(InputError):  # such as too few samples in a narrow band
                 asked.append((shares, pulled(self._scenario, shares)))
+        return self._planned(asked)
+
+    def modes(self) -> dict[int, Option]:
+        """Many receivers hear one mode at a time, so each is planned alone."""
+        count = len(self._scenario.values[SNR_KEY] or ())
+        if count < 2:
+            return {}
+        asked = [({str(mode): 1.0}, one_mode(self._scenario, mode)) for mode in range(count)]
+        return {int(option.name): option for option in self._planned(asked)}
+
+    def _planned(self, asked: list[tuple[Shares, Keys]]) -> list[Option]:
         new = {repr(keys): keys for _, keys in asked if repr(keys) not in self._known}
         runs = [Run(overridden(self._scenario.given, keys)) for keys in new.values()]
         self._known |= zip(new, self._run_all(runs), strict=True)
@@ -92,7 +105,8 @@ def advise(scenario: Scenario, run_all: RunAll) -> Advice:
         least = _least(planner, singles, combined)
     assert as_it_is.result.plan is not None
     flight = Flight.of_plan(scenario, as_it_is.result.plan)
-    return Advice(scenario, as_it_is, binding(flight), singles, combined, least, cautions(flight))
+    binds, modes = binding(flight), planner.modes()
+    return Advice(scenario, as_it_is, binds, singles, combined, least, cautions(flight), modes)
 
 
 def _without(shares: Shares, *names: str) -> Shares:
@@ -167,6 +181,8 @@ def summary(advice: Advice) -> dict[str, Any]:
         "levers": [described(option) for option in options],
         "combination": advice.combined and described(advice.combined),
         "least": advice.least and described(advice.least),
+        "best_mode": next(iter(advice.modes), None),
+        "modes": [described(each) | {"name": f"mode {i}"} for i, each in advice.modes.items()],
         "warnings": advice.cautions,
     }
 

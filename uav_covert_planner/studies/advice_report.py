@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..audit.report import aligned, counted, pictures, write_page
+from ..scenario.modem import RATE_KEY
 from .advice import NOTABLE, Advice, Option, gain
 from .levers import Keys
 
@@ -44,6 +45,12 @@ def sentences(advice: Advice) -> list[str]:
         said.append(f"The limit that binds is {found.limit_key}{whose}{share}.")
     elif before.data:
         said.append("No limit binds: more power would deliver no more.")
+    for mode, best in list(advice.modes.items())[:1]:
+        said.append(
+            f"If Bob's receiver hears one mode at a time, the best is mode {mode} "
+            f"({best.keys[RATE_KEY][0]:g} bit/s), which delivers {_amount(advice, best)}: "
+            f"{flags(best.keys)}"
+        )
     need = "deliver the payload" if advice.scenario.payload_bits_per_hz else "carry a mode"
     if before.is_enough:
         said.append(f"No change is needed to {need}.")

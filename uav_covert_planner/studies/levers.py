@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..model.estimate import Covariance
 from ..scenario import keys
 from ..scenario.data_sheet import thermal_noise_dbm
+from ..scenario.modem import PREAMBLE_KEY, RATE_KEY, SNR_KEY
 from ..scenario.scenario import Scenario
 
 Keys = dict[str, Any]
@@ -85,7 +86,7 @@ def _faster(scenario: Scenario, share: float) -> Keys:
 
 
 def _bandwidth(scenario: Scenario, factor: float) -> Keys:
-    """Every receiver's noise goes with it, and so do a modem's rates."""
+    """Every receiver's noise goes with it, and so do a modem's rates. Its symbols get shorter."""
     values = scenario.values
     if (bandwidth_hz := scenario.radio.bandwidth_hz) is None:
         return {}
@@ -100,7 +101,15 @@ def _bandwidth(scenario: Scenario, factor: float) -> Keys:
             ) / 1000
     if rates_bps := values["radio.mode_rate_bps"]:
         found["radio.mode_rate_bps"] = [round(rate * factor, 6) for rate in rates_bps]
+    if preambles_s := values["radio.mode_preamble_s"]:
+        found["radio.mode_preamble_s"] = [round(each / factor, 12) for each in preambles_s]
     return found
+
+
+def one_mode(scenario: Scenario, mode: int) -> Keys:
+    """The keys of a modem that has only this one of the scenario's modes."""
+    lists = {key: scenario.values[key] for key in (SNR_KEY, RATE_KEY, PREAMBLE_KEY)}
+    return {key: [values[mode]] for key, values in lists.items() if values}
 
 
 def _quieter(scenario: Scenario, share: float) -> Keys:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..onboard.executive import Command
 from ..onboard.inputs import Quaternion, Reading
+from ..onboard.radio.gate import LAPSE_S, RadioValue
 from ..onboard.status import Report
+from ..onboard.steering.setpoints import Setpoint
 from ..planning.problem import Plan
 from ..scenario.scenario import Mission, Scenario
 from . import frames, topics
@@ -58,13 +60,37 @@ class Encoder:
         )
 
     def command(self, command: Command, now_s: float) -> Iterator[tuple[str, Any]]:
-        """The 20 Hz topics. `radio/enable` is last, so that it never keys a radio on old values."""
-        if (setpoint := command.setpoint) is not None:
+        """The 20 Hz topics."""
+        yield from self.setpoint(command.setpoint, now_s)
+        yield from self.radio(command.radio, now_s)
+
+    def setpoint(self, setpoint: Setpoint | None, now_s: float) -> Iterator[tuple[str, Any]]:
+        if setpoint is not None:
             pose = self.pose(setpoint.xy_m, setpoint.z_m, frames.from_yaw(setpoint.yaw_rad))
             yield topics.SETPOINT, self._of(topics.SETPOINT)(header=self.header(now_s), pose=pose)
-        yield topics.POWER, self._of(topics.POWER)(data=command.radio.power_w)
-        yield topics.RATE, self._of(topics.RATE)(data=command.radio.rate_bps_hz)
-        yield topics.ENABLE, self._of(topics.ENABLE)(data=command.radio.power_w > 0)
+
+    def radio(self, value: RadioValue, gated_s: float) -> Iterator[tuple[str, Any]]:
+        """`radio/enable` is last, so that it never keys a radio on old values."""
+        row = [value.power_w, value.rate_bps_hz, float(value.mode), float(value.slot)]
+        command = self._of(topics.COMMAND)(
+            header=self.header(gated_s),
+            joint_names=list(topics.COMMAND_NAMES),
+            points=[self._joint_point(row, self.time(LAPSE_S, "Duration"))],
+        )
+        yield topics.COMMAND, command
+        yield topics.POWER, self._of(topics.POWER)(data=value.power_w)
+        yield topics.RATE, self._of(topics.RATE)(data=value.rate_bps_hz)
+        yield topics.ENABLE, self._of(topics.ENABLE)(data=value.power_w > 0)
+
+    def _joint_point(self, row: list[float], time: Any) -> Any:
+        empty = self.floats([])
+        return self.types["trajectory_msgs/msg/JointTrajectoryPoint"](
+            positions=self.floats(row),
+            velocities=empty,
+            accelerations=empty,
+            effort=empty,
+            time_from_start=time,
+        )
 
     def _of(self, topic: str) -> Any:
         return self.types[topics.TYPES[topic]]
@@ -128,17 +154,7 @@ class Encoder:
         header, times = self._timeline(plan, mission.slot_s, start_s)
         single = int((plan.slots - plan.slots[0] == np.arange(len(plan.slots))).sum())
         rows = np.array([plan.power_w, plan.rate_bps_hz]).T[:single] * (not silent)
-        point, empty = self.types["trajectory_msgs/msg/JointTrajectoryPoint"], self.floats([])
-        points = [
-            point(
-                positions=self.floats(row),
-                velocities=empty,
-                accelerations=empty,
-                effort=empty,
-                time_from_start=time,
-            )
-            for row, time in zip(rows.tolist(), times, strict=False)
-        ]
+        points = list(map(self._joint_point, rows.tolist(), times))
         names = ["power_w", "rate_bps_hz"]
         return self._of(topics.SCHEDULE)(header=header, joint_names=names, points=points)
 

@@ -37,9 +37,12 @@ LATCHED = SCENARIO, STATUS
 PATH = "plan/path"
 MARKERS = "plan/markers"
 SCHEDULE = "radio/schedule"
+COMMAND = "radio/command"
 POWER = "radio/power"
 RATE = "radio/rate"
 ENABLE = "radio/enable"
+RADIO = COMMAND, POWER, RATE, ENABLE  # each of these lapses
+COMMAND_NAMES = "power_w", "rate_bps_hz", "mode", "slot"
 DIAGNOSTICS = "/diagnostics"
 HARDWARE_ID = "uav_covert_planner"  # marks our statuses there
 
@@ -49,6 +52,7 @@ OUTPUTS = {
     PATH: "nav_msgs/msg/Path",
     MARKERS: "visualization_msgs/msg/MarkerArray",
     SCHEDULE: "trajectory_msgs/msg/JointTrajectory",
+    COMMAND: "trajectory_msgs/msg/JointTrajectory",
     POWER: "std_msgs/msg/Float64",
     RATE: "std_msgs/msg/Float64",
     ENABLE: "std_msgs/msg/Bool",

@@ -5,12 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Reals
 
 
 class RateModel(ABC):
     # Powers are shared out by water-filling, as is best for ln(1 + snr / gap).
     gap = 1.0
+    # A path is shaped for this one. See `preamble_gain_at`.
+    least_preamble_gain = 1.0
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
         """`keys` are those under `radio`."""
@@ -23,6 +27,11 @@ class RateModel(ABC):
     @abstractmethod
     def slope(self, snr: Reals) -> Reals:
         """The derivative of `nats` by the ratio's logarithm. It only shapes the path."""
+
+    def preamble_gain_at(self, rate_bps_hz: Reals) -> Reals:
+        """How many times as strong a signal at these rates seems to a warden, for what he knows of
+        its waveform."""
+        return np.ones_like(rate_bps_hz)
 
     def bps_hz(self, snr: Reals) -> Reals:
         rate: Reals = self.nats(snr) / math.log(2)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import ROUNDING, Reals
-from ...model.estimate import Estimate, Geometry, Targets
+from ...model.arrays import Reals
+from ...model.estimate import BOB, WARDENS, Estimate, Geometry, Targets
 from ...model.exposure import NO_EXPOSURE
 from ...model.wardens import Detection
 from ...scenario.scenario import Scenario
@@ -19,9 +19,6 @@ from .silence import Silence
 
 # A radio that hears nothing for this long must key off.
 LAPSE_S = 0.25
-# A modem's mode is kept at up to this many times its planned power. The plan's is for the slot's
-# end, and a mode that has become far dearer than that is not worth what the plan thought.
-_MODE_ROOM = 2.0
 
 
 class RadioValue(NamedTuple):
@@ -29,6 +26,8 @@ class RadioValue(NamedTuple):
     rate_bps_hz: float = 0.0
     exposure: Reals = NO_EXPOSURE[None]  # of a whole slot at this power, to each warden
     cap_w: float = 0.0
+    mode: int = -1  # a modem's, as the scenario lists them
+    slot: int = 0  # that it is for, counting from 1
 
 
 SILENCE = RadioValue()
@@ -44,26 +43,19 @@ def gate(
     planned: RadioValue,
     headroom: Headroom,
 ) -> RadioValue:
-    radio, receiver, modem = scenario.radio, scenario.bob, scenario.bob.modem
-    bob, wardens = _worst_geometries(scenario, vehicle, margins_m, outlook)
-    detection = Detection(scenario.wardens, wardens)
+    """For a radio whose power and rate may change at any time. A modem has `PacketGate`."""
+    radio, receiver = scenario.radio, scenario.bob
+    situation = [(vehicle.xy_m, vehicle.z_m)], margins_m, outlook
+    detection = Detection(scenario.wardens, worst_view(scenario, WARDENS, *situation))
     cap_w = float(detection.cap_w(scenario.covertness).min())
-    power_w = min(cap_w, planned.power_w * (_MODE_ROOM if modem else 1), radio.peak_w)
-    snr_per_w = receiver.assured_snr_per_w(bob).min() if power_w > 0 else np.zeros(())
-
-    def sendable_w(most_w: float) -> float:
-        if modem is None:
-            return float(radio.round_down(np.array(most_w)))
-        least_w = radio.round_up(modem.least_powers_w(snr_per_w))
-        is_planned = modem.mode_bps_hz <= planned.rate_bps_hz * ROUNDING
-        return float(least_w[is_planned & (least_w <= most_w * ROUNDING)].max(initial=0.0))
-
+    power_w = min(cap_w, planned.power_w, radio.peak_w)
     # Exposure is not quite a power of the power, so a share that should fit is tried again.
     for _ in range(4):
-        if not (power_w := sendable_w(power_w)) > 0:
+        if not (power_w := float(radio.round_down(np.array(power_w)))) > 0:
             break
         exposure = detection.exposures(power_w).max(2)
         if (share := headroom(power_w, exposure)) >= 1:
+            snr_per_w = receiver.assured_snr_per_w(worst_view(scenario, BOB, *situation)).min()
             if math.isfinite(rate := float(receiver.rate_bps_hz(snr_per_w, power_w))):
                 return RadioValue(power_w, rate, exposure, cap_w)
             break
@@ -106,22 +98,25 @@ def gate_margins_m(
     )
 
 
-def _worst_geometries(
-    scenario: Scenario, vehicle: Reading, margins_m: tuple[float, float], outlook: Outlook
-) -> tuple[Geometry, Geometry]:
-    """The worst views of Bob and of the wardens, with a column for each one's places."""
-    travel_m, climb_m = margins_m
-    z_margins_m = _height_margins_m(scenario, outlook.z_std_m)
-
-    def seen(rows: slice, outward: float) -> Geometry:
-        each = outlook.places[rows]
-        views = [[places[i % len(places)] for places in each] for i in range(max(map(len, each)))]
-        strays_m = np.array([list(map(_stray_m, view)) for view in views]).T
-        geometry = Targets.of(*views).seen_from(vehicle.xy_m, vehicle.z_m)
-        across_m, up_m = travel_m + strays_m, climb_m + z_margins_m[rows]
-        return scenario.at_worst(geometry, outward * across_m, outward * up_m)
-
-    return seen(slice(1), 1.0), seen(slice(1, None), -1.0)
+def worst_view(
+    scenario: Scenario,
+    rows: slice,
+    vehicle_m: list[tuple[complex, float]],
+    margins_m: tuple[float, float],
+    outlook: Outlook,
+) -> Geometry:
+    """The worst view of `BOB` or of the `WARDENS`, from within the margins of some positions. It
+    has a column for each pair of a position and a place where a target may be."""
+    each = outlook.places[rows]
+    views = [[places[i % len(places)] for places in each] for i in range(max(map(len, each)))]
+    xy_m, z_m = (np.repeat(part, len(views)) for part in zip(*vehicle_m, strict=True))
+    views *= len(vehicle_m)
+    strays_m = np.array([list(map(_stray_m, view)) for view in views]).T
+    geometry = Targets.of(*views).seen_from(xy_m, z_m)
+    across_m = margins_m[0] + strays_m
+    up_m = margins_m[1] + _height_margins_m(scenario, outlook.z_std_m)[rows]
+    outward = 1.0 if rows == BOB else -1.0
+    return scenario.at_worst(geometry, outward * across_m, outward * up_m)
 
 
 def _stray_m(known: Estimate) -> float:

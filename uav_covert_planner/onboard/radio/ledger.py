@@ -48,7 +48,8 @@ class Spent(NamedTuple):
 
 class Ledger:
     """A slot is charged for its worst value, since a warden may listen at any moment. A value that
-    is still in force when the next slot begins is charged there too."""
+    is still in force when the next slot begins is charged there too. A modem's packet is instead
+    booked whole when it begins."""
 
     def __init__(self, scenario: Scenario, spent: Spent) -> None:
         self.slot_s, self.slot = scenario.mission.slot_s, 0
@@ -113,12 +114,26 @@ class Ledger:
     def charged(self, value: RadioValue, bandwidth_hz: float | None) -> "Ledger":
         """With a value that is in force from the last `advance` on."""
         ledger = copy(self)
-        ledger._held = held = np.zeros((len(value.exposure), len(INTEGRATES)))
-        held[:, 1:] = value.exposure * ~INTEGRATES[1:]
-        held[0] += self.amount(value.power_w, value.exposure.sum(0)) * INTEGRATES
+        ledger._held = self._by_warden(value.power_w, value.exposure)
         ledger._held_bps = value.rate_bps_hz * (bandwidth_hz or 0.0)
         ledger._worst = np.maximum(self._worst, ledger._held)
         return ledger
+
+    def booked(self, power_w: float, exposure: Reals) -> "Ledger":
+        """With a whole slot's worth of this added at once, however long it is then in force."""
+        ledger = copy(self)
+        ledger._worst = self._worst + self._by_warden(power_w, exposure)
+        return ledger
+
+    def _by_warden(self, power_w: float, exposure: Reals) -> Reals:
+        """A whole slot's amount. What integrates has no worst moment, and is in the first row."""
+        rows = np.zeros((len(exposure), len(INTEGRATES)))
+        rows[:, 1:] = exposure * ~INTEGRATES[1:]
+        rows[0] += self.amount(power_w, exposure.sum(0)) * INTEGRATES
+        return rows
+
+    def is_within_budgets(self, scenario: Scenario) -> bool:
+        return _is_within(scenario, self.total)
 
     def lapsed(self, last_slot: int) -> "Ledger":
         """As it would stand if no tick came until the value in force has lapsed."""
@@ -148,13 +163,16 @@ class Ledger:
         ends = self, self.lapsed(last_slot)
         return all((spent.by_end_of(each.slot) * ROUNDING >= each.total).all() for each in ends)
 
-    def prepaid(self, scenario: Scenario, ahead_s: float) -> Spent:
-        """What covers this ledger for `ahead_s` more, unless the power rises."""
+    def prepaid(self, scenario: Scenario, ahead_s: float, expected: Reals = NOTHING) -> Spent:
+        """What covers this ledger for `ahead_s` more, unless a slot takes more than both the
+        present one and the `expected` amount."""
         if not self.slot:
             return self._resumed
         last_slot, level = scenario.mission.slots, self._worst
         if ahead_s and _is_within(scenario, self.total + _GATE_SPREAD * level.sum(0)):
             level = level * (1 + _GATE_SPREAD)
+        level = level.copy()
+        level[0] += np.maximum(expected - level.sum(0), 0.0)
         until = min(slot_at(self._held_since_s + ahead_s + LAPSE_S, self.slot_s), last_slot)
         slots, lapsed = range(self.slot, max(until, self.slot) + 1), self.lapsed(last_slot)
         total = np.maximum(
@@ -166,6 +184,8 @@ class Ledger:
     def has_delivered(self, scenario: Scenario) -> bool:
         """Whether the payload was complete when this slot began. A slot is never cut short."""
         payload_bits = scenario.values["mission.payload_bits"] or math.inf
+        if scenario.bob.modem:  # whole packets are counted exactly
+            return bool(self.bits * ROUNDING >= payload_bits)
         return bool(self._bits_before_slot >= payload_bits * (1 + _PAYLOAD_EXCESS))
 
     def payload_progress(self, scenario: Scenario, ahead_s: float) -> tuple[float, float]:

@@ -6,6 +6,8 @@ from enum import Enum
 class Silence(Enum):
     STATE_UNTRUSTED = "state_file cannot be trusted"
     STATE_UNWRITABLE = "state_file cannot be written"
+    STATE_SLOW = "state_file is still being written"
+    LATE = "the value was ready too late"
     POSITION_IN_DISPUTE = "the vehicle's position is in dispute"
     STALE_INPUT = "no fresh input"
     PILOT_HAS_CONTROL = "the pilot has control"

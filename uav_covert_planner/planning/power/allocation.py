@@ -1,10 +1,12 @@
 """Gives a path its powers and rates, from the exact model."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...model.arrays import ROUNDING, Indices, Points, Reals
+from ...model.estimate import is_within_bobs_error
 from ...model.exposure import NO_EXPOSURE, ORDERS
 from ...model.links.antenna import GRAVITY_MPS2
 from ...model.radio import Radio
@@ -23,23 +25,31 @@ def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | No
     if modem is not None and any(problem.gate_margins_m):
         # The gate cannot send a mode with a little less, so the plan pays what the gate will.
         margins_m = np.reshape(problem.gate_margins_m, (2, 1, 1))
-        bob, wardens = scenario.at_worst(bob, *margins_m), scenario.at_worst(wardens, *-margins_m)
+        wardens = scenario.at_worst(wardens, *-margins_m)
+        is_smooth = is_within_bobs_error(problem.gate_margins_m[0], problem.estimates[:1])
+        bob = bob.displaced(*margins_m) if is_smooth else scenario.at_worst(bob, *margins_m)
     detection, snr_per_w = Detection(scenario.wardens, wardens), scenario.bob.assured_snr_per_w(bob)
-    cap_w = np.minimum(detection.cap_w(scenario.covertness), radio.peak_w)
+    wardens_cap_w = detection.cap_w(scenario.covertness)
+    cap_w = np.minimum(wardens_cap_w, radio.peak_w)
     cap_w *= slots <= scenario.mission.slots
     if scenario.max_tilt_rad is not None:
         cap_w *= _tilts_rad(problem, slots, xy_m, z_m) <= scenario.max_tilt_rad + 1e-4
     weights, budget = slot_weights(slots), problem.exposure_budget
     filling = WaterFilling(scenario.bob.rate, weights, snr_per_w, cap_w, problem.power_budget_w)
+    rate_bps_hz = None
     if modem is not None:
-        power_w, exposure = _in_modes(problem, filling, modem, detection)
+        power_w, rate_bps_hz, exposure = _in_modes(
+            problem, filling, modem, detection, wardens_cap_w
+        )
     elif budget is None:
         power_w, exposure = filling.solve_levels(radio), np.zeros((len(NO_EXPOSURE), len(slots)))
     else:
         power_w, exposure = _within_exposure(
             replace(filling, exposure_budget=budget), radio, detection, problem.payload_nats
         )
-    rate_bps_hz, snr = scenario.bob.rate_bps_hz(snr_per_w, power_w), snr_per_w * power_w
+    if rate_bps_hz is None:
+        rate_bps_hz = scenario.bob.rate_bps_hz(snr_per_w, power_w)
+    snr = snr_per_w * power_w
     plan = Plan(slots, xy_m, power_w, rate_bps_hz, exposure.T, z_m=z_m, best_snr=snr[1:].max())
     if plan.best_snr or not problem.payload_nats:
         return plan
@@ -48,18 +58,31 @@ def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | No
 
 
 def _in_modes(
-    problem: Problem, nodes: WaterFilling, modem: Modem, detection: Detection
-) -> tuple[Reals, Reals]:
+    problem: Problem, nodes: WaterFilling, modem: Modem, detection: Detection, wardens_cap_w: Reals
+) -> tuple[Reals, Reals, Reals]:
+    """Each node's power, rate and exposure."""
     least_w = problem.scenario.radio.round_up(modem.least_powers_w(nodes.snr_per_w))
-    least_w = np.where((least_w <= nodes.cap_w * ROUNDING) & (nodes.weights > 0), least_w, 0.0)
-    options_w = np.vstack((0 * nodes.cap_w, least_w[least_w.any(1)]))
-    exposure, budget = np.zeros((len(NO_EXPOSURE), *options_w.shape)), problem.exposure_budget
-    for row in range(1, len(options_w)) if budget is not None else ():
-        exposure[:, row] = detection.exposure(options_w[row])
-    nats = modem.nats(nodes.snr_per_w * options_w)
-    choice = ModeChoice(nodes.weights, options_w, nats, exposure, nodes.power_budget_w, budget)
+    heard_w = least_w * modem.preamble_gain[:, None]
+    fits = (least_w <= nodes.cap_w * ROUNDING) & (heard_w <= wardens_cap_w * ROUNDING)
+    fits &= nodes.weights > 0
+    # Where the radio's levels give two modes one power, the slower is of use only if it is quieter.
+    for mode in range(len(fits) - 1):
+        faster = slice(mode + 1, None)
+        is_as_cheap = (least_w[faster] <= least_w[mode]) & (heard_w[faster] <= heard_w[mode])
+        fits[mode] &= ~(fits[faster] & is_as_cheap).any(0)
+
+    def options(by_mode: Reals) -> Reals:
+        """Silence, and then each mode that some node can use."""
+        return np.vstack((0 * nodes.cap_w, np.where(fits, by_mode, 0.0)[fits.any(1)]))
+
+    power_w, heard_w, rate_bps_hz = map(options, (least_w, heard_w, modem.mode_bps_hz[:, None]))
+    exposure, budget = np.zeros((len(NO_EXPOSURE), *power_w.shape)), problem.exposure_budget
+    for row in range(1, len(power_w)) if budget is not None else ():
+        exposure[:, row] = detection.exposure(heard_w[row])
+    nats = rate_bps_hz * math.log(2)
+    choice = ModeChoice(nodes.weights, power_w, nats, exposure, nodes.power_budget_w, budget)
     option, each = choice.best(problem.payload_nats), np.arange(len(nodes.cap_w))
-    return options_w[option, each], exposure[:, option, each]
+    return power_w[option, each], rate_bps_hz[option, each], exposure[:, option, each]
 
 
 def _tilts_rad(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None) -> Reals:

@@ -25,17 +25,18 @@ class Limits(NamedTuple):
     power_budget_w: float  # what the slots' powers may add up to
     exposure_budget: ExposureBudget | None
 
-    def headroom_db(self, power_w: Reals) -> dict[str, float]:
-        """By how much all of these powers, one for each slot, could rise within each limit."""
+    def headroom_db(self, power_w: Reals, heard_w: Reals) -> dict[str, float]:
+        """By how much all of these powers, one for each slot, could rise within each limit.
+        `heard_w` are the same with their preamble gains."""
         scenario, sends = self.scenario, power_w > 0
         cap_w = self.detection.cap_w(scenario.covertness)
         factors = {
             "radio.peak_power_dbm": scenario.radio.peak_w / power_w.max(),
             "radio.average_power_dbm": self.power_budget_w / power_w.sum(),
-            SLOT_KEY: (cap_w[sends] / power_w[sends]).min(),
+            SLOT_KEY: (cap_w[sends] / heard_w[sends]).min(),
         }
         if self.exposure_budget is not None:
-            exposure = self.detection.exposure(power_w).sum(1)
+            exposure = self.detection.exposure(heard_w).sum(1)
             factors[MISSION_KEY] = self.exposure_budget.headroom(exposure)
         return {key: float(decibels(factor)) for key, factor in factors.items()}
 
@@ -47,39 +48,55 @@ class Shortfall(NamedTuple):
     limit_key: str
     slot: int  # counted along the path, from 0
     needed_w: float
-    is_the_floor: bool  # or else it is what the slowest mode needs
+    need: str  # in words, what takes that power
+    preamble_gain: float
+    is_the_preambles: bool  # it could send if the waveform were keyed throughout
 
     def __str__(self) -> str:
-        what = "radio.min_power_dbm is"
-        if not self.is_the_floor:
-            what = "the slowest of radio.mode_snr_db needs"
-        return (
-            f"the radio is silent in every slot: at the best place {what} "
+        words = (
+            f"the radio is silent in every slot: at the best place {self.need} "
             f"{dbm(self.needed_w):.1f} dBm, which is {self.short_db:.1f} dB more than "
             f"{self.limit_key} allows"
         )
+        if self.is_the_preambles:
+            words += (
+                ". The cause is radio.mode_preamble_s: a warden who knows that preamble hears a "
+                f"packet {decibels(self.preamble_gain):.1f} dB better"
+            )
+        return words
 
 
 def shortfall(limits: Limits, snr_per_w: Reals) -> Shortfall | None:
     """None if some slot could send, or a budget is spent."""
     scenario, radio = limits.scenario, limits.scenario.radio
-    needed_w = np.full(len(snr_per_w), radio.floor_w)
+    # These have a row for each mode.
+    needed_w, gains = np.full((1, len(snr_per_w)), radio.floor_w), np.ones(1)
     if (modem := scenario.bob.modem) is not None:
-        needed_w = radio.round_up(modem.least_powers_w(snr_per_w)[0])
+        needed_w, gains = radio.round_up(modem.least_powers_w(snr_per_w)), modem.preamble_gain
     budget = limits.exposure_budget
     if not needed_w.all() or limits.power_budget_w <= 0 or (budget and budget.is_used_up):
         return None
-    caps_w = limits.detection.cap_w(scenario.covertness)
-    most_w = np.minimum(caps_w, min(radio.peak_w, limits.power_budget_w))
+    heard_most_w = limits.detection.cap_w(scenario.covertness)
     if budget is not None and budget.max_surprisal < math.inf:
-        most_w = np.minimum(most_w, budget.most_w(limits.detection.exposure_cost(0 * caps_w)))
-    slot = int((most_w / needed_w).argmax())
-    headroom_db = limits.headroom_db(needed_w * (np.arange(len(needed_w)) == slot))
+        cost = limits.detection.exposure_cost(0 * heard_most_w)
+        heard_most_w = np.minimum(heard_most_w, budget.most_w(cost))
+    most_w = np.minimum(heard_most_w / gains[:, None], min(radio.peak_w, limits.power_budget_w))
+    mode, slot = map(int, np.unravel_index((most_w / needed_w).argmax(), needed_w.shape))
+    power_w = needed_w[mode] * (np.arange(len(snr_per_w)) == slot)
+    headroom_db = limits.headroom_db(power_w, power_w * gains[mode])
     key = min(headroom_db, key=headroom_db.__getitem__)
     if headroom_db[key] >= 0:
         return None
-    is_the_floor = bool(needed_w[slot] <= radio.floor_w * (1 + 1e-6))
-    return Shortfall(-headroom_db[key], key, slot, float(needed_w[slot]), is_the_floor)
+    need = "the slowest of radio.mode_snr_db needs"
+    if modem is not None and mode:
+        need = f"mode {modem.listed_as[mode]} of radio.mode_snr_db, the most covert, needs"
+    if power_w[slot] <= radio.floor_w * (1 + 1e-6):
+        need = "radio.min_power_dbm is"
+    keyed_most_w = np.minimum(heard_most_w, min(radio.peak_w, limits.power_budget_w))
+    is_the_preambles = bool(gains[mode] > 1 and (needed_w <= keyed_most_w).any())
+    return Shortfall(
+        -headroom_db[key], key, slot, float(power_w[slot]), need, gains[mode], is_the_preambles
+    )
 
 
 def weak_signal(scenario: Scenario, best_snr: float) -> str:

@@ -43,8 +43,15 @@ class SoftModes:
         gain_per_w = (snr_per_w / (1 + surplus) ** 0.25)[:, None] + 1e-100
         self._felt = 1 / (1 + surplus) + _SLOW_SHARE * surplus / (1 + surplus)
         self._nats = np.diff(modem.mode_bps_hz, prepend=0.0) * math.log(2)
-        self._sent = [_stairs(modem, order) / gain_per_w**order for order in (1, 2)]
-        margin = np.log(gain_per_w * cap_w[..., None] / modem.mode_snr + 1e-300)
+        # The wardens hear a mode the better, the longer its preamble. No stair is harder to reach
+        # than a faster one, since that could be sent in its place.
+        heard_snr = modem.mode_snr * modem.preamble_gain / modem.least_preamble_gain
+        heard_snr = np.minimum.accumulate(heard_snr[::-1])[::-1]
+        self._sent = [
+            _stairs(modem, modem.mode_snr) / gain_per_w,
+            _stairs(modem, heard_snr**2) / gain_per_w**2,
+        ]
+        margin = np.log(gain_per_w * cap_w[..., None] / heard_snr + 1e-300)
         quick, slow = expit(margin / _WIDTH), expit(margin)
         self._open = (1 - _SLOW_SHARE) * quick + _SLOW_SHARE * slow
         self._opening = (1 - _SLOW_SHARE) * quick * (1 - quick) / _WIDTH
@@ -133,8 +140,8 @@ def bend(modem: Modem, floor_w: float, snr_per_w: Reals, cap_w: Reals, cost: Pow
     return half
 
 
-def _stairs(modem: Modem, order: int) -> Reals:
-    """What each stair adds to snr^order. None is cheaper for its rate than its whole mode."""
-    rate, whole = modem.mode_bps_hz, modem.mode_snr**order
+def _stairs(modem: Modem, whole: Reals) -> Reals:
+    """What each stair adds to a cost of the modes. None is cheaper for its rate than its mode."""
+    rate = modem.mode_bps_hz
     added: Reals = np.maximum(np.diff(whole, prepend=0.0), whole * np.diff(rate, prepend=0) / rate)
     return added

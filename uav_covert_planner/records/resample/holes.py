@@ -30,7 +30,7 @@ def unrecorded_slots(recording: Recording, outputs: Outputs, track: Track, times
     holes = [(*gap_s, "position of the vehicle") for gap_s in _gaps_s(track[0], span_s, longest_s)]
     holes += _of_the_radio(recording, outputs, track, span_s)
     holes += _while_sending(outputs, span_s, recording.scenario.mission.slot_s)
-    for topic in (topics.POWER, topics.RATE, topics.ENABLE, topics.CHANGES):
+    for topic in (*topics.RADIO, topics.CHANGES):
         spoilt_s = (t for t in recording.unreadable_s(topic) if span_s[0] <= t < span_s[1])
         holes += [(time_s, time_s + LAPSE_S, f"readable {topic}") for time_s in spoilt_s]
     unrecorded = np.zeros(len(times_s) - 1, bool)

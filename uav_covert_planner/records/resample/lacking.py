@@ -24,7 +24,10 @@ def lacking(recording: Recording, outputs: Outputs) -> list[str]:
 
 def _thinned(recording: Recording, outputs: Outputs) -> Iterator[str]:
     """This planner publishes a power and a rate with every setpoint."""
-    for topic, series in ((topics.POWER, outputs.power_w), (topics.RATE, outputs.rate_bps_hz)):
+    streams = {topics.POWER: outputs.power_w, topics.RATE: outputs.rate_bps_hz}
+    if outputs.commands:
+        streams = {topics.COMMAND: outputs.power_w}
+    for topic, series in streams.items():
         span_s = (series[0][0], series[-1][0]) if series else (0.0, 0.0)
         ticks = sum(span_s[0] <= stamp_s <= span_s[1] for stamp_s, _ in outputs.setpoints_m)
         if outputs.is_ours and len(series) < _RECORDED_SHARE * ticks:

@@ -24,8 +24,9 @@ class Missions(NamedTuple):
 def recorded_missions(recording: Recording, offset_s: float | None = None) -> Missions:
     """Every mission in a bag, or the one that starts `offset_s` into it."""
     events = recording.all_events()
-    recording.require(topics.POWER)
-    recording.require(topics.RATE)
+    if not recording.has(topics.COMMAND):
+        recording.require(topics.POWER)
+        recording.require(topics.RATE)
     outputs, track = recorded_outputs(recording), true_track(recording)
     sent_s, slot_s = outputs.sent_s, recording.scenario.mission.slot_s
     starts = others = recorded_starts(recording, sent_s)

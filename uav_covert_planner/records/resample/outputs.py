@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...model.arrays import Indices, Reals
-from ...onboard.clock import TIME_TOLERANCE_S
-from ...onboard.executive import TICK_S
+from ...onboard.clock import FOREIGN_CLOCK_S, TICK_S, TIME_TOLERANCE_S
 from ...onboard.radio.gate import LAPSE_S
 from ...planning.problem import Fallback
+from ...scenario.scenario import Scenario
 from ...wire import topics
 from ...wire.decode import seconds
 from ..recording import Recording
@@ -25,7 +25,8 @@ Series = list[tuple[float, float]]  # time, value
 
 
 class RadioValues(NamedTuple):
-    """One for each message on radio/power. Power and rate are zero where the radio was off."""
+    """One for each message on radio/command, or without that on radio/power. Power and rate are
+    zero where the radio was off."""
 
     time_s: Reals
     recorded_s: Reals  # later than that if the recorder was held up
@@ -35,11 +36,23 @@ class RadioValues(NamedTuple):
     # at the lesser rate, and each rate is judged with the greatest power that it may belong to.
     rate_bps_hz: Reals
     judged_rate_bps_hz: Reals
+    slot: Reals  # as the command names it, or 0
 
     def in_force(self, at_s: Reals) -> Indices:
         """The value in force just before each time, or -1."""
         last = np.searchsorted(self.time_s, at_s - TIME_TOLERANCE_S) - 1
         return np.where(at_s <= np.append(self.end_s, -math.inf)[last] + TIME_TOLERANCE_S, last, -1)
+
+
+class Commanded(NamedTuple):
+    """One message on radio/command."""
+
+    stamp_s: float
+    recorded_s: float
+    lapse_s: float
+    power_w: float
+    rate_bps_hz: float
+    slot: float
 
 
 @dataclass
@@ -49,29 +62,43 @@ class Outputs:
     power_w: Series = field(default_factory=list)
     rate_bps_hz: Series = field(default_factory=list)
     enabled: Series = field(default_factory=list)
+    commands: list[Commanded] = field(default_factory=list)
     setpoints_m: list[tuple[float, complex]] = field(default_factory=list)
     heights_m: Series = field(default_factory=list)  # of the same setpoints
     solves_s: Series = field(default_factory=list)
     fallbacks: list[tuple[float, Fallback, int]] = field(default_factory=list)
     is_ours: bool = True  # or else the planner may be another
 
+    def add(self, command: Commanded) -> None:
+        """A command stands for all three of the older topics."""
+        self.commands.append(command)
+        self.power_w.append((command.stamp_s, command.power_w))
+        self.rate_bps_hz.append((command.stamp_s, command.rate_bps_hz))
+
     @cached_property
     def lapse_s(self) -> float:
         """How long a value lasts without a successor. Another planner may publish less often
         than this one, and its radio must then wait longer."""
+        if self.commands:
+            return max(command.lapse_s for command in self.commands)
         streams = [s for s in (self.power_w, self.rate_bps_hz, self.enabled) if len(s) > 1]
         periods_s = (float(np.median(np.diff([t for t, _ in stream]))) for stream in streams)
         return LAPSE_S if self.is_ours else max(LAPSE_S, 1.5 * min(periods_s, default=0.0))
 
     @cached_property
     def radio(self) -> RadioValues:
+        if self.commands:
+            time_s, recorded_s, lapse_s, power_w, rate, slot = np.array(self.commands).T
+            end_s = np.minimum(np.append(time_s[1:], math.inf), time_s + lapse_s)
+            return RadioValues(time_s, recorded_s, end_s, power_w, rate, rate, slot)
         time_s, power_w = published(self.power_w)
         end_s = np.minimum(np.append(time_s[1:], math.inf), time_s + self.lapse_s)
         keyed = self._keyed(time_s)
         power_w = power_w * keyed
         least, judged = self._rates(time_s, power_w)
         recorded_s = np.array([at_s for at_s, _ in self.power_w])
-        return RadioValues(time_s, recorded_s, end_s, power_w, least * keyed, judged * keyed)
+        rates = least * keyed, judged * keyed
+        return RadioValues(time_s, recorded_s, end_s, power_w, *rates, np.zeros(len(time_s)))
 
     @property
     def sent_s(self) -> list[float]:
@@ -134,11 +161,48 @@ def control_series(recording: Recording) -> Series:
     return _series(recording, topics.IN_CONTROL)
 
 
+def _commanded(recording: Recording, recorded_s: float, message: Any) -> Commanded:
+    try:
+        (point,) = message.points
+        named = dict(zip(message.joint_names, map(float, point.positions), strict=True))
+        power_w, rate_bps_hz, mode, slot = (named[name] for name in topics.COMMAND_NAMES)
+    except (ValueError, KeyError):
+        raise InputError(
+            f"{recording.path} has a message on {topics.COMMAND} that is not one point with "
+            f"{', '.join(topics.COMMAND_NAMES)}"
+        ) from None
+    lapse_s, where = seconds(point.time_from_start), f"{recording.path} has a {topics.COMMAND}"
+    if not all(0 <= value < math.inf for value in (power_w, rate_bps_hz, slot, lapse_s)):
+        raise InputError(f"{where} with a value that is negative or not finite")
+    if power_w and not _is_mode_of(recording.scenario, mode, rate_bps_hz):
+        raise InputError(
+            f"{where} with mode {mode:g} at {rate_bps_hz:.6g} bit/s/Hz, which radio.mode_rate_bps "
+            "does not have. Is this the scenario that it was recorded with?"
+        )
+    stamp_s = seconds(message.header.stamp)
+    is_of_our_clock = abs(stamp_s - recorded_s) <= FOREIGN_CLOCK_S and stamp_s > 0
+    time_s = stamp_s if is_of_our_clock else recorded_s
+    return Commanded(time_s, max(recorded_s, time_s), lapse_s, power_w, rate_bps_hz, slot)
+
+
+def _is_mode_of(scenario: Scenario, mode: float, rate_bps_hz: float) -> bool:
+    """A driver obeys the mode, and the audit goes by the rate, so the two must agree. A rate that
+    no mode has is left to the audit's own check."""
+    listed_bps = scenario.values["radio.mode_rate_bps"] or ()
+    rate_bps = rate_bps_hz * (scenario.radio.bandwidth_hz or 0.0)
+    alike = [i for i, each in enumerate(listed_bps) if math.isclose(each, rate_bps, rel_tol=1e-3)]
+    return not alike or mode in alike
+
+
 def recorded_outputs(recording: Recording) -> Outputs:
-    power_w, rate, enabled = (
-        _series(recording, t) for t in (topics.POWER, topics.RATE, topics.ENABLE)
-    )
-    outputs = Outputs(power_w, rate, enabled, is_ours=bool(recording.account.starts_s))
+    outputs = Outputs(is_ours=bool(recording.account.starts_s))
+    commands = (_commanded(recording, *each) for each in recording.messages(topics.COMMAND))
+    for command in sorted(commands, key=lambda command: command.stamp_s):
+        outputs.add(command)
+    if not outputs.commands:
+        outputs.power_w = _series(recording, topics.POWER)
+        outputs.rate_bps_hz = _series(recording, topics.RATE)
+        outputs.enabled = _series(recording, topics.ENABLE)
     for _, message in recording.messages(topics.SETPOINT):
         xy_m, z_m = recording.transforms.setpoint_m(message)
         if not math.isfinite(abs(xy_m) + z_m):

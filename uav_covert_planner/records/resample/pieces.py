@@ -6,8 +6,7 @@ import math
 import numpy as np
 
 from ...model.arrays import Indices, Reals
-from ...onboard.clock import TIME_TOLERANCE_S
-from ...onboard.executive import TICK_S
+from ...onboard.clock import TICK_S, TIME_TOLERANCE_S
 from ...onboard.inputs import VEHICLE, Reading
 from ...onboard.radio.gate import LAPSE_S
 from ..detail import Sent, Track
@@ -16,6 +15,7 @@ from ..stages import Stage
 from .estimates import Reports
 from .holes import JITTER_S
 from .outputs import STRAGGLE_S, TOGETHER_S, RadioValues, control_series
+from .packets import Packets, packets_in, within_their_packets
 from .track import resampled
 
 log = logging.getLogger(__name__)
@@ -33,8 +33,14 @@ class Pieces:
         ours = (radio.time_s >= times_s[0] - LAPSE_S) & (radio.time_s <= end_s + LAPSE_S)
         sending = ours & (radio.power_w + radio.judged_rate_bps_hz > 0)
         steps_w = np.diff(radio.power_w[ours], prepend=0.0, append=0.0)
-        self._radio = radio = RadioValues(*(column[sending] for column in radio))
+        radio = RadioValues(*(column[sending] for column in radio))
+        if stages[-1].scenario.bob.modem:
+            radio = within_their_packets(radio, self._slot_s)
+        self._radio = radio
         self._held_s = radio.end_s - radio.time_s
+        self.packets: Packets | None = None
+        if stages[-1].scenario.bob.modem:
+            self.packets = packets_in(radio, times_s[0], self._slot_s, len(times_s) - 1)
         # Each change of power is timed with an error of its own.
         self._error_j = STRAGGLE_S * math.hypot(*steps_w.tolist())
         # A planner needs a moment to act on a message, and a recorder may get it later than that.
@@ -45,6 +51,8 @@ class Pieces:
 
     @property
     def bits_per_hz(self) -> float:
+        if self.packets is not None:
+            return float(self.packets.rate_bps_hz[self.packets.is_whole].sum() * self._slot_s)
         return float(self._radio.rate_bps_hz @ self._held_s)
 
     @property
@@ -59,11 +67,22 @@ class Pieces:
         late = since_s >= times_s[slot + 1] - min(TOGETHER_S, self._slot_s / 4)
         neighbour = np.clip(slot - early + late, 0, slots - 1)
         share = (until_s - since_s) / self._slot_s / 2
+        if self.packets is not None:  # one that begins late ends in the next slot
+            slot = neighbour = self.packets.slot[self.packets.of_value[value]]
         value, slot, neighbour, share = (np.repeat(c, 2) for c in (value, slot, neighbour, share))
         at_s, xy_m, z_m = resampled(track, np.column_stack((since_s, until_s)).ravel())
         known = tuple(reports.targets(known_s[value], at_s) for known_s in self._moments_s)
         powers = radio.power_w[value], radio.judged_rate_bps_hz[value]
-        return Sent(slot, neighbour, share, *powers, xy_m, z_m, self._stage[:, value], known)
+        rows = slot, neighbour, share, *powers, xy_m, z_m
+        return Sent(*rows, self._stage[:, value], known, self._packet_shares(value, share))
+
+    def _packet_shares(self, value: Indices, share: Reals) -> Reals:
+        """For rows of these values, with these shares of a slot's time."""
+        if self.packets is None:
+            return share
+        packet, share = self.packets.of_value[value], share + 1e-9
+        shares: Reals = share / np.bincount(packet, share)[packet]
+        return shares
 
     def _slot_at(self, at_s: Reals) -> Indices:
         return np.searchsorted(self._times_s[1:-1], at_s + TIME_TOLERANCE_S)

@@ -19,6 +19,7 @@ from ..stages import Stage, of_mission
 from .estimates import Reports
 from .holes import unrecorded_slots
 from .outputs import TOGETHER_S, Outputs
+from .packets import by_slot
 from .pieces import Pieces
 from .setpoints import at_slot_ends, recorded_setpoints
 from .track import despiked, resampled
@@ -54,15 +55,24 @@ class RecordedMission:
             raise InputError(f"{recording.path} ends before the mission's first slot does")
         self._reports = Reports(recording, events, start_s)
         self._setpoints = recorded_setpoints(recording, outputs, start_s)
+        # Nothing was sent under a scenario that was replaced before the start.
+        in_force = [
+            s._replace(since_s=-np.inf) if s.since_s <= start_s else s for s in self._stages
+        ]
+        # The next mission may begin in the very slot in which this one was cancelled.
+        end_s = math.inf if self._cancelled_s is None else start_s + self._cancelled_s
+        self._pieces = Pieces(outputs.radio, self._times_s, in_force, min(end_s, self._times_s[-1]))
 
     def slots(self) -> Flight:
-        """Each slot's last position and radio value."""
+        """Each slot's last position, and its last radio value or its packet."""
         radio, times_s, start_s = self._outputs.radio, self._times_s, self._times_s[0]
         last = radio.in_force(times_s[1:])
         issued_s, power_w, rate = (
             np.append(column, 0.0)[last] for column in (radio[0], radio.power_w, radio.rate_bps_hz)
         )
         issued_s = np.where(last < 0, times_s[1:], issued_s)
+        if (packets := self._pieces.packets) is not None:
+            power_w, rate = by_slot(packets, len(times_s) - 1)
         _, path_m, z_m = resampled(self._track, times_s)
         fallbacks: Counter[Fallback] = Counter()
         for time_s, kind, count in self._outputs.fallbacks:
@@ -92,12 +102,8 @@ class RecordedMission:
         """The same with all that an audit needs."""
         recording, outputs, times_s = self._recording, self._outputs, self._times_s
         start_s, track = times_s[0], despiked(self._track)
-        # Nothing was sent under a scenario that was replaced before the start.
-        stages = [s._replace(since_s=-np.inf) if s.since_s <= start_s else s for s in self._stages]
-        # The next mission may begin in the very slot in which this one was cancelled.
-        end_s = times_s[-1] if self._cancelled_s is None else start_s + self._cancelled_s
-        pieces = Pieces(outputs.radio, times_s, stages, min(end_s, times_s[-1]))
-        cuts_s = np.concatenate((track.time_s, [stage.since_s for stage in stages]))
+        pieces = self._pieces
+        cuts_s = np.concatenate((track.time_s, [stage.since_s for stage in self._stages]))
         path = resampled(track, np.unique(np.clip(np.append(cuts_s, times_s), *times_s[[0, -1]])))
         detail = Detail(
             pieces.sent(track, self._reports),
