@@ -42,7 +42,11 @@ def is_measured(values, name):
 def measured_db(values, name, table_db, ground_m, height_m):
     """A table's gain, at the target."""
     degrees = np.degrees(np.arctan2(height_m, ground_m))
-    at_one_db = np.interp(degrees, key(values, name, "elevation_deg"), table_db)
+    from_down_db = np.interp(
+        np.linspace(90, -90, 1801), key(values, name, "elevation_deg"), table_db
+    )
+    worst_db = _tilted_db(tuple(from_down_db), values["vehicle.max_tilt_deg"], name == "bob")
+    at_one_db = np.interp(90 - degrees, np.arange(1801) / 10, worst_db)
     return at_one_db + offset_db(values, name) - 20 * np.log10(np.hypot(ground_m, height_m))
 
 

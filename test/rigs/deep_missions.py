@@ -38,8 +38,15 @@ LOW = {
 }
 
 
+def lossless_db(gains_db):
+    """The same shape, with a mean gain of 0 dBi."""
+    down_deg = np.degrees(np.arccos(np.linspace(-1, 1, 20_001)))
+    gains = 10 ** (np.interp(down_deg, np.linspace(0, 180, len(gains_db)), gains_db) / 10)
+    return (np.array(gains_db) - 10 * np.log10(gains.mean())).tolist()
+
+
 def pattern_values(rng):
-    lobes_db = rng.uniform(-15, 5, rng.integers(2, 14)).tolist()
+    lobes_db = lossless_db(rng.uniform(-15, 5, rng.integers(2, 14)))
     gains_db = [DIPOLE_DB, beam_db(rng.uniform(30, 90)), lobes_db][rng.integers(3)]
     values = {"radio.antenna_pattern_db": gains_db, "vehicle.max_tilt_deg": rng.uniform(5, 25)}
     return values | {"radio.antenna_on_gimbal": bool(rng.random() < 0.2)}

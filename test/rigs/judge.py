@@ -11,6 +11,7 @@ TICK_S, LAPSE_S = 0.05, 0.25
 # However long a tick was held up, it moves the setpoint by no more than this much flight.
 LONGEST_STEP_S = 0.5
 _ROUNDING = 1 + 1e-6
+_SEPARATION, _GETTING_AWAY_S = "vehicle.separation_m", 5.0
 
 
 class Value(NamedTuple):
@@ -87,14 +88,30 @@ def judge(loop, every):
         faults.update(_packet_faults(values))
     faults.update(_budget_faults(values), _false_reports(loop, values))
     faults.update(_steering_faults(loop.samples), _airspace_faults(loop.samples))
-    faults.update(_height_faults(loop.samples))
+    faults.update(_height_faults(loop.samples), _separation_faults(loop.samples))
     return Judgement(faults, len(values), len(chosen))
 
 
 def _is_too_tilted(sample):
     values = sample.values
-    matters = values["radio.antenna_pattern_db"] and not values["radio.antenna_on_gimbal"]
+    is_measured = values["channel.link"] == "by_elevation"
+    matters = (values["radio.antenna_pattern_db"] or is_measured) and not values[
+        "radio.antenna_on_gimbal"
+    ]
     return bool(matters and sample.tilt_deg > values["vehicle.max_tilt_deg"] + 1e-6)
+
+
+def _separation_faults(samples):
+    """A target may leap or drive at the vehicle, which then needs some seconds to get away."""
+    near_s = dict.fromkeys(("bob", *samples[0].values["wardens"]), 0.0)
+    for sample in samples:
+        is_ours = sample.setpoint and not sample.excused and not sample.stale
+        for name, (xy_m, _) in sample.targets.items():
+            rise_m = sample.z_m - (sample.values[f"{name}.height_m"] or 0.0)
+            is_near = np.hypot(abs(sample.xy_m - xy_m), rise_m) < sample.values[_SEPARATION]
+            near_s[name] = near_s[name] + TICK_S if is_near and is_ours else 0.0
+            if near_s[name] > _GETTING_AWAY_S:
+                yield "too near a target"
 
 
 def _height_faults(samples):

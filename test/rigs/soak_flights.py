@@ -18,6 +18,7 @@ from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.onboard.inputs import VEHICLE
 from uav_covert_planner.onboard.mission_state import Phase
 from uav_covert_planner.scenario.links import COVERAGE
+from uav_covert_planner.scenario.separation import separated_offline
 
 
 def soak_values(rng, real):
@@ -60,7 +61,17 @@ def soak_values(rng, real):
     values |= pattern_values(own) if real and own.random() < 0.4 else {}
     values |= _radio_values(rng.spawn(1)[0], values, real)
     values |= _battery_values(np.random.default_rng([values["sim.seed"], 5]), values)
+    values |= _high_target_values(np.random.default_rng([values["sim.seed"], 6]), values)
     return _surveyed(rng.spawn(1)[0], values) if real else values
+
+
+def _high_target_values(rng, values):
+    """Somebody who stands at a height that the vehicle flies at."""
+    if rng.random() > 0.1:
+        return {}
+    altitude_m = values["mission.altitude_m"]
+    height_m = rng.uniform(values.get("mission.min_altitude_m", altitude_m) - 3, altitude_m + 3)
+    return {f"{rng.choice(['bob', 'bob', values['wardens'][0]])}.height_m": height_m}
 
 
 def _battery_values(rng, values):
@@ -118,7 +129,9 @@ def soak_scenario(seed, real, **changes):
     rng = np.random.default_rng([seed, 17])
     while True:
         with contextlib.suppress(InputError):  # the start lies in a zone, or the like
-            return load_scenario(overrides={"preset": "paper"} | soak_values(rng, real) | changes)
+            values = {"preset": "paper"} | soak_values(rng, real) | changes
+            separated_offline(scenario := load_scenario(overrides=values))
+            return scenario
 
 
 def eventful_flight(seed, folder, real=False):
@@ -128,6 +141,7 @@ def eventful_flight(seed, folder, real=False):
     rng = np.random.default_rng([seed, 1])
     loop = Loop(soak_scenario(seed, real, state_file=str(folder / f"state-{seed}.json")))
     loop.events = []
+    _choose_gauge(loop, np.random.default_rng([seed, 7]))
     if any(push_m := loop.scenario.values["sim.push_m"]):
         events.excuse(loop, np.hypot(*push_m) + 6 * loop.scenario.vehicle.max_speed_mps)
     _report_optional_wardens_for_a_while(loop, rng)
@@ -146,6 +160,17 @@ def eventful_flight(seed, folder, real=False):
     if rng.random() < 0.3:
         events.LOAD[str(rng.choice(["late ticks", "missed ticks"]))](loop, rng)
     return loop.finish()
+
+
+def _choose_gauge(loop, rng):
+    """Some report in coarse steps, and some are wrong now and then."""
+    step, glitches = rng.choice([0.01, 0.01, 0.05, 0.1]), rng.choice([0, 0.03])
+
+    def reported(charge):
+        share = step * round(charge.share / step)
+        return [charge._replace(share=rng.random() if rng.random() < glitches else share)]
+
+    loop.batteries = reported
 
 
 def _perhaps(loop, rng, groups):

@@ -33,5 +33,5 @@ def test_mavros_and_ardupilot_name_their_batteries():
 
 @pytest.mark.parametrize(("connected", "remaining"), [(True, -1.0), (False, 0.0), (False, 0.5)])
 def test_px4_says_unknown_in_its_own_way(connected, remaining):
-    status = SimpleNamespace(connected=connected, remaining=remaining, id=1)
+    status = SimpleNamespace(connected=connected, remaining=remaining, id=1, voltage_v=0.0)
     assert math.isnan(px4_charge_of(status).share)

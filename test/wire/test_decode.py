@@ -122,5 +122,16 @@ def test_a_twist_is_read_in_its_own_frame_and_with_its_own_covariance():
     assert decode("odometry", replace(sent, child_frame_id="map")).velocity_mps == 3
     sent.twist.covariance[0] = 1e9
     assert decode("odometry", sent).velocity_mps == 0
-    sent.twist.covariance[0] = np.nan
+    sent.twist.covariance[0] = -2
     assert "twist's covariance" in decode("odometry", sent)
+
+
+def test_a_covariance_that_is_all_nan_is_unknown():
+    sent = message("odometry")
+    sent.pose.covariance[:] = sent.twist.covariance[:] = np.nan
+    sent.twist.twist.linear = replace(sent.twist.twist.linear, x=3.0)
+    believed = taken("odometry", sent, VEHICLE)[0]
+    assert not believed.drop_reason
+    read = decode("odometry", sent)
+    assert (read.covariance, read.z_variance_m2, read.z_covariance_m2) == (None, None, 0)
+    assert read.velocity_mps == 3

@@ -59,16 +59,25 @@ def _worst_pattern(values: Mapping[str, Any], name: str) -> Reals | None:
     tilt within the limit, and the one that is worst toward this target counts."""
     if (gains_db := values["radio.antenna_pattern_db"]) is None:
         return None
-    degrees, most_deg = np.linspace(0, 180, _ANGLES), values["vehicle.max_tilt_deg"]
-    known_deg, sign = np.linspace(0, 180, len(gains_db)), -1 if name == "bob" else 1
-    worst_db = np.full(_ANGLES, -np.inf)
+    degrees, known_deg = np.linspace(0, 180, _ANGLES), np.linspace(0, 180, len(gains_db))
+    gain: Reals = 10 ** (worst_within_tilt_db(values, name, degrees, known_deg, gains_db) / 10)
+    return gain
+
+
+def worst_within_tilt_db(
+    values: Mapping[str, Any], name: str, degrees: Reals, known_deg: Reals, gains_db: Reals
+) -> Reals:
+    """Of gains that are linear between known angles: for each of `degrees`, the least for Bob or
+    the greatest for a warden that any tilt within the limit brings there."""
+    most_deg, sign = values["vehicle.max_tilt_deg"], -1 if name == "bob" else 1
+    worst_db = np.full(len(degrees), -np.inf)
     for tilt_deg in (-most_deg, most_deg):
         worst_db = np.maximum(worst_db, sign * np.interp(degrees + tilt_deg, known_deg, gains_db))
     for at_deg, gain_db in zip(known_deg, gains_db, strict=True):
         within = np.abs(degrees - at_deg) <= most_deg
         worst_db[within] = np.maximum(worst_db[within], sign * gain_db)
-    gain: Reals = 10 ** (sign * worst_db / 10)
-    return gain
+    worst_db *= sign
+    return worst_db
 
 
 class Channel:

@@ -11,8 +11,9 @@ from ..model.arrays import Flags, Reals
 from ..records.flight import Flight
 from ..scenario.listeners import real_listeners
 from ..scenario.scenario import Scenario
+from .battery import battery_checks
 from .check import Check, exact, greatest_by_slot, merged, sampled
-from .motion import motion_checks
+from .motion import motion_checks, needed_tilt_deg
 from .receiver import MODE_TOLERANCE, off_mode
 from .trials import Measured, Trials, worst_of
 
@@ -22,7 +23,8 @@ RISK = 1e-4
 _POWER_TOLERANCE = 1e-4
 _DETECTION_TOLERANCE = 1e-3
 _OUTAGE_TOLERANCE = 5e-3
-_LEVEL_TOLERANCE_DB = _TILT_TOLERANCE_DEG = 1e-3
+_LEVEL_TOLERANCE_DB = 1e-3
+_TILT_TOLERANCE_DEG = 0.01
 # A budget gets room for the errors of a recorder's times, but never more than this.
 _MAX_TIMING_TOLERANCE = 0.01
 
@@ -135,7 +137,8 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
     pooled = trials.mission(flight.scenario.covertness.max_mission_detectability)
     checks += _mission_checks(flight, trials, pooled)
     checks += [sampled("outage", *outage, _OUTAGE_TOLERANCE) for outage in outages]
-    checks = merged([*checks, *_radio_checks(flight), *motion_checks(flight), *_lacking(flight)])
+    checks += [*_radio_checks(flight), *motion_checks(flight), *battery_checks(flight)]
+    checks = merged([*checks, *_lacking(flight)])
     as_they_are = all(values[f"{name}.detector"] == "calibrated" for name in values["wardens"])
     calibrated = pooled if as_they_are else trials.mission_if_calibrated()
     outage = worst_of([measured for measured, _ in outages])
@@ -209,9 +212,11 @@ def _radio_checks(flight: Flight) -> Iterator[Check]:
         yield exact("off_modem_rate", off, 0.0, MODE_TOLERANCE)
     if flight.detail is not None:
         yield exact("sent_in_doubt_s", flight.detail.in_doubt_s, 0.0)
-        if (tilt_deg := flight.detail.tilt_deg) is not None:
-            limit_deg = flight.scenario.values["vehicle.max_tilt_deg"]
-            yield exact("tilt_deg", tilt_deg, limit_deg, _TILT_TOLERANCE_DEG)
+    if flight.scenario.max_tilt_rad is not None:
+        recorded_deg = flight.detail.tilt_deg if flight.detail else None
+        tilt_deg = needed_tilt_deg(flight) if recorded_deg is None else recorded_deg
+        limit_deg = flight.scenario.values["vehicle.max_tilt_deg"]
+        yield exact("tilt_deg", tilt_deg, limit_deg, _TILT_TOLERANCE_DEG)
 
 
 def _off_level_db(scenario: Scenario, power_w: Reals) -> Reals:

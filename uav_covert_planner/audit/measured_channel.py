@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..model.arrays import Reals
-from .channel import Channel, Curve, View, channel_keys, offset_db, shadowed
+from .channel import Channel, Curve, View, channel_keys, offset_db, shadowed, worst_within_tilt_db
 
 # Spreads at which a curve's mean is worked out, to interpolate between.
 _SPREADS = 4
+_ANGLES_DEG = np.linspace(-90, 90, 1801)
 
 
 def channel_of(values: Mapping[str, Any], name: str) -> Channel:
@@ -21,18 +22,22 @@ def channel_of(values: Mapping[str, Any], name: str) -> Channel:
 
 class MeasuredChannel(Channel):
     """Chances come from the measured quantiles. Means are those of a log-normal gain that has the
-    measured mean and mean square at each angle."""
+    measured mean and mean square at each angle. The tilt is the worst within its limit."""
 
     def __init__(self, values: Mapping[str, Any], name: str) -> None:
         keys, more_db, self.fades = channel_keys(values, name), offset_db(values, name), True
-        self._angles_deg, self._probits = keys["elevation_deg"], ndtri(keys["probabilities"])
-        self._quantiles_db = (
-            np.reshape(keys["quantile_gain_db"], (len(self._probits), -1)) + more_db
-        )
-        self._mean_db = np.array(keys["mean_gain_db"]) + more_db
-        self._variance = (
-            (np.array(keys["rms_gain_db"]) + more_db - self._mean_db).clip(0) * math.log(10) / 5
-        )
+        self._angles_deg, self._probits = _ANGLES_DEG, ndtri(keys["probabilities"])
+
+        def tilted_db(gains_db: Reals) -> Reals:
+            known_deg = keys["elevation_deg"]
+            worst_db: Reals = worst_within_tilt_db(values, name, _ANGLES_DEG, known_deg, gains_db)
+            return worst_db + float(more_db)
+
+        rows_db = np.reshape(keys["quantile_gain_db"], (len(self._probits), -1))
+        self._quantiles_db = np.array([tilted_db(row_db) for row_db in rows_db])
+        self._mean_db = tilted_db(keys["mean_gain_db"])
+        spread_db = tilted_db(keys["rms_gain_db"]) - self._mean_db
+        self._variance = spread_db.clip(0) * math.log(10) / 5
 
     @staticmethod
     def _degrees(view: View) -> Reals:

@@ -10,6 +10,7 @@ from ..records.detail import Setpoints
 from ..records.flight import Flight
 from .check import Check, exact, greatest_by_slot
 from .heights import height_checks
+from .separation import nearest_m
 from .trespass import trespasses
 
 # Relative room for the rounding of other planners and of files.
@@ -17,6 +18,8 @@ _TOLERANCE = 1e-4
 # Setpoints are sampled between ticks, which blurs their second differences.
 _SETPOINT_ACCEL_TOLERANCE = 0.02
 _AIRSPACE_TOLERANCE_M = 1e-3
+_SEPARATION_TOLERANCE_M = 0.01
+_GRAVITY_MPS2 = 9.80665
 # A mission may start at the very edge of the altitude's tolerance, by noisy odometry. So for this
 # long the vehicle may be that share of the tolerance beyond it.
 _SETTLING_S, _SETTLING_SHARE = 1.0, 0.5
@@ -36,6 +39,9 @@ def motion_checks(flight: Flight) -> Iterator[Check]:
         error_m, tolerance_m = np.abs(z_m - mission.altitude_m), mission.altitude_tolerance_m
         error_m -= _SETTLING_SHARE * tolerance_m * _is_settling(flight, time_s)
         yield exact("altitude_error_m", _by_slot(flight, error_m, time_s), tolerance_m)
+    if separation_m := flight.scenario.values["vehicle.separation_m"]:
+        too_near_m = _by_slot(flight, separation_m - nearest_m(flight), time_s[1:])
+        yield exact("under_separation_m", too_near_m, 0.0, _SEPARATION_TOLERANCE_M)
     near_m = mission.goal_tolerance_m if flight.cancelled_s is None else None
     yield exact("goal_miss_m", flight.goal_miss_m, near_m, _AIRSPACE_TOLERANCE_M)
     for region, depth_m, caught in trespasses(flight, _AIRSPACE_TOLERANCE_M):
@@ -45,6 +51,23 @@ def motion_checks(flight: Flight) -> Iterator[Check]:
         yield exact(f"{side}_{name}_m", unexcused_m, 0.0, _AIRSPACE_TOLERANCE_M)
         if caught.any():
             yield exact(f"caught_by_{name}_m", float(depth_m[caught].max()), None)
+
+
+def needed_tilt_deg(flight: Flight) -> Reals:
+    """In each slot that sends, the tilt that a multirotor needs for the change of velocity at
+    either end of it. Rows of positions have no attitude, so they are judged by this."""
+    slot_s = flight.scenario.mission.slot_s
+
+    def accelerations_mps2(at_m: Reals) -> Reals:
+        """At the start, where a plan is at rest, and at each slot's end but the last."""
+        velocity_mps = np.diff(at_m) / slot_s
+        accel_mps2: Reals = np.diff(velocity_mps, prepend=0) / slot_s
+        return accel_mps2
+
+    lift_mps2 = _GRAVITY_MPS2 + accelerations_mps2(flight.heights_m)
+    at_start_deg = np.degrees(np.arctan2(np.abs(accelerations_mps2(flight.path_m)), lift_mps2))
+    at_end_deg = np.append(at_start_deg[1:], 0.0)
+    return np.where(flight.power_w > 0, np.maximum(at_start_deg, at_end_deg), 0.0)
 
 
 def _is_settling(flight: Flight, time_s: Reals) -> Reals:

@@ -43,6 +43,8 @@ _LABELS = {
     "commanded_climb_mps": "commanded climb (m/s)",
     "commanded_descent_mps": "commanded descent (m/s)",
     "commanded_vertical_accel_mps2": "commanded vertical acceleration (m/s^2)",
+    "under_separation_m": "nearer to a target than vehicle.separation_m (m)",
+    "under_battery_reserve": "charge under the battery's reserve (share)",
     "tilt_deg": "tilt while sending (degrees)",
     "goal_miss_m": "distance from the goal at the end (m)",
     "slots_missing": "slots missing from the record",
@@ -138,7 +140,7 @@ def conclusion(verdict: Audit) -> Conclusion:
     sentences.append(f"The wardens are taken to be: {assumed_wardens(scenario)}{knowing}.")
     if verdict.payload_delivered:
         sentences.append(f"The payload is {payload(flight, verdict.bits_delivered)}.")
-    warnings = _warnings(flight)
+    warnings = flight_warnings(flight)
 
     tone: Literal["covert", "caution", "broken"] = "caution"
     if not verdict.passed:
@@ -159,9 +161,12 @@ def _is_covert(verdict: Audit) -> bool:
     return reached < min(_NEAR * max(filter(None, limits)), _EXPOSED)
 
 
-def _warnings(flight: Flight) -> list[str]:
+def flight_warnings(flight: Flight) -> list[str]:
     band = flight.scenario.band
     found = [band.warning if band else "", *cautions(flight)]
+    has_reserve = flight.scenario.values["vehicle.battery_reserve"] is not None
+    if has_reserve and flight.detail is not None and not flight.batteries:
+        found.append("the bag has no battery's level, so vehicle.battery_reserve is not judged")
     if flight.cancelled_s is not None:
         found.append(f"the mission was cancelled after {flight.cancelled_s:.1f} s")
     return [f"{_capitalised(warning)}." for warning in found if warning]

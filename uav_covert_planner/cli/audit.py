@@ -7,6 +7,7 @@ from typing import Any
 
 from ..audit import report
 from ..audit.checks import Audit
+from ..audit.verdict import flight_warnings
 from ..errors import InputError
 from ..maps.gaps import require_origin
 from ..maps.geojson import write_geojson
@@ -78,9 +79,8 @@ def run(options: Namespace) -> Outcome:
     shown = {label: text for label, text in figures.items() if label in _SHOWN}
     shown["scenario"] = scenario_source(options, is_bag)
     text = f"{report.headline(verdict)}\n{labelled(shown | notes)}\n\n{report.checks_text(verdict)}"
-    return Outcome(
-        verdict.summary() | data | {"per_slot": verdict.per_slot()}, text, int(not verdict.passed)
-    )
+    data |= {"per_slot": verdict.per_slot(), "warnings": flight_warnings(verdict.flight)}
+    return Outcome(verdict.summary() | data, text, int(not verdict.passed))
 
 
 def _judge_bag(

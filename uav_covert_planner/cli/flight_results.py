@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..audit import report
 from ..audit.checks import Audit, audit
+from ..audit.verdict import flight_warnings
 from ..records.csv_file import write_csv
 from ..records.flight import Flight
 from .command import (
@@ -40,5 +41,5 @@ def finish_flight(
     figures = labelled({**report.audited_figures(verdict), **extra, "report": page})
     text = f"{report.headline(verdict)}\n\n{figures}"
     data = verdict.summary() | {"worst_detectability": verdict.worst_detectability}
-    data |= {"out": str(folder), "report": str(page)}
+    data |= {"out": str(folder), "report": str(page), "warnings": flight_warnings(flight)}
     return Outcome(data, text, int(not verdict.passed))

@@ -13,6 +13,7 @@ from ..maps.station_export import BYPASS, write_station_plan
 from ..records.csv_file import write_csv
 from ..records.flight import Flight
 from ..records.link_budget import cautions
+from ..scenario.file import unreadable_by_ros
 from .command import (
     Outcome,
     add_report,
@@ -47,6 +48,8 @@ def run(options: Namespace) -> Outcome:
     found = plan_mission(scenario, options.method)
     flight = Flight.of_plan(scenario, found)
     warnings = [found.warning] * bool(found.warning) + cautions(flight)
+    if options.scenario:
+        warnings += unreadable_by_ros(options.scenario)
     for warning in warnings:
         log.warning(warning)
     if options.csv:

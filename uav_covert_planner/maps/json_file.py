@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,16 @@ from ..text_file import read_text
 MAX_FILE_BYTES = 16 * 2**20
 # Each value takes far more memory than text. A mission item has about twenty.
 MAX_VALUES = 500_000
+_AS_A_FENCE = "In QGroundControl, load it as the polygon of a fence, and save that as a .plan file"
+_AS_CORNERS = "Copy its corners into geofence_deg or a zone's polygon_deg, latitude first"
+# What ground stations and maps also save, by how such a file begins.
+_OTHER_FORMATS = {
+    "QGC WPL": "a waypoint list; open it in QGroundControl, and save it as a .plan file",
+    r"<.{0,2000}?\bkml\b": f"a KML file, and not a .plan. {_AS_A_FENCE}",
+    r"<.{0,2000}?\bgpx\b": "a GPX file; draw its route in QGroundControl, and save a .plan file",
+    r"(#[^\n]*\n\s*){0,20}-?\d+\.\d+[ \t,]+-?\d+\.\d+": "a list of corners, such as Mission "
+    f"Planner's .poly or .fen, and not a .plan. {_AS_CORNERS}",
+}
 
 
 @dataclass(frozen=True)
@@ -83,11 +94,12 @@ def read_json(path: Path) -> Entry:
             raise ValueError(f"{excerpt(key)} is given twice in one object; keep one")
         return found
 
+    if path.suffix.lower() == ".kmz":
+        raise InputError(f"{path} is a zipped KML file; unzip it. {_AS_A_FENCE}")
     text = read_text(path, MAX_FILE_BYTES)
-    if text.startswith("QGC WPL"):
-        raise InputError(
-            f"{path} is a waypoint list; open it in QGroundControl, and save it as a .plan file"
-        )
+    for beginning, advice in _OTHER_FORMATS.items():
+        if re.match(beginning, text.lstrip(), re.DOTALL):
+            raise InputError(f"{path} is {advice}")
     if not text.strip():
         raise InputError(f"{path} is empty")
     if sum(map(text.count, ",[{")) > MAX_VALUES:

@@ -18,6 +18,7 @@ from .battery import Batteries, Charge
 from .clock import TICK_S, ClockMonitor
 from .inputs import VEHICLE, Inputs, Reading, Situation
 from .inputs.reading import SAME_M
+from .keeping_clear import KeepingClear
 from .mission_state import MissionState, Phase
 from .persistence import Persistence
 from .radio.gate import SILENCE, RadioValue, gate, gate_margins_m, tilt_silence
@@ -83,7 +84,8 @@ class Executive:
             self.persistence.replace_file()
             stored = earlier.mission.snapshot(before, 0.0)
         is_moved = (before.origin, before.frame_id) != (now.origin, now.frame_id)
-        return replace(stored, changed={}, heard=earlier.inputs.heard(optional_only=is_moved))
+        heard, step_m = earlier.inputs.heard(optional_only=is_moved), earlier.inputs.height_step_m
+        return replace(stored, changed={}, heard=heard, height_step_m=step_m)
 
     def _restore(self, snapshot: Snapshot, now_s: float) -> None:
         """Makes the mission from the scenario and a snapshot: after a restart, after a new
@@ -102,7 +104,9 @@ class Executive:
         self.mission: MissionState = MissionState(self.scenario, snapshot, now_s)
         self.inputs: Inputs = Inputs(self.scenario, TICK_S if self.clock.simulated else 0.0)
         self.inputs.recall(snapshot.heard, snapshot.start_s is not None)
+        self.inputs.recall_height_step(snapshot.height_step_m)
         self.guidance = Guidance(self.scenario)
+        self.keeping_clear = KeepingClear(self.scenario)
         self.replanning = Replanning(self.inputs, self.guidance)
         self.persistence.store(self.mission, self.inputs)
 
@@ -140,8 +144,16 @@ class Executive:
 
     def _put_in_force(self, scenario: Scenario) -> None:
         self.scenario = self.inputs.scenario = scenario
-        self.guidance.follow(scenario, self.mission.elapsed_s)
+        self._keep_clear()
         self.persistence.store(self.mission, self.inputs)
+
+    def _keep_clear(self) -> None:
+        """Gives steering the scenario in force, less the space that is not safe to fly in."""
+        guidance, before = self.guidance, self.keeping_clear.scenario
+        z_m = guidance.setpoint.z_m if guidance.setpoint else self.scenario.mission.altitude_m
+        grounds = self.estimates(), self.inputs.height_step_m, z_m, self.mission.now_s
+        if (kept := self.keeping_clear.update(self.scenario, *grounds)) is not before:
+            guidance.follow(kept, self.mission.elapsed_s)
 
     def follow_clock(self, now_s: float, steady_s: float) -> None:
         """A driver whose clock can jump calls this before it passes `now_s` to anything else."""
@@ -237,6 +249,7 @@ class Executive:
             if fitted := self.batteries.fitted(self.scenario, self.mission, home_s):
                 self._put_in_force(fitted)
             self.mission.advance(self.scenario.mission)
+        self._keep_clear()
         self._steer(step_s)
         return self.guidance.setpoint
 

@@ -169,6 +169,7 @@ class Persistence:
             mission.snapshot(inputs.scenario, ahead_s, expected),
             changed=self.lasting(inputs.scenario, mission.phase),
             heard=inputs.heard(optional_only=mission.start_s is None),
+            height_step_m=inputs.height_step_m,
             written_s=mission.now_s if mission.now_s >= 0 else self._written.written_s,
         )
 
@@ -201,6 +202,7 @@ class Persistence:
             or written.is_climbing_out != mission.is_climbing_out
             or (written.written_s is not None and mission.now_s - written.written_s >= HEARTBEAT_S)
             or written.shortened_s != scenario.shortened_s
+            or (written.start_s is not None and written.height_step_m != inputs.height_step_m)
             or written.changed != self.lasting(scenario, mission.phase)
             or (ledger.has_delivered(scenario) and written.spent.bits < ledger.bits)
         ):

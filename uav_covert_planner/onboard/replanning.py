@@ -172,5 +172,6 @@ class Replanning:
         else:  # the course that it was to go on from has been left meanwhile
             return
         governor.planned = self.limits
+        guidance.has_new_band &= guidance.is_outdated  # or else this plan was made for it
         if guidance.engaged:
             guidance.adopt(trajectory, mission.elapsed_s)

@@ -26,6 +26,7 @@ class Snapshot:
     cancelled_s: float | None = None  # how far into the mission it was cancelled
     is_climbing_out: bool = False  # of its band, after that
     written_s: float | None = None
+    height_step_m: float = 0.0  # by which the odometry's height has stepped without a climb
 
 
 def lasting_keys(values: Mapping[str, Any], launched: Scenario, under_way: bool) -> dict[str, Any]:

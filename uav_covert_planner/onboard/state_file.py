@@ -110,6 +110,8 @@ class StateFile:
                 _optional_amount(content, "cancelled_s"),
                 bool(content.get("climbing_out")),
                 _optional_amount(content, "written_s"),
+                (_optional_amount(content, "height_step_up_m") or 0.0)
+                - (_optional_amount(content, "height_step_down_m") or 0.0),
             )
 
     def load_without_mission(self) -> Snapshot:
@@ -194,6 +196,8 @@ class StateFile:
             "cancelled_s": snapshot.cancelled_s,
             "climbing_out": snapshot.is_climbing_out or None,
             "written_s": snapshot.written_s,
+            "height_step_up_m": max(snapshot.height_step_m, 0.0) or None,
+            "height_step_down_m": max(-snapshot.height_step_m, 0.0) or None,
         }
         content |= {name: value for name, value in optional.items() if value is not None}
         content["scenario"] = self._whole

@@ -42,6 +42,7 @@ def reports(executive: Executive, topics: dict[str, str], solving_s: float = 0.0
     found = [mission_report(executive), _radio(executive), _solver(executive, solving_s)]
     found += [_input(executive, name, topics[name]) for name in executive.inputs.feeds]
     found += _clearance(executive) + _band(executive) + _battery(executive)
+    found += _keeping_clear(executive)
     return [*found, _link(executive)]
 
 
@@ -57,7 +58,11 @@ def in_words(executive: Executive, reason: Silence | None) -> str:
     if reason is Silence.STALE_INPUT:
         stale = inputs.stale(executive.mission.now_s)
         names = (name + " (in dispute)" * bool(inputs.feeds[name].dispute) for name in stale)
-        return f"{reason.value} from {', '.join(names)}"
+        words = f"{reason.value} from {', '.join(names)}"
+        unheard = (name for name in stale if inputs.feeds[name].arrival_s == -math.inf)
+        if any(name != VEHICLE for name in unheard):
+            words += " (a target without a tracker needs source: fixed)"
+        return words
     if reason in (Silence.STATE_UNTRUSTED, Silence.STATE_UNWRITABLE):
         return persistence.fault or persistence.write_error
     return reason.value if reason else ""
@@ -128,6 +133,20 @@ def _band(executive: Executive) -> list[Report]:
     return [_warning("band", troubles, {"vertical_speed_share": f"{share:.2f}"})]
 
 
+def _keeping_clear(executive: Executive) -> list[Report]:
+    found = []
+    if warnings := executive.keeping_clear.warnings:
+        found.append(_warning("separation", warnings, {}))
+    if step_m := executive.inputs.height_step_m:
+        outcome = "stays that much higher" if step_m > 0 else "may be that much over its ceiling"
+        trouble = (
+            f"the odometry's height has stepped by {step_m:+.1f} m without a climb, so either "
+            f"height may be true: the vehicle {outcome}, and the radio allows for both"
+        )
+        found.append(_warning("height", [trouble], {"step_m": f"{step_m:.2f}"}))
+    return found
+
+
 def _battery(executive: Executive) -> list[Report]:
     scenario, batteries, mission = executive.scenario, executive.batteries, executive.mission
     if (reserve := scenario.values["vehicle.battery_reserve"]) is None:
@@ -141,6 +160,13 @@ def _battery(executive: Executive) -> list[Report]:
     for name, last in batteries.silent(mission.now_s).items():
         outcome = "it is taken to drain as before" if last.span_s else "its drain is not known"
         troubles.append(f"battery {name or 'without a name'} is silent: {outcome}")
+    for name, each in batteries.forecasts.items():
+        if each.is_stuck:
+            outcome = "it is taken to drain as before, but " if each.drain_ps > 0 else ""
+            troubles.append(
+                f"the level of battery {name or 'without a name'} is stuck although it must be "
+                f"draining: {outcome}vehicle.battery_reserve is not being kept by its readings"
+            )
     if scenario.shortened_s:
         troubles.append(f"the mission is shortened to {scenario.shortened_s:g} s")
     if (reserve_s := batteries.reserve_s(reserve)) is not None:
@@ -176,7 +202,7 @@ def _radio(executive: Executive) -> Report:
     }
     if (limit := scenario.covertness.max_mission_detectability) is not None:
         numbers["max_mission_detectability"] = limit
-    if scenario.has_pattern and (vehicle := executive.vehicle) and vehicle.has_attitude:
+    if scenario.is_directional and (vehicle := executive.vehicle) and vehicle.has_attitude:
         numbers["tilt_deg"] = math.degrees(vehicle.tilt_rad)
     if value.power_w:
         numbers["power_dbm"] = dbm(value.power_w)
@@ -241,7 +267,10 @@ def _input(executive: Executive, name: str, topic: str) -> Report:
             place = "at his last estimate" if feed.tracker.tracks else "where the scenario puts him"
             return Report(part, Level.WARN, f"{topic} is stale: he counts {place}", values)
     if feed.arrival_s == -math.inf:
-        return Report(part, Level.WARN, trouble or f"nothing received on {topic}", values)
+        nothing = f"nothing received on {topic}"
+        if name != VEHICLE:
+            nothing += f"; if he stays where the scenario puts him, set {name}.source: fixed"
+        return Report(part, Level.WARN, trouble or nothing, values)
     arriving = now_s - feed.heard_s <= timeout_s
     if age_s <= timeout_s or (arriving and disputing):
         return _warning(part, [trouble], values, "fresh")

@@ -8,6 +8,7 @@ from ..model.arrays import Indices, Points, Reals
 from ..model.rates import Shannon
 from ..scenario.parameter import refusal
 from ..scenario.scenario import Scenario
+from ..scenario.separation import separated_offline
 from .backends import backend_for
 from .check import broken_limit
 from .direct import FELL_BACK, direct_plan
@@ -30,6 +31,7 @@ _PAYLOAD_ROUNDS = 4
 
 def plan_whole_mission(scenario: Scenario) -> Plan:
     """A checked plan with a node for every slot."""
+    scenario = separated_offline(scenario)
     problem = replace(Problem.whole_mission(scenario), accel_share=_ACCEL_SHARE)
     best = _best_plan(problem)
     iterations = best.iterations

@@ -46,10 +46,6 @@ def band_of(values: Mapping[str, Any]) -> Band | None:
     key = low_key if floor_m < altitude_m else high_key
     if values["vehicle.max_accel_mps2"] is None:
         raise refusal(key, values[key], "a band of heights needs vehicle.max_accel_mps2")
-    for height_key in (f"{name}.height_m" for name in ("bob", *values["wardens"])):
-        if (height_m := values[height_key] or 0.0) >= floor_m:
-            remedy = f"the lowest height, {floor_m:g} m, must be above {height_key} = {height_m:g}"
-            raise refusal(key, values[key], remedy)
     descends = floor_m < altitude_m
     return Band(
         floor_m,

@@ -17,6 +17,11 @@ def thermal_noise_dbm(bandwidth_hz: float) -> float:
     return THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth_hz)
 
 
+def free_space_gain_db(frequency_hz: float) -> float:
+    """At 1 m, between isotropic antennas."""
+    return 20 * math.log10(_LIGHT_MPS / frequency_hz / (4 * math.pi))
+
+
 def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keys in dB that the others stand for."""
     derived: dict[str, Any] = {}
@@ -27,8 +32,7 @@ def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, Any]:
             raise refusal("radio.antenna", antenna, remedy)
         derived["radio.antenna_pattern_db"] = ANTENNAS[antenna]
     if values["channel.reference_gain_db"] is None and values["radio.frequency_hz"]:
-        wavelength_m = _LIGHT_MPS / values["radio.frequency_hz"]
-        derived["channel.reference_gain_db"] = 20 * math.log10(wavelength_m / (4 * math.pi))
+        derived["channel.reference_gain_db"] = free_space_gain_db(values["radio.frequency_hz"])
     for name in ("bob", *values["wardens"]):
         if (figure_db := values[key := f"{name}.noise_figure_db"]) is None:
             continue

@@ -6,6 +6,7 @@ PyYAML's and ROS's guesses (`5e-2`, `5` for a double, a warden called `n`).
 
 import json
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -175,6 +176,22 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
         if not (key == "state_file" and node.start_mark.index == node.end_mark.index):
             section[key] = _value(node)
     return sections
+
+
+def unreadable_by_ros(path: Path) -> list[str]:
+    """A warning for each list that mixes whole numbers with decimals, which ROS refuses."""
+    found = []
+    for names, node in _leaves(_compose(path), ()):
+        items = node.value if isinstance(node, yaml.SequenceNode) else []
+        texts = [item.value for item in items if isinstance(item, yaml.ScalarNode)]
+        whole = [text for text in texts if re.fullmatch(r"[-+]?\d+", text)]
+        if whole and len(whole) < len(texts):
+            found.append(
+                f"{path}, line {node.start_mark.line + 1}: {names[-1]} mixes whole numbers with "
+                "decimals. The launch files take that, but a node that is started with "
+                f"--params-file refuses it: write {whole[0]} as {whole[0]}.0, and so on"
+            )
+    return found
 
 
 def _compose(path: Path) -> yaml.Node | None:

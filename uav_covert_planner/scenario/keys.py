@@ -148,13 +148,15 @@ GENERAL = (
     _number("vehicle.max_climb_mps", 2.5, 0.01, 50, "Limit on the climb, in a band of heights."),
     _number("vehicle.max_descent_mps", 1.5, 0.01, 50, "Limit on the descent, in such a band."),
     _number("vehicle.max_vertical_accel_mps2", 1.0, 0.01, 8, "Limit on changes of those two."),
-    _number("vehicle.max_tilt_deg", 15.0, 0, 90, "With an antenna pattern, the promises hold for "
-            "any tilt up to this, and the radio is silent beyond it."),
+    _number("vehicle.max_tilt_deg", 15.0, 0, 90, "With an antenna pattern or a link by elevation, "
+            "the promises hold for any tilt up to this, and the radio is silent beyond it."),
     _limit("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale."),
     _limit("vehicle.position_std_m", 2.0, 0.001, 1e3, "Standard deviation of the vehicle's "
            "position when its odometry gives none. The default is that of plain GNSS.", tighter=1),
     _number("vehicle.clearance_m", 3.0, 0, 1e3, "Room kept from zones and fences in flight, "
             "for tracking error. It shrinks if the mission would not fit otherwise."),
+    _number("vehicle.separation_m", 5.0, 0, 1e3, "The vehicle [keeps this far](height.md#keeping-"
+            "away-from-people) from Bob and from every warden, in three dimensions."),
     _number("vehicle.max_tracking_error_m", None, 1, 1e4, "Farther than this from its setpoint, "
             "the vehicle gets a new plan from where it is. Unset: 30 m, or 6 s at full speed."),
     _number("vehicle.battery_reserve", None, 0, 1, "In flight the mission is shortened, so that it "
@@ -186,8 +188,11 @@ GENERAL = (
                         "antenna): `dipole` stands upright, and `patch` points down. A link by "
                         "elevation does without it.", choices=tuple(ANTENNAS))),
     Parameter("radio.antenna_pattern_db", "numbers", None, "In place of `radio.antenna`: the gains "
-              "at evenly spaced angles from straight down to straight up, the same in every "
+              "in dBi at evenly spaced angles from straight down to straight up, the same in every "
               "azimuth and linear in dB between them. They add to every link.", -100, 60),
+    _number("radio.pattern_includes_loss_db", None, 0, 100, "Confirms that the pattern is so low "
+            "because the antenna and its cable [lose this much](height.md#the-antenna). It "
+            "changes no gain."),
     Parameter("radio.antenna_on_gimbal", "flag", False, "A gimbal holds the antenna within "
               "`vehicle.max_tilt_deg` of level, so the vehicle's attitude does not matter."),
     *(replace(spec, key=f"channel.{spec.key}") for spec in CHANNEL),

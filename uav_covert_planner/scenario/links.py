@@ -19,13 +19,13 @@ _PATTERN = "radio.antenna_pattern_db"
 COVERAGE = ("surveyed_height_m", "surveyed_distance_m", "surveyed_elevation_deg")
 
 
-def _key_of(values: Mapping[str, Any], name: str, member: str) -> str:
+def key_of(values: Mapping[str, Any], name: str, member: str) -> str:
     """A target's own key takes the place of the common one."""
     return f"channel.{member}" if values[f"{name}.{member}"] is None else f"{name}.{member}"
 
 
 def channel_keys(values: Mapping[str, Any], name: str) -> dict[str, Any]:
-    return {spec.key: values[_key_of(values, name, spec.key)] for spec in keys.CHANNEL}
+    return {spec.key: values[key_of(values, name, spec.key)] for spec in keys.CHANNEL}
 
 
 def link_of(values: Mapping[str, Any], name: str, in_band: bool) -> Link:
@@ -40,8 +40,9 @@ def link_of(values: Mapping[str, Any], name: str, in_band: bool) -> Link:
         _require_support(values, name)
     for member in COVERAGE:
         if (ends := channel[member]) and ends[0] > ends[1]:
-            raise refusal(_key_of(values, name, member), ends, "give the least first")
-    more = {"antenna": _antenna(values, side), "in_band": in_band}
+            raise refusal(key_of(values, name, member), ends, "give the least first")
+    more: dict[str, Any] = {"antenna": _antenna(values, side), "in_band": in_band}
+    more["tilt_rad"] = math.radians(values["vehicle.max_tilt_deg"])
     return link_for(channel | more | {"offset_db": offset_db, "side": side})
 
 
@@ -58,14 +59,14 @@ def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:
 
 def _require_one_model(values: Mapping[str, Any], name: str) -> None:
     """No key may be passed over, or count twice. A target's own link outranks the common keys."""
-    chooser = _key_of(values, name, "link")
+    chooser = key_of(values, name, "link")
     is_measured = values[chooser] == MEASURED
     known = keys.table({"preset": values["preset"]})
     defaults = {spec.key: known[f"channel.{spec.key}"].default for spec in keys.CHANNEL}
     if values["radio.frequency_hz"]:  # it may be there for another target's sake
         defaults["reference_gain_db"] = values["channel.reference_gain_db"]
     for member in _LAW if is_measured else _TABLES:
-        key = _key_of(values, name, member)
+        key = key_of(values, name, member)
         is_outranked = key.startswith("channel.") and not chooser.startswith("channel.")
         if not is_outranked and (values[key] != defaults[member] or key.startswith(f"{name}.")):
             remedy = f"that needs {chooser}: {MEASURED}"
@@ -87,7 +88,7 @@ def _require_one_model(values: Mapping[str, Any], name: str) -> None:
 def _require_tables(values: Mapping[str, Any], name: str) -> None:
     def require(member: str, holds: Any, remedy: str) -> None:
         if not holds:
-            key = _key_of(values, name, member)
+            key = key_of(values, name, member)
             raise refusal(key, values[key] or "", remedy)
 
     channel = channel_keys(values, name)
@@ -108,7 +109,7 @@ def _require_tables(values: Mapping[str, Any], name: str) -> None:
 
 def _require_support(values: Mapping[str, Any], name: str) -> None:
     """A survey says nothing of levels that are rarer than it saw."""
-    table_key = _key_of(values, name, "probabilities")
+    table_key = key_of(values, name, "probabilities")
     least, *_, most = values[table_key]
     key = "bob.max_outage" if name == "bob" else "covertness.confidence"
     if values[key] is not None and not least <= values[key] <= most:

@@ -24,6 +24,7 @@ from .data_sheet import derived_from_data_sheets, replaceable_defaults
 from .links import MEASURED, channel_keys, link_of
 from .modem import rate_model_of
 from .parameter import refusal
+from .physics import require_possible
 from .required import require_complete
 
 # Plans brake and turn at this share of the acceleration limit, which leaves the setpoint room
@@ -133,7 +134,7 @@ class Scenario:
     @property
     def max_tilt_rad(self) -> float | None:
         """Of the vehicle, while the radio sends. None if its tilt does not matter."""
-        matters = self.has_pattern and not self._values["radio.antenna_on_gimbal"]
+        matters = self.is_directional and not self._values["radio.antenna_on_gimbal"]
         return math.radians(self._values["vehicle.max_tilt_deg"]) if matters else None
 
     def at_worst(self, geometry: Geometry, travel_m: Reals, climb_m: Reals) -> Geometry:
@@ -259,10 +260,11 @@ def build_scenario(given: Mapping[str, Any], in_flight: bool = False) -> Scenari
         _derived=frozenset(derived),
         _defaulted=defaulted,
     )
+    require_possible(values)
     if in_flight:
         places.require_legal(values, scenario.airspace, "mission.goal_m")
     else:
-        _require_a_way(scenario)
+        require_a_way(scenario)
     return scenario
 
 
@@ -366,7 +368,8 @@ def _origin(values: Mapping[str, Any]) -> Origin | None:
     return None
 
 
-def _require_a_way(scenario: Scenario) -> None:
+def require_a_way(scenario: Scenario) -> None:
+    """Raises InputError unless the goal can be reached from the start in time."""
     mission, airspace, values = scenario.mission, scenario.airspace, scenario.values
     for key in ("mission.start_m", "mission.goal_m"):
         places.require_legal(values, airspace, key)

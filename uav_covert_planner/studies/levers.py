@@ -4,19 +4,25 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..api import plan_mission
 from ..model.estimate import Covariance
+from ..model.radio import dbm
 from ..scenario import keys
 from ..scenario.data_sheet import thermal_noise_dbm
 from ..scenario.modem import PREAMBLE_KEY, RATE_KEY, SNR_KEY
+from ..scenario.physics import mean_gain_dbi
 from ..scenario.scenario import Scenario
 
 Keys = dict[str, Any]
 
 # How far each lever goes: what a careful crew and ordinary equipment can do.
-_FLOOR_M, _OVER_TARGETS_M, _CEILING_M, _ACCEL_MPS2 = 15.0, 10.0, 120.0, 2.0
+_FLOOR_M, _OVER_BOB_M, _CEILING_M, _ACCEL_MPS2 = 15.0, 10.0, 120.0, 2.0
 _BEAM_DEG, _WIDEST_BEAM_DEG, _BEAM_DEPTH_DB = 60.0, 150.0, 25.0
 _KNOWN_M, _TIME, _SPEED, _BANDWIDTH = 2.0, 2.0, 1.5, 4.0
 _NOISE_FIGURE_DB, _QUIETER_DB, _ANTENNA_DB, _ATTENUATOR_DB = 2.0, 6.0, 6.0, 90.0
+_LEAST_POWER_DBM = -150.0  # that a scenario takes
 
 
 class Lever(NamedTuple):
@@ -40,7 +46,7 @@ def _for_a_band(scenario: Scenario) -> Keys:
 
 def _lower(scenario: Scenario, share: float) -> Keys:
     floor_m = scenario.band.floor_m if scenario.band else scenario.mission.altitude_m
-    least_m = max(_FLOOR_M, *(known.z_m + _OVER_TARGETS_M for known in scenario.estimates))
+    least_m = max(_FLOOR_M, scenario.estimates[0].z_m + _OVER_BOB_M)
     if floor_m <= least_m:
         return {}
     return {"mission.min_altitude_m": _between(floor_m, least_m, share)} | _for_a_band(scenario)
@@ -61,7 +67,9 @@ def _beam(scenario: Scenario, share: float) -> Keys:
     falls_db = (
         min(12 * (down_deg / width_deg) ** 2, _BEAM_DEPTH_DB) for down_deg in range(0, 181, 10)
     )
-    return {"radio.antenna_pattern_db": [round(peak_db - fall_db, 1) for fall_db in falls_db]}
+    gains_db = [peak_db - fall_db for fall_db in falls_db]
+    excess_db = max(mean_gain_dbi(gains_db), 0.0)  # the rule of thumb flatters a wide beam
+    return {"radio.antenna_pattern_db": [round(gain_db - excess_db, 1) for gain_db in gains_db]}
 
 
 def _known_better(scenario: Scenario, rows: slice, share: float) -> Keys:
@@ -128,9 +136,22 @@ def _bobs_antenna(scenario: Scenario, share: float) -> Keys:
 
 
 def _attenuator(scenario: Scenario, share: float) -> Keys:
-    if (floor_dbm := scenario.values["radio.min_power_dbm"]) is None:
+    """It takes the same from every power that the radio has. So it goes only as far as brings the
+    radio's range around the powers that a plan would use."""
+    values = scenario.values
+    if (floor_dbm := values["radio.min_power_dbm"]) is None:
         return {}
-    return {"radio.min_power_dbm": max(round(floor_dbm - round(share * _ATTENUATOR_DB), 6), -150.0)}
+    ideal = dict.fromkeys(("radio.min_power_dbm", "radio.power_step_db"))
+    wanted_w = plan_mission(scenario.replaced(ideal)).power_w
+    if not wanted_w.any():
+        return {}
+    least_dbm, usual_dbm = map(dbm, np.quantile(wanted_w[wanted_w > 0], [0.1, 0.5]))
+    useful_db = min(floor_dbm - least_dbm + 1, values["radio.peak_power_dbm"] - usual_dbm)
+    most_db = min(useful_db, _ATTENUATOR_DB, floor_dbm - _LEAST_POWER_DBM)
+    if (loss_db := math.floor(share * most_db)) < 1:
+        return {}
+    powers = ("radio.min_power_dbm", "radio.peak_power_dbm", "radio.average_power_dbm")
+    return {key: max(round(values[key] - loss_db, 6), _LEAST_POWER_DBM) for key in powers}
 
 
 LEVERS = (

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..model.arrays import Indices, Reals
 from . import check
 from .check import Check, Forecast
+from .plausibility import require_plausible
 from .pool import Pool, pooled, quantiles
 from .samples import Survey
 from .strays import places
@@ -66,6 +67,7 @@ class ElevationFit:
 
 def fit_by_elevation(surveys: Sequence[Survey], transmit_dbm: float) -> ElevationFit:
     pool = pooled(surveys, lambda survey: survey.airborne, transmit_dbm)
+    require_plausible(pool, transmit_dbm)
     squares = sum(len(np.unique(places(s.ground_m[s.airborne]))) for s in surveys)
     if len(pool.part) < MIN_SAMPLES or squares * check.OUTAGE < _IN_THE_TAIL / 2:
         raise InputError(

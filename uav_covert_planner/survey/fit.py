@@ -14,6 +14,7 @@ from ..scenario.keys import CHANNEL
 from . import check
 from .check import OUTAGE, Check, Forecast, Trial
 from .line import Line, with_lost_drawn
+from .plausibility import require_plausible
 from .pool import Pool, pooled
 from .samples import Survey
 from .strays import places
@@ -80,6 +81,7 @@ class LinkFit:
 
 def fit_link(surveys: Sequence[Survey], transmit_dbm: float) -> LinkFit:
     pool = pooled(surveys, lambda survey: survey.level, transmit_dbm)
+    require_plausible(pool, transmit_dbm)
     _require_breadth(surveys, pool.chosen(~pool.lost))
     gain_db = with_lost_drawn(pool.distance_m, pool.gain_db, pool.weight, pool.lost)
     line, weight = _line(pool := replace(pool, gain_db=gain_db)), pool.weight / pool.weight.sum()
@@ -179,8 +181,6 @@ def _require_breadth(surveys: Sequence[Survey], pool: Pool) -> None:
             f"{flight} has {len(distance_m)} of the survey's {samples} samples, and "
             f"a fit needs at least {MIN_SAMPLES} at one height"
         )
-    if distance_m.min() < 1:
-        raise InputError(f"{flight} passes within 1 m of the station; check --station")
     place = places(ground_m)
     by_place_m = np.bincount(place, distance_m) / np.bincount(place)
     near_m, far_m = np.quantile(by_place_m, [_STRAYS, 1 - _STRAYS])

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Flags, Points, Reals
+from .envelope import envelope
 from .line import Line, with_lost_drawn
 from .strays import places
 
@@ -22,6 +23,9 @@ _LEAST_WEAK, _WEAK_RANK = 6, 0.3
 # At a floor this share of the samples pile up within this of their bottom, and those above the pile
 # say that at least this share should lie under it.
 _PILE_SHARE, _PILE_DB, _MISSING_SHARE, _LEAST_PLACES = 0.15, 3.5, 0.03, 20
+# The weakest levels of a link that is still heard fall at least with this power of distance.
+_FALLING_EXPONENT, _WEAK_SHARE, _RING_RATIO, _LEAST_RINGS = 1.3, 0.15, 1.08, 3
+_LEAST_DISTANCE_RATIO = 1.5
 
 
 def held(ground_m: Points, level_dbm: Reals) -> Flags:
@@ -74,6 +78,8 @@ def noise_floor_dbm(ground_m: Points, distance_m: Reals, level_dbm: Reals) -> fl
     in_pile = level_dbm <= bottom_dbm + _PILE_DB
     if in_pile.all() or place.max() < _LEAST_PLACES:
         return None
+    if _goes_on_falling(distance_m, level_dbm, in_pile):
+        return None
     most_dbm = np.maximum(level_dbm, bottom_dbm + _PILE_DB)
     line = Line.through(distance_m, with_lost_drawn(distance_m, most_dbm, weight, in_pile), weight)
     missing = weight @ line.chance_under(distance_m, bottom_dbm - 1)
@@ -82,3 +88,14 @@ def noise_floor_dbm(ground_m: Points, distance_m: Reals, level_dbm: Reals) -> fl
         if missing > _MISSING_SHARE and weight @ in_pile > _PILE_SHARE
         else None
     )
+
+
+def _goes_on_falling(distance_m: Reals, level_dbm: Reals, in_pile: Flags) -> bool:
+    """Whether the weak levels fall with distance where the pile lies. A steady link also has many
+    samples near its lowest level, but only noise is the same at every distance."""
+    pile_from_m = float(np.quantile(distance_m[in_pile], 0.25))
+    beyond = distance_m >= min(pile_from_m, distance_m.max() / _LEAST_DISTANCE_RATIO)
+    rings_m, weak_dbm = envelope(distance_m[beyond], level_dbm[beyond], _WEAK_SHARE, _RING_RATIO)
+    if len(rings_m) < _LEAST_RINGS:
+        return False
+    return Line.through(rings_m, weak_dbm, np.ones(len(rings_m))).exponent > _FALLING_EXPONENT

@@ -7,7 +7,7 @@ from ..onboard.battery import Charge
 from . import topics
 from .encode import Encoder
 
-_MEASURES = "voltage", "temperature", "current", "charge", "capacity", "design_capacity"
+_MEASURES = "temperature", "current", "charge", "capacity", "design_capacity"
 _UNKNOWN = "power_supply_status", "power_supply_health", "power_supply_technology"
 
 
@@ -18,12 +18,13 @@ def charge_of(state: Any) -> Charge:
     share = float(state.percentage)
     is_known = 0 <= share < math.inf and (state.present or share > 0)
     name = " ".join(filter(None, (state.location, state.header.frame_id))) or state.serial_number
-    return Charge(name[:64], share if is_known else math.nan)
+    return Charge(name[:64], share if is_known else math.nan, float(state.voltage))
 
 
 def px4_charge_of(status: Any) -> Charge:
     is_known = status.connected and status.remaining >= 0
-    return Charge(f"fmu {status.id}", float(status.remaining) if is_known else math.nan)
+    share = float(status.remaining) if is_known else math.nan
+    return Charge(f"fmu {status.id}", share, float(status.voltage_v))
 
 
 def battery_state(encode: Encoder, charge: Charge, now_s: float) -> Any:
@@ -32,6 +33,7 @@ def battery_state(encode: Encoder, charge: Charge, now_s: float) -> Any:
     return encode.types[topics.TYPES[topics.BATTERY]](
         header=header,
         percentage=charge.share,
+        voltage=charge.voltage_v,
         present=True,
         location=charge.battery,
         serial_number="",

@@ -41,8 +41,8 @@ def seconds(stamp: Any) -> float:
 
 
 def covariance(xx: float, xy: float, yx: float, yy: float) -> Covariance | None:
-    """None for the two ways of saying unknown: all zeros, and -1 first."""
-    if xx == -1 or xx == xy == yx == yy == 0:
+    """None for the ways of saying unknown: all zeros, -1 first, and NaN for both variances."""
+    if xx == -1 or xx == xy == yx == yy == 0 or (math.isnan(xx) and math.isnan(yy)):
         return None
     try:
         return Covariance.from_matrix(float(xx), float(xy), float(yx), float(yy))
@@ -51,7 +51,13 @@ def covariance(xx: float, xy: float, yx: float, yy: float) -> Covariance | None:
 
 
 def _z_variance_m2(first: float, variance: float) -> float | None:
-    return None if first == -1 or variance in (0, -1) else float(variance)
+    is_unknown = first == -1 or variance in (0, -1) or math.isnan(variance)
+    return None if is_unknown else float(variance)
+
+
+def _or_zero(entry: float) -> float:
+    """Of a covariance, in which MAVROS writes NaN for what it does not know."""
+    return 0.0 if math.isnan(entry) else float(entry)
 
 
 def _pose(message: Any, **motion: Any) -> Reading:
@@ -63,7 +69,7 @@ def _pose(message: Any, **motion: Any) -> Reading:
         point.z,
         covariance(matrix[0], matrix[1], matrix[6], matrix[7]),
         z_variance_m2=_z_variance_m2(matrix[0], matrix[14]),
-        z_covariance_m2=complex(matrix[2], matrix[8]),
+        z_covariance_m2=complex(*map(_or_zero, (matrix[2], matrix[8]))),
         **motion,
     )
 
@@ -91,9 +97,9 @@ def _twist(twist: Any) -> tuple[frames.Vector, float, float]:
     """The linear velocity, zero on any axis marked as unused; its worst standard deviation along x
     and y; and that along z."""
     linear, matrix = twist.twist.linear, twist.covariance
-    variances = [0.0 if -1 in (matrix[0], matrix[i]) else float(matrix[i]) for i in (0, 7, 14)]
+    variances = [0.0 if -1 in (matrix[0], matrix[i]) else _or_zero(matrix[i]) for i in (0, 7, 14)]
     if not all(variance >= 0 for variance in variances):
-        raise ValueError("the twist's covariance is negative or not a number")
+        raise ValueError("the twist's covariance is negative")
     x, y, z = (
         speed if variance < UNUSED_VARIANCE else 0.0
         for speed, variance in zip((linear.x, linear.y, linear.z), variances, strict=True)

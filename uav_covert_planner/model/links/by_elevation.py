@@ -39,6 +39,8 @@ class ByElevation:
     rms_gain_db: tuple[float, ...]
     offset_db: float
     side: int  # as an antenna's: which way is worse, where the vehicle may move
+    # The tables hold the antenna as it was in level flight, and a tilt turns it by up to this.
+    tilt_rad: float
     path_loss_exponent = 2.0
 
     @classmethod
@@ -47,7 +49,7 @@ class ByElevation:
 
     def _table(self, gains_db: Sequence[float] | Reals) -> Antenna:
         fine_db = np.interp(_ELEVATIONS_DEG, self.elevation_deg, gains_db) + self.offset_db
-        return Antenna(tuple(fine_db.tolist()), 0.0, self.side)
+        return Antenna(tuple(fine_db.tolist()), self.tilt_rad, self.side)
 
     @cached_property
     def _rows_db(self) -> Reals:

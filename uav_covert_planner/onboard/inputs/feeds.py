@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...model.estimate import Covariance, Estimate
 from ...scenario.scenario import Scenario, Target
 from .form import form_fault, height_caveat, vagueness
+from .height_steps import HeightSteps
 from .reading import SAME_M, NoFix, Reading, Situation
 from .sighting import CLIMB_SHARE, Sighting, gaps_m
 from .strictness import is_stricter
@@ -64,6 +65,7 @@ class Inputs:
         self._rows = {t.name: row for row, t in enumerate(scenario.targets) if t.source != "fixed"}
         self.feeds = {name: self._new_feed(name) for name in (VEHICLE, *self._rows)}
         self._set_by_s = 0.0  # trackers keep the time of a clock that is never set
+        self.recall_height_step(0.0)
         self._changes = 0  # how many of the vehicle's positions in a row differed
 
     def _new_feed(self, name: str) -> Feed:
@@ -80,8 +82,15 @@ class Inputs:
         rules = Rules(*speeds_mps, 0.0, _TARGET_PROOF_S, keeps_outvoted=name != "bob")
         return Feed(Tracker(rules, target.estimate), target.optional)
 
+    def recall_height_step(self, step_m: float) -> None:
+        """`height_step_m` is how far the believed height has stepped up without a climb."""
+        self.height_step_m = step_m
+        self._height_steps = HeightSteps(self.feeds[VEHICLE].tracker.rules.top_climb_mps, step_m)
+
     def forget(self, names: Iterable[str] | None = None) -> None:
         """By default every input: after the clock has jumped back, stamps mean nothing."""
+        if names is None:
+            self.recall_height_step(0.0)
         for name in self.feeds if names is None else names:
             self.feeds[name] = replace(self._new_feed(name), dropped=self.feeds[name].dropped)
 
@@ -195,6 +204,9 @@ class Inputs:
                     # It may really be stuck, and then the setpoint has to come back for it.
                     feed.value, feed.stamp_s = reading, feed.heard_s
             return False
+        self._height_steps.take(reading)
+        if not (self.situation.flying or self.situation.steering):
+            self._height_steps.sum_m = 0.0  # an estimator may settle while others fly the vehicle
         moved = before is not None and reading.xy_m != before.xy_m
         self._changes = self._changes + 1 if moved else self._changes * bool(tracker.missed_m)
         if before is not None and reading.epoch != before.epoch:
@@ -206,6 +218,8 @@ class Inputs:
         feed.dispute = "" if tracker.newest is tracker.believed else tracker.objection
         if tracker.is_confirmed and not feed.dispute:
             across_m, up_m = map(max, tracker.doubt_m(), reading.doubt_m)
+            self.height_step_m = self._height_steps.sum_m
+            up_m = max(up_m, abs(self.height_step_m))
             feed.value, feed.stamp_s = replace(reading, doubt_m=(across_m, up_m)), feed.heard_s
         return was_false
 

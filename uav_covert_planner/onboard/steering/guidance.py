@@ -9,6 +9,7 @@ from ...model.airspace import Airspace
 from ...model.arrays import clip_length, distances_along
 from ...model.routes import shortest_route, way_out_m
 from ...scenario.scenario import Scenario
+from ...scenario.separation import is_around_a_target
 from ..inputs.reading import SAME_M, Reading
 from .clearance import Clearance, with_goal_clear
 from .course import Reference
@@ -31,6 +32,7 @@ class Guidance:
         self.is_following = False  # the trajectory's course, and not only its powers
         self.is_legal = True  # that course, by the zones and fences in force
         self.is_outdated = False  # it was planned for another route
+        self.has_new_band = False  # its heights may lie outside the band in force
         self.return_reason = ""  # why the setpoint is going back to the vehicle
         self.hold_m, self._gap_m, self._gap_z_m = 0j, 0.0, 0.0
         self._reference_mps = 0j
@@ -99,6 +101,10 @@ class Guidance:
         rezoned = scenario.airspace != before.airspace
         is_retimed = scenario.mission.slots != before.mission.slots
         is_notable = rezoned or is_retimed or moved_m > self.on_track_m
+        if self.vertical is not None:
+            self.vertical.follow(scenario)
+            self.has_new_band |= scenario.band != before.band
+            self.is_outdated |= scenario.band != before.band
         if is_notable or moved_m:
             self.clearance = Clearance(scenario, None if is_notable else self.clearance)
             self.is_outdated |= is_notable
@@ -178,6 +184,11 @@ class Guidance:
         self._gap_m, self._reference_mps = abs(self.setpoint.xy_m - reference[0]), reference[1]
 
     def _height_reference(self, mission_s: float) -> Reference | None:
+        """None makes for the altitude."""
+        setpoint, airspace = self.setpoint, self.scenario.airspace
+        assert setpoint is not None
+        if self.return_reason and is_around_a_target(airspace.breached_at(setpoint.xy_m)):
+            return setpoint.z_m, 0j  # or it might climb into a target who has turned up over it
         if not (self.is_following and self.trajectory and self.trajectory.heights):
             return None
         z_m, climb_mps = self.trajectory.heights.reference(mission_s - self.governor.delay_s)

@@ -34,6 +34,8 @@ def initial_state(guidance: Guidance, vehicle: Reading | None, state: MissionSta
     if start.on_track and guidance.trajectory and (heights := guidance.trajectory.heights):
         time_s = start.time_s - guidance.governor.delay_s
         z_m, climb_mps = heights.position_m(time_s).real, heights.velocity_mps(time_s).real
+        if guidance.has_new_band:
+            z_m, climb_mps = guidance.vertical.start(start.xy_m, z_m, climb_mps)
     else:
         z_m = setpoint.z_m + setpoint.climb_mps * (start.time_s - state.elapsed_s)
         z_m, climb_mps = guidance.vertical.start(start.xy_m, z_m, setpoint.climb_mps)

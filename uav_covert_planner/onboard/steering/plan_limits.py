@@ -74,6 +74,12 @@ def time_to_goal_s(guidance: Guidance, limits: PlanLimits) -> float:
     legs_m = _legs_m(guidance, setpoint.xy_m)
     ramps_s = (len(legs_m) + 1) * limits.speed_mps / (scenario.vehicle.max_accel_mps2 or math.inf)
     time_s = sum(map(abs, legs_m)) / limits.speed_mps + ramps_s + limits.wanted_easing_s / 2
+    # A vehicle that is flying away goes on until the next plan begins, stops, and comes all that
+    # way back.
+    away_mps = max(-along(setpoint.velocity_mps, legs_m[0]), 0.0)
+    stop_s = away_mps / (scenario.vehicle.max_accel_mps2 or EASING_MPS2)
+    going_on_s = mission.slot_s + guidance.governor.tracking.lag_s
+    time_s += stop_s + away_mps * (stop_s / 2 + 2 * going_on_s) / limits.speed_mps
     if guidance.vertical is not None and (band := guidance.vertical.planned(scenario).band):
         rise_m = mission.altitude_m - setpoint.z_m
         top_mps = band.top_mps(rise_m)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...model.airspace import Airspace
 from ...scenario.scenario import Scenario
 from ..clock import PERIOD_S
-from ..inputs.reading import WANDER_M, Reading
+from ..inputs.reading import SAME_M, WANDER_M, Reading
 from .course import USED_SHARE, Reference
 from .setpoints import Setpoint, closing_mps
 from .tracking import FULL_SHARE, SPANS, STUCK_SHARE, USUAL_LAG_S
@@ -19,12 +19,21 @@ class Vertical:
         clearance_m = scenario.vehicle.clearance_m
         self._planned_area = self._band.area.inflated(clearance_m)
         self._fence = self._band.area.inflated(clearance_m / 2)
-        floor_m = self._band.floor_m  # a vehicle that is well under it is being landed
+        # A vehicle that is well under the stated floor is being landed.
+        self._stated_floor_m = floor_m = self._band.floor_m
         self.lowest_m = floor_m - min(self._mission.altitude_tolerance_m, floor_m / 2)
         self.speed_share = 1.0  # of the stated vertical speeds, that the vehicle has shown
         self._seen: Reading | None = None
         self._behind: Reading | None = None  # where it was when it fell behind in height
         self._planned: tuple[Scenario | None, float, Scenario] = None, 1.0, scenario
+
+    def follow(self, scenario: Scenario) -> None:
+        """The floor and the ceiling may move in flight, and the setpoint then makes for them."""
+        assert scenario.band is not None
+        self._band, self._mission = scenario.band, scenario.mission
+
+    def is_within_band(self, z_m: float) -> bool:
+        return self._band.floor_m - SAME_M <= z_m <= self._band.ceiling_m + SAME_M
 
     def planned(self, scenario: Scenario) -> Scenario:
         """With the clearance from the area's edge, and the speeds that the vehicle has shown. It is
@@ -46,7 +55,7 @@ class Vertical:
     def taken_over(self, setpoint: Setpoint, vehicle: Reading) -> Setpoint:
         """A setpoint that begins at the vehicle."""
         self._seen, self._behind = vehicle, None
-        z_m = max(setpoint.z_m, self._band.floor_m)
+        z_m = max(setpoint.z_m, self._stated_floor_m)
         return setpoint._replace(z_m=z_m, climb_mps=self._stoppable_mps(z_m, vehicle.climb_mps))
 
     def start(self, xy_m: complex, z_m: float, climb_mps: float) -> tuple[float, float]:
@@ -100,6 +109,8 @@ class Vertical:
         wanted_m, wanted_mps = (part.real for part in height or (altitude_m, 0.0))
         if wanted_m < altitude_m and (seen is None or band.area.breached_at(seen.xy_m)):
             wanted_m, wanted_mps = altitude_m, 0.0
+        if not self.is_within_band(wanted_m):
+            wanted_m, wanted_mps = min(max(wanted_m, band.floor_m), band.ceiling_m), 0.0
         accel_mps2, climb_mps = band.max_accel_mps2, setpoint.climb_mps
         gap_m = wanted_m - setpoint.z_m - (climb_mps + wanted_mps) / 2 * step_s
         wanted_mps += closing_mps(gap_m, accel_mps2).real
@@ -111,5 +122,5 @@ class Vertical:
         wanted_mps = max(wanted_mps, -sinking_mps, -band.max_descent_mps)
         change_mps = min(wanted_mps, rising_mps, band.max_climb_mps) - climb_mps
         after_mps = climb_mps + min(max(change_mps, -accel_mps2 * step_s), accel_mps2 * step_s)
-        z_m = max(setpoint.z_m + (climb_mps + after_mps) / 2 * step_s, band.floor_m)
+        z_m = max(setpoint.z_m + (climb_mps + after_mps) / 2 * step_s, self._stated_floor_m)
         return setpoint._replace(z_m=z_m, climb_mps=after_mps)

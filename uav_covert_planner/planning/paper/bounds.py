@@ -105,6 +105,8 @@ def require_paper_model(scenario: Scenario) -> None:
         unsupported += [member for member in own if values[member]]
         unsupported += [f"{target.name}.velocity_mps"] * bool(known.velocity_mps)
         unsupported += [f"{target.name}.covariance_growth_m2ps"] * bool(known.growth_m2ps)
+    if not unsupported and values["mission.altitude_m"] < values["vehicle.separation_m"]:
+        unsupported.append("vehicle.separation_m")
     if unsupported:
         key = as_given(values, "geofence_m") if unsupported[0] == "geofence_m" else unsupported[0]
         raise refusal(key, values[key], remedy.format("do not model it"))

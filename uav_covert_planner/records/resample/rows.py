@@ -116,7 +116,7 @@ class RecordedMission:
             pieces.tilt_deg(recording),
         )
         levels = defaultdict(list)
-        for time_s, (name, share) in recording.charges():
+        for time_s, (name, share, _) in recording.charges():
             if start_s <= time_s <= times_s[-1] and 0 <= share <= 1:
                 levels[name].append((time_s - start_s, share))
         batteries = {name: np.array(rows) for name, rows in levels.items()}

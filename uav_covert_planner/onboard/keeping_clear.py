@@ -1,0 +1,174 @@
+"""The scenario that steering follows: clear of the targets as they are reported, and high enough
+whichever of the odometry's heights is true."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.estimate import Estimate
+from ..scenario import separation
+from ..scenario.scenario import Scenario
+from ..scenario.separation import Occupied
+
+# Room for the vehicle's error in height, and for an estimate to wander before a new plan is due.
+_TRACKING_M, _WANDER_M = 1.0, 1.0
+# The space of a target who moves reaches this far ahead, and is renewed with that much left.
+_AHEAD_S, _RENEW_S = 15.0, 6.0
+# His space covers the scatter of his estimates over this long, up to so many standard deviations.
+_MEMORY_S, _MAX_SIGMAS = 20.0, 4.0
+_MEMORY_PERIOD_S = 0.25
+# Space is given back once this much of it is no longer needed.
+_SPARE_M = 3.0
+
+
+class _Watch:
+    """The space that one target takes. It changes seldom, since each change costs a new plan."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._recent: deque[tuple[float, Estimate]] = deque()
+        self._space: Occupied | None = None
+
+    def space(self, estimate: Estimate, now_s: float) -> Occupied:
+        """Where he may be, with room for the vehicle's error in height."""
+        is_due = not self._recent or abs(now_s - self._recent[-1][0]) >= _MEMORY_PERIOD_S
+        space = self._space
+        if space is None or not _holds(space, estimate):
+            self._remember(estimate, now_s)
+            space = self._fitted(estimate, now_s)
+        elif is_due:
+            self._remember(estimate, now_s)
+            fitted = self._fitted(estimate, now_s)
+            space = fitted if _spare_m(space, fitted) > _SPARE_M else space
+        self._space = space
+        return space._replace(low_m=space.low_m - _TRACKING_M, high_m=space.high_m + _TRACKING_M)
+
+    def _remember(self, estimate: Estimate, now_s: float) -> None:
+        self._recent.append((now_s, estimate))
+        while abs(now_s - self._recent[0][0]) > _MEMORY_S:
+            self._recent.popleft()
+
+    def _fitted(self, estimate: Estimate, now_s: float) -> Occupied:
+        at_m, velocity_mps = estimate.position_m, estimate.velocity_mps
+        scatter_m = max(
+            abs(then.position_m + velocity_mps * (now_s - then_s) - at_m)
+            for then_s, then in self._recent
+        )
+        radius_m = _WANDER_M + min(scatter_m, _MAX_SIGMAS * estimate.covariance.major_m2**0.5)
+        heights_m = [then.z_m for _, then in self._recent]
+        low_m, high_m = min(heights_m) - _WANDER_M, max(heights_m) + _WANDER_M
+        return Occupied(self._name, at_m, at_m + velocity_mps * _AHEAD_S, radius_m, low_m, high_m)
+
+
+def _holds(space: Occupied, estimate: Estimate) -> bool:
+    """Whether he is in it, and will be for a while."""
+    line_m = space.to_m - space.from_m
+    for place in (estimate, estimate.after(_RENEW_S)):
+        offset_m = place.position_m - space.from_m
+        share = float(np.clip((offset_m / line_m).real, 0, 1)) if line_m else 0.0
+        if abs(offset_m - share * line_m) > space.radius_m:
+            return False
+    return space.low_m <= estimate.z_m <= space.high_m
+
+
+def _spare_m(space: Occupied, needed: Occupied) -> float:
+    longer_m = abs(space.to_m - space.from_m) - 2 * abs(needed.to_m - needed.from_m)
+    wider_m = space.radius_m - 2 * needed.radius_m
+    return max(longer_m, wider_m, space.high_m - needed.high_m, needed.low_m - space.low_m)
+
+
+class KeepingClear:
+    """The executive asks it in each tick. It watches the targets who are near the mission's
+    heights, and gives the same scenario for as long as that will do."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.warnings: list[str] = []
+        self._watches: dict[str, _Watch] = {}
+        self._stated = scenario
+        self._grounds: object = None  # what `scenario` was worked out from
+
+    def update(
+        self,
+        stated: Scenario,
+        estimates: Sequence[Estimate],
+        height_step_m: float,
+        z_m: float,
+        now_s: float,
+    ) -> Scenario:
+        """`height_step_m` is how far the odometry's height may be over the true one, and `z_m` is
+        the setpoint's."""
+        rise_m = max(height_step_m, 0.0)
+        occupied = self._occupied(stated, estimates, height_step_m, now_s)
+        sides = [(z_m > each.high_m, z_m < each.low_m) for each in occupied]
+        if stated is self._stated and (occupied, sides, rise_m) == self._grounds:
+            return self.scenario
+        raised = _raised(stated, rise_m)
+        kept = separation.separated(raised, occupied, [stated.mission.goal_m], z_m)
+        self.warnings = _warnings(stated, kept, estimates) if kept is not raised else []
+        kept = _with_legal_goal(kept)
+        if stated is not self._stated or _space_of(kept) != _space_of(self.scenario):
+            self.scenario = kept
+        self._stated, self._grounds = stated, (occupied, sides, rise_m)
+        return self.scenario
+
+    def _occupied(
+        self, stated: Scenario, estimates: Sequence[Estimate], height_step_m: float, now_s: float
+    ) -> list[Occupied]:
+        """In the odometry's heights."""
+        floor_m, ceiling_m = separation.height_range_m(stated)
+        reach_m = stated.values[separation.KEY] + _TRACKING_M + _WANDER_M + abs(height_step_m)
+        found = []
+        for target, estimate in zip(stated.targets, estimates, strict=True):
+            if floor_m - reach_m < estimate.z_m < ceiling_m + reach_m:
+                self._watches.setdefault(target.name, _Watch(target.name))
+            if estimate.is_out_of_range or target.name not in self._watches:
+                continue
+            space = self._watches[target.name].space(estimate, now_s)
+            low_m = space.low_m + min(height_step_m, 0.0)
+            high_m = space.high_m + max(height_step_m, 0.0)
+            found.append(space._replace(low_m=low_m, high_m=high_m))
+        return found
+
+
+def _space_of(scenario: Scenario) -> object:
+    return scenario.mission, scenario.airspace, scenario.band
+
+
+def _raised(scenario: Scenario, rise_m: float) -> Scenario:
+    """With the floor and the altitude that much higher. The ceiling yields only to the altitude."""
+    if not rise_m:
+        return scenario
+    mission = replace(scenario.mission, altitude_m=scenario.mission.altitude_m + rise_m)
+    if (band := scenario.band) is not None:
+        floor_m = band.floor_m + rise_m
+        ceiling_m = max(band.ceiling_m, mission.altitude_m, floor_m + _WANDER_M)
+        band = replace(band, floor_m=floor_m, ceiling_m=ceiling_m)
+    return replace(scenario, mission=mission, band=band)
+
+
+def _with_legal_goal(scenario: Scenario) -> Scenario:
+    """While somebody is at the goal, the mission ends beside him."""
+    goal_m = scenario.airspace.nearest_legal(scenario.mission.goal_m)
+    if goal_m == scenario.mission.goal_m:
+        return scenario
+    return replace(scenario, mission=replace(scenario.mission, goal_m=goal_m))
+
+
+def _warnings(stated: Scenario, kept: Scenario, estimates: Sequence[Estimate]) -> list[str]:
+    """Of what the scenario's author did not expect."""
+    separation_m, found = stated.values[separation.KEY], []
+    floor_m, ceiling_m = separation.height_range_m(stated)
+    reach_m = separation_m + _TRACKING_M + _WANDER_M
+    for target, estimate in zip(stated.targets, estimates, strict=True):
+        is_near = floor_m - reach_m < estimate.z_m < ceiling_m + reach_m
+        if is_near and abs(estimate.z_m - target.estimate.z_m) > _WANDER_M:
+            found.append(
+                f"{target.name} is reported at a height of {estimate.z_m:.0f} m, which is in the "
+                f"vehicle's way: it keeps {separation.KEY} = {separation_m:g} from him"
+            )
+    if zone := kept.airspace.breached_at(stated.mission.goal_m):
+        found.append(f"the goal lies in {zone}: the mission ends beside it")
+    return found

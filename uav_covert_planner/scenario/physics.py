@@ -1,0 +1,81 @@
+"""Refuses an antenna or a link that cannot exist, by its likely cause."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .data_sheet import free_space_gain_db
+from .links import MEASURED, channel_keys, key_of
+from .parameter import refusal
+
+PATTERN_KEY, LOSS_KEY = "radio.antenna_pattern_db", "radio.pattern_includes_loss_db"
+# A pattern that is read off a plot, or has few angles, misses its mean gain by this much.
+_READING_ERROR_DB = 1.0
+# An ordinary antenna radiates at least half of what it is fed.
+_ORDINARY_LOSS_DB = 3.0
+# A pattern whose peak is this near to 0 dB was most likely scaled to it.
+_NORMALISED_DB = 0.5
+_ANGLES_RAD = np.linspace(0, math.pi, 1801)
+
+
+def mean_gain_dbi(gains_db: Sequence[float]) -> float:
+    """A pattern's mean gain over the sphere, which is the share of the power that it radiates."""
+    fine_db = np.interp(_ANGLES_RAD, np.linspace(0, math.pi, len(gains_db)), gains_db)
+    return 10 * math.log10(np.average(10 ** (fine_db / 10), weights=np.sin(_ANGLES_RAD)))
+
+
+def require_possible(values: Mapping[str, Any]) -> None:
+    """Raises InputError. `values` has every key that a data sheet stands for."""
+    if values[PATTERN_KEY] is not None and values["radio.antenna"] is None:
+        _require_passive_antenna(values)
+    for name in ("bob", *values["wardens"]):
+        _require_passive_link(values, name)
+
+
+def _require_passive_antenna(values: Mapping[str, Any]) -> None:
+    gains_db, stated_loss_db = values[PATTERN_KEY], values[LOSS_KEY]
+    mean_dbi = mean_gain_dbi(gains_db)
+    if mean_dbi > _READING_ERROR_DB:
+        remedy = (
+            f"its mean gain over the sphere is {mean_dbi:+.1f} dBi, and no passive antenna has "
+            "more than 0. Check that the gains run from straight down to straight up, 180 degrees "
+            "in all, and that none has lost its minus sign. An amplifier belongs in the radio's "
+            "power, and a receiver's antenna in his antenna_gain_db"
+        )
+        raise refusal(PATTERN_KEY, gains_db, remedy)
+
+    # Gains that are too low make the wardens deaf, so a loss has to be meant.
+    is_normalised = abs(max(gains_db)) <= _NORMALISED_DB
+    allowed_db = _READING_ERROR_DB if is_normalised else _ORDINARY_LOSS_DB
+    if -mean_dbi <= max(allowed_db, (stated_loss_db or 0.0) + _READING_ERROR_DB):
+        return
+    cause = "Its peak is at 0 dB, as vendors plot it" if is_normalised else "It may not be in dBi"
+    remedy = (
+        f"its mean gain over the sphere is {mean_dbi:.1f} dBi, so the wardens may hear up to "
+        f"{-mean_dbi:.1f} dB more than planned. {cause}: add the antenna's gain in dBi to every "
+        f"value. If the antenna and its cable really lose that much, set {LOSS_KEY}: "
+        f"{-mean_dbi:.1f}"
+    )
+    raise refusal(PATTERN_KEY, gains_db, remedy)
+
+
+def _require_passive_link(values: Mapping[str, Any], name: str) -> None:
+    """Judged at the altitude: a law that was fitted far away may say anything of the first metre.
+    Even in free space, the first metre loses 10 dB at 75 MHz and more above it."""
+    channel, distance_m = channel_keys(values, name), values["mission.altitude_m"]
+    if channel["link"] == MEASURED:
+        member, first_metre_db = "mean_gain_db", max(channel["mean_gain_db"])
+    else:
+        extra_loss_db = 10 * (channel["path_loss_exponent"] - 2) * math.log10(distance_m)
+        member = "reference_gain_db"
+        first_metre_db = channel[member] - max(extra_loss_db, 0.0)
+    if first_metre_db <= 0:
+        return
+    more = "a receiver would get more than was sent"
+    frequency_hz = values["radio.frequency_hz"]
+    if frequency_hz and channel[member] == free_space_gain_db(frequency_hz):
+        raise refusal("radio.frequency_hz", frequency_hz, f"at 1 m {more}: give it in hertz")
+    remedy = f"near the vehicle {more}. A path loss is a negative gain, so check its sign"
+    raise refusal(key_of(values, name, member), channel[member], remedy)
