@@ -95,11 +95,11 @@ def test_a_bob_who_is_reported_high_up_is_kept_clear_of(height_m, after_s):
     assert abs(loop.world.xy_m - loop.scenario.mission.goal_m) < 5
 
 
-def test_it_gives_way_to_a_warden_who_comes_at_it():
-    values = LEVEL | {"vehicle.max_accel_mps2": 2.0, "willie.source": "odometry"}
-    values |= {"willie.position_m": [50, 300], "willie.velocity_mps": [-3, 0]}
-    loop = Loop(load_scenario(overrides=values | {"willie.height_m": 40})).finish()
-    assert min(abs(s.xy_m - s.targets["willie"][0]) for s in loop.samples) > 5
+def test_it_gives_way_to_a_bob_who_comes_at_it():
+    values = LEVEL | {"vehicle.max_accel_mps2": 2.0, "bob.source": "odometry", "bob.height_m": 40}
+    values |= {"bob.position_m": [-130, 200], "bob.velocity_mps": [-0.8, 0.9]}
+    loop = Loop(load_scenario(overrides=values | {"bob.covariance_m2": [1, 0, 0, 1]})).finish()
+    assert 5 < min(abs(s.xy_m - s.targets["bob"][0]) for s in loop.samples) < 15
 
 
 def stepped(loop, step_m):
