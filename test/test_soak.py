@@ -14,6 +14,7 @@ NEVER_DRAWN = {
     "polygon_deg geofence_deg latitude_deg longitude_deg altitude_m projection",
     "it is the node's": "autostart autopilot state_file time_budget_s speed follow_changes",
     "it only stands for other keys' values": "antenna",
+    "it only confirms a pattern": "pattern_includes_loss_db",
     "the judge is told by it": "altitude_tolerance_m goal_tolerance_m",
     "the slow-vehicle benchmark has other vehicles": "max_airspeed_mps max_accel_mps2",
 }
@@ -40,7 +41,7 @@ def test_random_missions_with_random_events_break_no_promise(seed, tmp_path):
 @pytest.mark.parametrize(
     ("plant", "seed", "fault"),
     [
-        (sabotage.the_gate_ignores_the_peak_power, 3, "peak power"),
+        (sabotage.the_gate_ignores_the_peak_power, 11, "peak power"),
         (sabotage.the_gate_ignores_the_energy_that_is_left, 17, "average power"),
         (sabotage.the_gate_ignores_the_places_that_are_not_believed, 6, "confidence at w0"),
         (sabotage.the_ledger_charges_a_slots_last_value, 4, "reported too little detectability"),

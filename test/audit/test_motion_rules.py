@@ -91,7 +91,7 @@ def test_the_goal_has_its_tolerance_and_a_millimetre():
 def test_the_airspace_has_a_millimetre(values, name):
     assert not broken(motion_checks(hovering(values, xy_m=(4.0005, 0, 0, 0))))
     found = motion(hovering(values, xy_m=(0, 0, 0, 4.5)))
-    assert found[name] == Check(name, pytest.approx(0.5, 1e-4), 0, True, (4,)) and len(found) == 4
+    assert found[name] == Check(name, pytest.approx(0.5, 1e-4), 0, True, (4,)) and len(found) == 5
 
 
 def test_a_fence_in_degrees_has_the_same_name():
@@ -174,7 +174,7 @@ def test_a_vehicle_has_the_altitudes_tolerance_but_never_more_than_half_the_floo
     assert not height_faults(flown_at(100 - 14.9 * dip, setpoints=level))
     found = height_faults(flown_at(100 - 15.1 * dip, setpoints=level))
     assert found == {"under_floor_m": ((2,), 5.1)}
-    low = BAND | {"mission.min_altitude_m": 4}
+    low = BAND | {"mission.min_altitude_m": 4, "vehicle.separation_m": 0}
     assert not height_faults(flown_at(100 - 97.9 * dip, low, setpoints=level))
     assert height_faults(flown_at(100 - 98.1 * dip, low, setpoints=level))
 

@@ -96,7 +96,7 @@ def test_every_check_has_a_name_that_people_can_read():
     longer = flight.scenario.replaced({"mission.duration_s": 310})
     steered = replace(flight, commanded_m=flight.path_m, scenario=longer)
     labels = {check_label(check) for each in (flight, steered) for check in audit(each).checks}
-    assert len(labels) == 17
+    assert len(labels) == 18
     assert [label for label in labels if "_" in label] == ["depth inside the zone old_mast (m)"]
 
 

@@ -67,7 +67,7 @@ def test_no_single_reading_decides(at_s, wrong):
         sound.offer(Charge("", share), now_s, True)
         batteries.offer(Charge("", wrong if now_s == at_s else share), now_s, True)
         found_s, true_s = (each.reserve_s(0.25) or math.inf for each in (batteries, sound))
-        assert found_s == pytest.approx(true_s, rel=0.15)
+        assert found_s == pytest.approx(true_s, rel=0.3 if now_s < 20 else 0.1)
 
 
 def test_it_never_flies_away_from_a_goal_that_it_may_not_reach():

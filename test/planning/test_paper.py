@@ -56,6 +56,7 @@ OWN = LINK | {
     "covariance_growth_m2ps": 1,
 }
 BEYOND = {
+    "vehicle.separation_m": 150,
     "keep_out": ["disc"],
     "keep_in": ["disc"],
     "geofence_m": [-900, 0, 900, 0, 0, 900],
@@ -78,6 +79,7 @@ BEYOND = {
     **{f"{name}.{key}": value for name in ("bob", "willie") for key, value in OWN.items()},
 }
 SAY_NOTHING_ALONE = {"preset", "radio.antenna", "radio.mode_preamble_s"}
+SAY_NOTHING_ALONE |= {"radio.pattern_includes_loss_db"}
 MODELLED = (
     r"mission\.(start_.*|goal_m|goal_deg|duration_s|slot_s|altitude_m)|vehicle\.max_speed_mps"
     r"|radio\.(peak|average)_power_dbm|channel\.reference_gain_db|wardens|origin\..*"

@@ -14,7 +14,8 @@ DIPOLE_DB = np.maximum(2.2 + 24 * np.log10(np.sin(np.radians(_DEGREES)) + 1e-9),
 
 def beam_db(width_deg):
     """It points down, and is 3 dB weaker at half its width."""
-    return (9 - np.minimum(12 * (_DEGREES / width_deg) ** 2, 25)).tolist()
+    peak_db = 9 - 20 * np.log10(width_deg / 60)
+    return (peak_db - np.minimum(12 * (_DEGREES / width_deg) ** 2, 25)).tolist()
 
 
 # A minute's mission that comes down over Bob, with a beam.

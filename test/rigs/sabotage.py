@@ -50,6 +50,7 @@ def the_state_file_is_not_written_again(patch):
         return sound(self, mission, *rest) and (is_changed or not is_spending)
 
     patch(Persistence, "_is_due", faulty)
+    patch(Persistence, "_covers", lambda self, mission, _: self._written.start_s == mission.start_s)
 
 
 def a_stamp_from_the_future_is_taken(patch):

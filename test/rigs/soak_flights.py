@@ -71,7 +71,8 @@ def _high_target_values(rng, values):
         return {}
     altitude_m = values["mission.altitude_m"]
     height_m = rng.uniform(values.get("mission.min_altitude_m", altitude_m) - 3, altitude_m + 3)
-    return {f"{rng.choice(['bob', 'bob', values['wardens'][0]])}.height_m": height_m}
+    name = rng.choice(["bob", "bob", values["wardens"][0]])
+    return {f"{name}.height_m": height_m, "vehicle.separation_m": rng.uniform(3, 8)}
 
 
 def _battery_values(rng, values):

@@ -109,7 +109,7 @@ def test_an_input_repeats_an_old_stamp(flying, victim):
             np.array([1, 9, 0, 0, 0, 0, 9, 1] + [0.0] * 28),
             "semi-definite",
         ),
-        ("willie", "pose.covariance", np.full(36, math.nan), "covariance is not finite"),
+        ("willie", "pose.covariance", np.full(36, math.inf), "covariance is not finite"),
         ("willie", "header.frame_id", "odom", "frame is 'odom'"),
         ("bob", "status.status", -1, "no fix"),
         ("bob", "latitude", math.nan, "latitude"),

@@ -20,8 +20,6 @@ NO_YARD = {key: value for key, value in LOW.items() if not key.startswith("yard.
             "mission.min_altitude_m.*at most mission.altitude_m",
         ),
         (LOW | {"mission.max_altitude_m": 39}, "mission.max_altitude_m.*at least mission.altitude"),
-        (LOW | {"willie.height_m": 13}, "mission.min_altitude_m.*above willie.height_m"),
-        (LOW | {"bob.height_m": 12}, "mission.min_altitude_m.*above bob.height_m"),
         (LOW | {"vehicle.max_accel_mps2": None}, "needs vehicle.max_accel_mps2"),
         (LOW | {"radio.antenna_pattern_db": [3]}, "radio.antenna_pattern_db.*2 to 721"),
         (LOW | {"radio.antenna_pattern_db": [0] * 722}, "radio.antenna_pattern_db.*2 to 721"),

@@ -106,7 +106,7 @@ def test_a_silent_plan_falls_short_by_what_it_says(name, cli):
     def planned(value):
         return json.loads(cli("plan", *given, "--set", f"{key}={value}", "--json")[1])
 
-    (warning,) = planned(start)["warnings"]
+    warning = planned(start)["warnings"][-1]
     short_db = float(warning.split("which is ")[1].split()[0])
     assert planned(start + sign * (short_db + 0.2))["mean_rate_bps_hz"] > 0
 

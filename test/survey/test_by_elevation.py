@@ -75,15 +75,19 @@ def test_a_plan_keeps_out_of_a_surveyed_null(seed, calibrate):
         deaf_overhead(survey(seed, along(STAR_M, 5), **truth)), *STATION, "--by-elevation"
     )
     scenario = load_scenario(
-        overrides=fit["keys"] | {"bob.height_m": 2, "bob.covariance_m2": [0] * 4}
+        overrides=fit["keys"]
+        | {"vehicle.max_tilt_deg": 0, "radio.antenna_on_gimbal": True}
+        | {"bob.height_m": 2, "bob.covariance_m2": [0] * 4}
     )
     plan = plan_mission(scenario)
     distance_m = np.linalg.norm(plan.position_m - (-100, 300, 2), axis=1)
     median_db = -43 - 20 * np.log10(distance_m)
     median_db += np.maximum(30 * np.log10(np.cos(elevation_rad(plan.position_m))), -30)
-    needed_db = 10 * np.log10((2**plan.rate_bps_hz - 1) * scenario.bob.noise_w / plan.power_w)
-    scores = (needed_db - median_db) / 3
-    assert scores.max() < -0.8 and -3.5 < np.average(scores, weights=plan.rate_bps_hz) < -1.3
+    sends = plan.power_w > 0
+    rate_bps_hz, power_w = plan.rate_bps_hz[sends], plan.power_w[sends]
+    needed_db = 10 * np.log10((2**rate_bps_hz - 1) * scenario.bob.noise_w / power_w)
+    scores = (needed_db - median_db[sends]) / 3
+    assert scores.max() < -0.8 and -3.5 < np.average(scores, weights=rate_bps_hz) < -1.3
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -103,6 +103,10 @@ def test_a_survey_as_people_save_it_reads_the_same(save, calibrate):
 TEN = slice(100, 700, 60)
 
 
+# So much power that levels around 0 dBm are possible.
+LOUD = *STATION[:3], "60"
+
+
 def spoilt(column, value, where=TEN, **truth):
     rows = survey(**truth)
     rows[where, column] = value
@@ -157,8 +161,8 @@ def test_a_second_site_is_kept_with_a_warning(calibrate):
     ],
 )
 def test_codes_for_no_reading_are_left_out_and_counted(code, gain_db, calibrate):
-    fit = calibrate(spoilt(3, code, reference_gain_db=gain_db))
-    assert values(fit) == values(calibrate(spoilt(3, np.nan, reference_gain_db=gain_db)))
+    fit = calibrate(spoilt(3, code, reference_gain_db=gain_db), *LOUD)
+    assert values(fit) == values(calibrate(spoilt(3, np.nan, reference_gain_db=gain_db), *LOUD))
     assert fit["coded_levels"] == 10 and f"10 x the level {code} dBm" in fit["warnings"][0]
 
 
@@ -173,7 +177,7 @@ def test_codes_for_no_reading_are_left_out_and_counted(code, gain_db, calibrate)
     ],
 )
 def test_deep_fades_and_true_round_levels_are_fitted(rows, is_doubted, calibrate):
-    fit = calibrate(rows())
+    fit = calibrate(rows(), *LOUD)
     assert fit["samples"] == 777 and ("fitted as fades" in str(fit["warnings"])) == is_doubted
 
 
@@ -211,7 +215,7 @@ def test_a_doubtful_fit_says_why(content, words, calibrate):
         (lambda: survey(route_m=np.repeat([100.0, 500], 200)), "visits 2 places"),
         (lambda: survey(0, along(np.array([150, 300]), 1), shadowing_db=15), "anything from"),
         (lambda: survey()[100:700:30], "at least 30"),
-        (lambda: survey(path_loss_exponent=-1), "falls with distance"),
+        (lambda: survey(path_loss_exponent=-1, reference_gain_db=-110), "falls with distance"),
         (lambda: survey(reference_gain_db=90, shadowing_db=1), "check --transmit-dbm"),
         (lambda: survey(reference_gain_db=-210), "it must be from -250 to 100"),
         (lambda: spoilt(3, -999, slice(None)), "line 2: received_dbm is -999"),

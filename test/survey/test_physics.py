@@ -25,7 +25,7 @@ def with_pattern(gains_db, **more):
     return load_scenario(MINIMAL, changes | more)
 
 
-@pytest.mark.parametrize("gains_db", [BEAM_DB - 9, DIPOLE_DB, BEAM_DB - 5])
+@pytest.mark.parametrize("gains_db", [BEAM_DB - 9, DIPOLE_DB, BEAM_DB - 6])
 def test_a_pattern_that_is_too_low_needs_its_loss_to_be_stated(gains_db):
     with pytest.raises(InputError, match=r"gain in dBi.*pattern_includes_loss_db") as refused:
         with_pattern(gains_db)
@@ -72,7 +72,8 @@ def test_a_level_made_from_an_snr_that_stops_is_refused_by_its_ceiling(seed, fla
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda level, rng: -level, "more than was sent"),
+        (lambda level, rng: -level, "with its sign"),
+        (lambda level, rng: level + 70, "more than was sent"),
         (lambda level, rng: -170 - level, "hardly falls"),
         (lambda level, rng: level - 60 * (rng.random(len(level)) < 0.5), "scatter by"),
     ],

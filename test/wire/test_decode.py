@@ -122,7 +122,7 @@ def test_a_twist_is_read_in_its_own_frame_and_with_its_own_covariance():
     assert decode("odometry", replace(sent, child_frame_id="map")).velocity_mps == 3
     sent.twist.covariance[0] = 1e9
     assert decode("odometry", sent).velocity_mps == 0
-    sent.twist.covariance[0] = -2
+    sent.twist.covariance[0] = np.nan
     assert "twist's covariance" in decode("odometry", sent)
 
 

@@ -24,7 +24,7 @@ _POWER_TOLERANCE = 1e-4
 _DETECTION_TOLERANCE = 1e-3
 _OUTAGE_TOLERANCE = 5e-3
 _LEVEL_TOLERANCE_DB = 1e-3
-_TILT_TOLERANCE_DEG = 0.01
+_TILT_TOLERANCE_DEG, _NEEDED_TILT_TOLERANCE_DEG = 1e-3, 0.01
 # A budget gets room for the errors of a recorder's times, but never more than this.
 _MAX_TIMING_TOLERANCE = 0.01
 
@@ -212,11 +212,11 @@ def _radio_checks(flight: Flight) -> Iterator[Check]:
         yield exact("off_modem_rate", off, 0.0, MODE_TOLERANCE)
     if flight.detail is not None:
         yield exact("sent_in_doubt_s", flight.detail.in_doubt_s, 0.0)
-    if flight.scenario.max_tilt_rad is not None:
-        recorded_deg = flight.detail.tilt_deg if flight.detail else None
-        tilt_deg = needed_tilt_deg(flight) if recorded_deg is None else recorded_deg
-        limit_deg = flight.scenario.values["vehicle.max_tilt_deg"]
-        yield exact("tilt_deg", tilt_deg, limit_deg, _TILT_TOLERANCE_DEG)
+    limit_deg = flight.scenario.values["vehicle.max_tilt_deg"]
+    if flight.detail is not None and flight.detail.tilt_deg is not None:
+        yield exact("tilt_deg", flight.detail.tilt_deg, limit_deg, _TILT_TOLERANCE_DEG)
+    elif flight.scenario.max_tilt_rad is not None:
+        yield exact("tilt_deg", needed_tilt_deg(flight), limit_deg, _NEEDED_TILT_TOLERANCE_DEG)
 
 
 def _off_level_db(scenario: Scenario, power_w: Reals) -> Reals:

@@ -43,7 +43,7 @@ _LABELS = {
     "commanded_climb_mps": "commanded climb (m/s)",
     "commanded_descent_mps": "commanded descent (m/s)",
     "commanded_vertical_accel_mps2": "commanded vertical acceleration (m/s^2)",
-    "under_separation_m": "nearer to a target than vehicle.separation_m (m)",
+    "under_separation_m": "shortfall of the separation from targets (m)",
     "under_battery_reserve": "charge under the battery's reserve (share)",
     "tilt_deg": "tilt while sending (degrees)",
     "goal_miss_m": "distance from the goal at the end (m)",

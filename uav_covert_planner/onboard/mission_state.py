@@ -26,7 +26,7 @@ class MissionState:
         self.is_climbing_out = snapshot.is_climbing_out
         self.ledger = Ledger(scenario, snapshot.spent)
         modem, is_under_way = scenario.bob.modem, snapshot.start_s is not None
-        self.packets = modem and PacketGate(scenario, modem, is_under_way)
+        self.packets = PacketGate(scenario, modem, is_under_way) if modem else None
         self._bandwidth_hz = scenario.radio.bandwidth_hz or 0.0
 
     @property

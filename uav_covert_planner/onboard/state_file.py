@@ -32,7 +32,13 @@ _AMOUNT_KEYS = ("energy_j", "exposure", *(f"{name}_exposure" for name in list(DE
 _NO_AMOUNT = dict.fromkeys(_AMOUNT_KEYS[2:], 0.0)
 
 # Version 0.1 took the checksum `fixed` over all keys that it had, which these were not among.
-_NEWER_KEYS = ("preset", "radio.antenna", "radio.mode_preamble_s")
+_NEWER_KEYS = (
+    "preset",
+    "radio.antenna",
+    "radio.mode_preamble_s",
+    "radio.pattern_includes_loss_db",
+    "vehicle.separation_m",
+)
 
 
 def state_path(value: str, own_file: Path | None) -> Path | None:

@@ -154,7 +154,10 @@ def _battery(executive: Executive) -> list[Report]:
     troubles, values = [batteries.dropped], {}
     if batteries.forecasts:
         first = min(batteries.forecasts.values(), key=lambda f: (f.reaches_s(reserve), f.share))
-        values = {"level": f"{first.share:.3f}", "drain_ps": f"{first.drain_ps:.3g}"}
+        values = {
+            "level": f"{first.share + first.step / 2:.3f}",
+            "drain_ps": f"{first.drain_ps:.3g}",
+        }
     else:
         troubles.append("no battery's level is known, so vehicle.battery_reserve is not kept")
     for name, last in batteries.silent(mission.now_s).items():

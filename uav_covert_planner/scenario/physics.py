@@ -13,10 +13,12 @@ from .parameter import refusal
 PATTERN_KEY, LOSS_KEY = "radio.antenna_pattern_db", "radio.pattern_includes_loss_db"
 # A pattern that is read off a plot, or has few angles, misses its mean gain by this much.
 _READING_ERROR_DB = 1.0
-# An ordinary antenna radiates at least half of what it is fed.
-_ORDINARY_LOSS_DB = 3.0
-# A pattern whose peak is this near to 0 dB was most likely scaled to it.
+# An ordinary antenna radiates at least a quarter of what it is fed.
+_ORDINARY_LOSS_DB = 6.0
+# A pattern whose peak is no higher than this was most likely scaled to 0 dB.
 _NORMALISED_DB = 0.5
+# With more gain than this at 1 m, a receiver 5 m away would get more than was sent.
+MAX_FIRST_METRE_DB = 14.0
 _ANGLES_RAD = np.linspace(0, math.pi, 1801)
 
 
@@ -47,11 +49,11 @@ def _require_passive_antenna(values: Mapping[str, Any]) -> None:
         raise refusal(PATTERN_KEY, gains_db, remedy)
 
     # Gains that are too low make the wardens deaf, so a loss has to be meant.
-    is_normalised = abs(max(gains_db)) <= _NORMALISED_DB
+    is_normalised = max(gains_db) <= _NORMALISED_DB
     allowed_db = _READING_ERROR_DB if is_normalised else _ORDINARY_LOSS_DB
     if -mean_dbi <= max(allowed_db, (stated_loss_db or 0.0) + _READING_ERROR_DB):
         return
-    cause = "Its peak is at 0 dB, as vendors plot it" if is_normalised else "It may not be in dBi"
+    cause = "Vendors plot the peak at 0 dB" if is_normalised else "It may not be in dBi"
     remedy = (
         f"its mean gain over the sphere is {mean_dbi:.1f} dBi, so the wardens may hear up to "
         f"{-mean_dbi:.1f} dB more than planned. {cause}: add the antenna's gain in dBi to every "
@@ -62,8 +64,7 @@ def _require_passive_antenna(values: Mapping[str, Any]) -> None:
 
 
 def _require_passive_link(values: Mapping[str, Any], name: str) -> None:
-    """Judged at the altitude: a law that was fitted far away may say anything of the first metre.
-    Even in free space, the first metre loses 10 dB at 75 MHz and more above it."""
+    """Judged at the altitude: a law that was fitted far away may not hold near the antenna."""
     channel, distance_m = channel_keys(values, name), values["mission.altitude_m"]
     if channel["link"] == MEASURED:
         member, first_metre_db = "mean_gain_db", max(channel["mean_gain_db"])
@@ -71,11 +72,13 @@ def _require_passive_link(values: Mapping[str, Any], name: str) -> None:
         extra_loss_db = 10 * (channel["path_loss_exponent"] - 2) * math.log10(distance_m)
         member = "reference_gain_db"
         first_metre_db = channel[member] - max(extra_loss_db, 0.0)
-    if first_metre_db <= 0:
+    if first_metre_db <= MAX_FIRST_METRE_DB:
         return
     more = "a receiver would get more than was sent"
     frequency_hz = values["radio.frequency_hz"]
     if frequency_hz and channel[member] == free_space_gain_db(frequency_hz):
-        raise refusal("radio.frequency_hz", frequency_hz, f"at 1 m {more}: give it in hertz")
+        raise refusal(
+            "radio.frequency_hz", frequency_hz, f"near the vehicle {more}: give it in hertz"
+        )
     remedy = f"near the vehicle {more}. A path loss is a negative gain, so check its sign"
     raise refusal(key_of(values, name, member), channel[member], remedy)

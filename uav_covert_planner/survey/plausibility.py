@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.arrays import Reals
+from ..scenario.physics import MAX_FIRST_METRE_DB
 from .envelope import envelope
 from .line import Line
 from .pool import Pool
@@ -26,14 +27,14 @@ def require_plausible(pool: Pool, transmit_dbm: float) -> None:
         return  # each fit says how many it needs
     if heard.distance_m.min() < 1:
         raise InputError("the flight passes within 1 m of the station; check --station")
-    if (first_metre_db := float(np.median(heard.excess_db))) > 0:
+    _require_no_ceiling(heard, transmit_dbm)
+    _require_one_transmitter(heard)
+    _require_falling(heard)
+    if (first_metre_db := float(np.median(heard.excess_db))) > MAX_FIRST_METRE_DB:
         raise InputError(
             f"the levels mean a gain of {first_metre_db:+.0f} dB at 1 m, and nobody receives more "
             "than was sent; check --transmit-dbm, and that received_dbm is in dBm with its sign"
         )
-    _require_no_ceiling(heard, transmit_dbm)
-    _require_one_transmitter(heard)
-    _require_falling(heard)
 
 
 def _require_no_ceiling(pool: Pool, transmit_dbm: float) -> None:
@@ -75,8 +76,8 @@ def _require_falling(pool: Pool) -> None:
         return
     if _exponent(low.distance_m, low.gain_db) < _MIN_EXPONENT:
         raise InputError(
-            f"the level hardly falls between {near_m:.0f} and {far_m:.0f} m from the station; "
-            "check --station, and that received_dbm is a level and not a loss"
+            f"the level hardly falls with distance, from {near_m:.0f} to {far_m:.0f} m; check "
+            "--station, and that received_dbm is a level in dBm, with its sign, and not a loss"
         )
 
 

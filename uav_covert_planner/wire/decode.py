@@ -51,13 +51,8 @@ def covariance(xx: float, xy: float, yx: float, yy: float) -> Covariance | None:
 
 
 def _z_variance_m2(first: float, variance: float) -> float | None:
-    is_unknown = first == -1 or variance in (0, -1) or math.isnan(variance)
+    is_unknown = first == -1 or variance in (0, -1) or (math.isnan(first) and math.isnan(variance))
     return None if is_unknown else float(variance)
-
-
-def _or_zero(entry: float) -> float:
-    """Of a covariance, in which MAVROS writes NaN for what it does not know."""
-    return 0.0 if math.isnan(entry) else float(entry)
 
 
 def _pose(message: Any, **motion: Any) -> Reading:
@@ -69,7 +64,7 @@ def _pose(message: Any, **motion: Any) -> Reading:
         point.z,
         covariance(matrix[0], matrix[1], matrix[6], matrix[7]),
         z_variance_m2=_z_variance_m2(matrix[0], matrix[14]),
-        z_covariance_m2=complex(*map(_or_zero, (matrix[2], matrix[8]))),
+        z_covariance_m2=0j if math.isnan(matrix[0]) else complex(matrix[2], matrix[8]),
         **motion,
     )
 
@@ -97,9 +92,11 @@ def _twist(twist: Any) -> tuple[frames.Vector, float, float]:
     """The linear velocity, zero on any axis marked as unused; its worst standard deviation along x
     and y; and that along z."""
     linear, matrix = twist.twist.linear, twist.covariance
-    variances = [0.0 if -1 in (matrix[0], matrix[i]) else _or_zero(matrix[i]) for i in (0, 7, 14)]
+    variances = [0.0 if -1 in (matrix[0], matrix[i]) else float(matrix[i]) for i in (0, 7, 14)]
+    if all(map(math.isnan, variances)):  # as MAVROS says that it does not know them
+        variances = [0.0, 0.0, 0.0]
     if not all(variance >= 0 for variance in variances):
-        raise ValueError("the twist's covariance is negative")
+        raise ValueError("the twist's covariance is negative or not a number")
     x, y, z = (
         speed if variance < UNUSED_VARIANCE else 0.0
         for speed, variance in zip((linear.x, linear.y, linear.z), variances, strict=True)
