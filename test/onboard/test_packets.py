@@ -182,3 +182,13 @@ def test_a_noisy_flight_sends_most_of_its_plan_in_whole_packets(duration_s):
     )
     assert loop.executive.mission.ledger.bits == pytest.approx(1920 * packets.whole_packets)
     assert loop.faults(every=60) == set()
+
+
+def test_a_packet_that_runs_into_the_next_slot_pays_for_both_looks():
+    """The paper's warden gets a look in each slot, and every packet here begins a tick late."""
+    values = {"preset": "paper", "mission.duration_s": 20, "mission.start_m": [-100, 300]}
+    values |= {"mission.goal_m": [-100, 300], "covertness.max_mission_detectability": 0.05}
+    values |= {"radio.mode_snr_db": [0], "radio.mode_rate_bps": [500], "radio.bandwidth_hz": 1e3}
+    loop = Loop(load_scenario(overrides=values))
+    loop.lateness = lambda: 0.045 if loop.executive.mission.start_s else 0.0
+    assert loop.finish().executive.mission.packets.whole_packets and not loop.faults(20)

@@ -141,3 +141,11 @@ def test_the_audit_of_a_flight_sees_a_near_miss_with_the_live_estimate():
     targets.position_m[0, 150] = flight.xy_m[150] + 3
     (check,) = (c for c in audit(replace(flight, targets=targets)).checks if "separ" in c.name)
     assert check.broken and 151 in check.slots and check.worst >= 2 - 1e-9
+
+
+def test_a_step_that_is_taken_back_during_a_restart_is_forgotten(tmp_path):
+    loop = Loop(load_scenario(overrides=LEVEL | {"state_file": str(tmp_path / "state.json")}))
+    loop.run(10).lie = only(VEHICLE, lies.moved(z_m=30.0))
+    assert loop.run(8).executive.inputs.height_step_m == pytest.approx(30, abs=0.2)
+    loop.calm().respawn()
+    assert loop.run(15).executive.inputs.height_step_m == 0

@@ -183,8 +183,13 @@ def mission_detectability(values):
             (p[0].sample.radio.slot - 1, 1 / len(p), v.sample) for p in packets(values) for v in p
         ]
         values = []
+    ends_s = {}
+    if scenario["radio.mode_snr_db"]:  # a chip ends its packet before the next may begin
+        ends_s = {p[0].sample.radio.slot: p[0].since_s + slot_s - 0.02 for p in packets(values)}
     for value in values:
-        until_s = value.since_s + value.held_s
+        until_s = min(value.since_s + value.held_s, ends_s.get(value.sample.radio.slot, math.inf))
+        if until_s <= value.since_s:
+            continue
         for slot in range(
             int((value.since_s + 1e-6) / slot_s), math.ceil((until_s - 1e-6) / slot_s)
         ):

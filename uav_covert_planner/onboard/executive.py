@@ -103,8 +103,8 @@ class Executive:
         self._restored = self.scenario.asked
         self.mission: MissionState = MissionState(self.scenario, snapshot, now_s)
         self.inputs: Inputs = Inputs(self.scenario, TICK_S if self.clock.simulated else 0.0)
-        self.inputs.recall(snapshot.heard, snapshot.start_s is not None)
         self.inputs.recall_height_step(snapshot.height_step_m)
+        self.inputs.recall(snapshot.heard, snapshot.start_s is not None)
         self.guidance = Guidance(self.scenario)
         self.keeping_clear = KeepingClear(self.scenario)
         self.replanning = Replanning(self.inputs, self.guidance)
@@ -181,7 +181,9 @@ class Executive:
         if was_false:
             # The setpoint, and any plan that is on its way, began where the vehicle never was.
             guidance.release()
+            is_homing = self.replanning.homing
             self.replanning.reset()
+            self.replanning.homing = is_homing
         elif before is not None and after is not None and after.epoch != before.epoch:
             guidance.shift(after.xy_m - before.xy_m, after.z_m - before.z_m)
 

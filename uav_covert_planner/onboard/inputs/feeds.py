@@ -146,6 +146,10 @@ class Inputs:
             if feed := self.feeds.get(name):
                 feed.tracker.recall(memory)
                 feed.garbled_s = memory.garbled_s
+        if believed := self.feeds[VEHICLE].tracker.believed:  # it may have stepped meanwhile
+            time_s, place, _, climb_mps, _ = believed.last
+            last = Reading(time_s, "", place.position_m, place.z_m, climb_mps=climb_mps)
+            self._height_steps.take(last)
 
     def offer(self, name: str, reading: Reading | str, now_s: float) -> bool:
         """Takes a reading, or counts the reason why a message could not be read. True if the

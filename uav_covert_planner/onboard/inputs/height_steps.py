@@ -4,7 +4,6 @@ After one, the vehicle has two heights: the reported one, and the one that goes 
 Nothing on board can tell which is true, so the difference is kept for the rest of the flight.
 """
 
-import math
 import statistics
 from collections import deque
 
@@ -16,6 +15,8 @@ _LEAST_STEP_M = 2.0
 # The stated variance cannot serve: it is mostly of slow errors, which cause no steps.
 _NOISE_FACTOR = 10.0
 _LEAST_INNOVATIONS, _MOST_INNOVATIONS = 10, 100
+# Until the noise is known, only this much is a step.
+_UNLEARNT_STEP_M = 10.0
 
 
 class HeightSteps:
@@ -51,6 +52,7 @@ class HeightSteps:
         self._innovations_m.append(abs(innovation_m))
 
     def _stands_out(self, step_m: float) -> bool:
-        is_learnt = len(self._innovations_m) >= _LEAST_INNOVATIONS
-        usual_m = statistics.median(self._innovations_m) if is_learnt else math.inf
+        if len(self._innovations_m) < _LEAST_INNOVATIONS:
+            return abs(step_m) > _UNLEARNT_STEP_M
+        usual_m = statistics.median(self._innovations_m)
         return abs(step_m) > _NOISE_FACTOR * usual_m

@@ -21,7 +21,7 @@ from ..clock import TICK_S, TIME_TOLERANCE_S
 from ..inputs import Outlook, Reading
 from ..inputs.reading import SIGMAS
 from .gate import LAPSE_S, SILENCE, RadioValue, worst_view
-from .ledger import Ledger, slot_at
+from .ledger import INTEGRATES, Ledger, slot_at
 
 # A packet ends this long before the tick that may begin the next, since ticks jitter.
 _GUARD_S = 0.02
@@ -36,6 +36,8 @@ _ROOM_FACTOR, _LEAST_ROOM_DB = 1.25, 0.01
 # The corners of six triangles that cover the unit disc, and the circumradius of each.
 _AROUND = (0j, *(cmath.rect(2 / math.sqrt(3), corner * math.pi / 3) for corner in range(6)))
 _CIRCUMRADIUS = 2 / 3
+# The kinds of exposure that count once for each slot in which anything is sent.
+_BY_LOOKS = ~INTEGRATES[1:]
 
 
 def airtime_s(slot_s: float) -> float:
@@ -60,6 +62,7 @@ class _Packet:
     mode: int  # of the modem's own order
     ends_s: float  # in the mission
     renewed_s: float  # when the radio last heard of it
+    looks: Reals  # how many times each kind of exposure counts
 
 
 @dataclass
@@ -88,6 +91,8 @@ class PacketGate:
         self._decided_slot: int | None = None if is_under_way else 0
         self._packet: _Packet | None = None
         self._watch: _Watch | None = None
+        # A slot that the last packet ran into, and the exposure that has been paid for it.
+        self._prepaid: tuple[int, Reals | float] = 0, 0.0
         self._recent: deque[_Watch] = deque(maxlen=_RECENT_SLOTS)
         self.whole_packets = self.cut_packets = 0
 
@@ -191,16 +196,23 @@ class PacketGate:
             & (heard_w * wardens_room <= links.cap_w)
             & (heard_w <= _MAX_OVER_PLAN * planned_heard_w)
         )
+        slot, ends_s = slot_at(mission_s, self._slot_s), mission_s + self._airtime_s
+        # A packet that begins late runs into the next slot. A warden who gets one look in each
+        # slot then sees it twice, which also pays for as much of that slot's own packet.
+        runs_over = ends_s > slot * self._slot_s + TIME_TOLERANCE_S
+        looks = np.where(_BY_LOOKS & runs_over, 2.0, 1.0)
+        prepaid = self._prepaid[1] if self._prepaid[0] == slot else 0.0
         for mode in np.flatnonzero(is_allowed)[::-1].tolist():
             power_w = float(powers_w[mode])
             exposure = _exposure(links, heard_w[mode])
-            paid = ledger.booked(power_w, exposure)
-            with_room = ledger.booked(power_w, exposure * wardens_room**2)
+            due = looks * exposure - np.minimum(prepaid, exposure)
+            paid = ledger.booked(power_w, due)
+            with_room = ledger.booked(power_w, due * wardens_room**2)
             if with_room.is_within_budgets(scenario):
-                slot = slot_at(mission_s, self._slot_s)
+                self._prepaid = slot + 1, (looks - 1) * exposure
                 rate_bps_hz, index = float(modem.mode_bps_hz[mode]), int(modem.listed_as[mode])
                 value = RadioValue(power_w, rate_bps_hz, exposure, links.cap_w, index, slot)
-                self._packet = _Packet(value, mode, mission_s + self._airtime_s, mission_s)
+                self._packet = _Packet(value, mode, ends_s, mission_s, looks)
                 return value, paid
         return RadioValue(cap_w=links.cap_w), ledger
 
@@ -216,7 +228,7 @@ class PacketGate:
         value, modem = packet.value, self._modem
         heard_w = value.power_w * modem.preamble_gain[packet.mode]
         exposure = np.maximum(_exposure(links, heard_w), value.exposure)
-        paid = ledger.booked(0.0, exposure - value.exposure)
+        paid = ledger.booked(0.0, packet.looks * (exposure - value.exposure))
         holds = (
             value.power_w * links.snr_per_w >= modem.mode_snr[packet.mode]
             and value.power_w <= scenario.radio.peak_w * ROUNDING

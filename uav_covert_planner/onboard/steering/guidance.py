@@ -22,6 +22,7 @@ from .vertical import Vertical
 class Guidance:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario = with_goal_clear(scenario)
+        self._stated_altitude_m = scenario.mission.altitude_m  # a step in height may raise it
         self.setpoint: Setpoint | None = None
         self.trajectory: Trajectory | None = None
         self.clearance, self.governor = Clearance(scenario), Governor(scenario.vehicle)
@@ -61,6 +62,12 @@ class Guidance:
         mission = self.scenario.mission
         return abs(vehicle.z_m - mission.altitude_m) <= mission.altitude_tolerance_m
 
+    def _is_at_either_altitude(self, vehicle: Reading) -> bool:
+        """Or between the stated one and the one in force."""
+        mission = self.scenario.mission
+        nearest_m = min(max(vehicle.z_m, self._stated_altitude_m), mission.altitude_m)
+        return abs(vehicle.z_m - nearest_m) <= mission.altitude_tolerance_m
+
     def is_levelling(self, vehicle: Reading) -> bool:
         """Whether it is still making for the altitude, from within its tolerance."""
         left_m = (altitude_m := self.scenario.mission.altitude_m) - vehicle.z_m
@@ -77,7 +84,7 @@ class Guidance:
         """Outside a mission, someone is landing it: a setpoint left at altitude would take off. But
         a vehicle that is late may still be climbing out of its band."""
         mission = self.scenario.mission
-        least_m = mission.altitude_m - 1.5 * mission.altitude_tolerance_m
+        least_m = self._stated_altitude_m - 1.5 * mission.altitude_tolerance_m
         least_m = self.vertical.lowest_m if self.vertical and homing else least_m
         if vehicle and vehicle.z_m < least_m:
             self.release()
@@ -134,7 +141,7 @@ class Guidance:
         would abort a take-off, or command one."""
         self.release()
         may_resume = is_flying and vehicle and self.vertical and self.vertical.may_be(vehicle)
-        if vehicle and (may_resume or self.at_altitude(vehicle)):
+        if vehicle and (may_resume or self._is_at_either_altitude(vehicle)):
             self.setpoint, self.engaged = Setpoint.at(vehicle, self.scenario.vehicle), in_control
             self.hold_m = vehicle.xy_m
             if self.vertical is not None:
