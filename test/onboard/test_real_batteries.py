@@ -105,3 +105,11 @@ def test_the_audit_judges_the_reserve(level, passes, audited):
     messages = sorted([*fly()[1], *map(message, range(21))], key=lambda each: each[2])
     found = audited(messages, "vehicle.battery_reserve=0.25")
     assert found["broken"] == ([] if passes else ["under_battery_reserve"])
+
+
+def test_the_end_is_not_moved_while_nobody_knows_where_the_vehicle_is(tmp_path):
+    loop = Loop(load_scenario(overrides=MISSION | {"state_file": str(tmp_path / "state.json")}))
+    loop.run(20).respawn()
+    loop.tamper = lambda name, reading: None if name == "vehicle" else reading
+    loop.batteries = lambda charge: [charge._replace(share=0.2)]
+    assert loop.run(12).calm().finish().goal_miss_m < 5

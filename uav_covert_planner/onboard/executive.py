@@ -248,7 +248,9 @@ class Executive:
             self._take_plan(answer)
         if not self.persistence.fault:
             home_s = partial(time_to_goal_s, self.guidance, self.replanning.limits)
-            if fitted := self.batteries.fitted(self.scenario, self.mission, home_s):
+            # Without a setpoint nobody knows how long the way to the goal is.
+            may_move = self.guidance.setpoint is not None
+            if may_move and (fitted := self.batteries.fitted(self.scenario, self.mission, home_s)):
                 self._put_in_force(fitted)
             self.mission.advance(self.scenario.mission)
         self._keep_clear()

@@ -69,8 +69,8 @@ def plan_limits(guidance: Guidance, start: InitialState, last: PlanLimits) -> Pl
 def time_to_goal_s(guidance: Guidance, limits: PlanLimits) -> float:
     """About the least that a plan needs to turn, climb, fly there and stop."""
     scenario, mission = guidance.scenario, guidance.scenario.mission
-    if (setpoint := guidance.setpoint) is None:
-        return 0.0
+    setpoint = guidance.setpoint
+    assert setpoint is not None
     legs_m = _legs_m(guidance, setpoint.xy_m)
     ramps_s = (len(legs_m) + 1) * limits.speed_mps / (scenario.vehicle.max_accel_mps2 or math.inf)
     time_s = sum(map(abs, legs_m)) / limits.speed_mps + ramps_s + limits.wanted_easing_s / 2
