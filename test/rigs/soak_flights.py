@@ -160,18 +160,40 @@ def eventful_flight(seed, folder, real=False):
         loop.run(length_s - before_s).calm()
     if rng.random() < 0.3:
         events.LOAD[str(rng.choice(["late ticks", "missed ticks"]))](loop, rng)
+    if (own := np.random.default_rng([seed, 8])).random() < 0.05:
+        _step_height_for_good(loop, own)
     return loop.finish()
 
 
 def _choose_gauge(loop, rng):
-    """Some report in coarse steps, and some are wrong now and then."""
+    """Some report in coarse steps, some are wrong now and then, and some get stuck."""
     step, glitches = rng.choice([0.01, 0.01, 0.05, 0.1]), rng.choice([0, 0.03])
+    stuck_at = loop.world.battery.share - rng.choice([1, 1, 1, 0.08])
 
     def reported(charge):
-        share = step * round(charge.share / step)
+        share = step * round(max(charge.share, stuck_at) / step)
         return [charge._replace(share=rng.random() if rng.random() < glitches else share)]
 
     loop.batteries = reported
+
+
+def _step_height_for_good(loop, rng):
+    """From some moment on the odometry's height is off, and the autopilot steers by it too. A step
+    that comes while there is no odometry cannot be seen, so this one comes after the spells."""
+    step_m, from_s = rng.choice([-1, 1]) * rng.uniform(6, 15), loop.now_s + rng.uniform(2, 5)
+    readings, command = loop.world.readings, loop.world.command
+
+    def reported(now_s):
+        for name, reading in readings(now_s):
+            has_stepped = name == VEHICLE and now_s >= from_s
+            yield name, replace(reading, z_m=reading.z_m + step_m) if has_stepped else reading
+
+    def obeyed(xy_m, z_m):
+        if from_s <= loop.now_s < from_s + 0.1:  # it sinks before anything can be done
+            events.excuse(loop, 20 * loop.scenario.vehicle.max_speed_mps)
+        command(xy_m, z_m - step_m * (loop.now_s >= from_s))
+
+    loop.world.readings, loop.world.command = reported, obeyed
 
 
 def _perhaps(loop, rng, groups):

@@ -27,7 +27,8 @@ SHORT = {"mission.start_m": [-200, 250], "mission.goal_m": [-130, 230], "mission
 
 def gains(keys, ground_m, height_m):
     """What the planner assures Bob, and a warden's mean square."""
-    scenario = load_scenario(overrides=keys | EXACT)
+    # These judge the fit alone, and a flight's own tilt is already in its levels.
+    scenario = load_scenario(overrides=keys | EXACT | {"vehicle.max_tilt_deg": 0})
     view = Targets.of(scenario.estimates[:1]).seen_from(ground_m + 0j, height_m)
     return scenario.bob.link.gain(view).assured(0.05)[0], scenario.wardens[0].link.gain(
         view

@@ -10,7 +10,7 @@ from ...model.estimate import Covariance, Estimate
 from ...scenario.scenario import Scenario, Target
 from .form import form_fault, height_caveat, vagueness
 from .height_steps import HeightSteps
-from .reading import SAME_M, NoFix, Reading, Situation
+from .reading import SAME_M, WANDER_M, NoFix, Reading, Situation
 from .sighting import CLIMB_SHARE, Sighting, gaps_m
 from .strictness import is_stricter
 from .track import MEMORY_S, Rules
@@ -223,7 +223,8 @@ class Inputs:
         if tracker.is_confirmed and not feed.dispute:
             across_m, up_m = map(max, tracker.doubt_m(), reading.doubt_m)
             self.height_step_m = self._height_steps.sum_m
-            up_m = max(up_m, abs(self.height_step_m))
+            if self.height_step_m:  # its size is known only roughly, as the vehicle moves meanwhile
+                up_m = max(up_m, abs(self.height_step_m) + 2 * WANDER_M)
             feed.value, feed.stamp_s = replace(reading, doubt_m=(across_m, up_m)), feed.heard_s
         return was_false
 
