@@ -21,7 +21,8 @@ def _principal(*entries):
 
 def warden_grid(matrix, height_m, least=1.3):
     """Errors (complex) and their probabilities, finely enough spaced for the height."""
-    counts = (int(13 * max(least, 2.2 * std_m / abs(height_m))) | 1 for std_m in _axes(matrix)[0])
+    height_m = max(abs(height_m), 1.0)  # one who is level with the vehicle is not under it
+    counts = (int(13 * max(least, 2.2 * std_m / height_m)) | 1 for std_m in _axes(matrix)[0])
     return _grid(tuple(np.ravel(matrix).tolist()), *counts)
 
 
