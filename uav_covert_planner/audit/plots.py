@@ -25,6 +25,7 @@ _CIRCLE = np.exp(2j * np.pi * np.arange(73) / 72)
 _SIGMAS = 2.448
 # A limit this many times a curve's top would flatten the curve.
 _FAR_UNDER = 4
+_FAR_WARDEN = 4  # times the size of the flight
 _STYLE: Any = {
     "font.size": 9,
     "svg.fonttype": "none",
@@ -79,8 +80,13 @@ def map_figure(flight: Flight) -> Figure:
     zones_m = [zone.outline_m for zone in scenario.airspace.regions if not zone.keep_in]
     areas = scenario.band.area.regions if scenario.band else ()
     shown_m = np.concatenate(
-        (flight.path_m, [scenario.mission.goal_m], targets.position_m.ravel(), *zones_m)
+        (flight.path_m, [scenario.mission.goal_m], targets.position_m[0], *zones_m)
     )
+    # A warden who is so far off that he would dwarf the flight is named at the map's edge.
+    centre_m = shown_m.mean()
+    reach_m = _FAR_WARDEN * max(np.abs(shown_m - centre_m).max(), scenario.mission.altitude_m)
+    is_shown = np.abs(targets.position_m - centre_m).min(1) <= reach_m
+    shown_m = np.append(shown_m, targets.position_m[is_shown])
     # A fence is shown whole, unless it would dwarf the flight.
     size_m = np.abs(shown_m - shown_m.mean()).max()
     fences_m = [fence.outline_m for fence in scenario.airspace.regions if fence.keep_in]
@@ -129,10 +135,16 @@ def map_figure(flight: Flight) -> Figure:
     for area in areas:
         trace(axes, area.outline_m, "-.", color=PURPLE, linewidth=1)
         label(area.name, area.outline_m[area.outline_m.imag.argmax()], PURPLE)
-    for target, track_m, outline_m in zip(
-        scenario.targets, targets.position_m, outlines_m, strict=True
+    for target, track_m, outline_m, is_on_map in zip(
+        scenario.targets, targets.position_m, outlines_m, is_shown, strict=True
     ):
         colour = BLUE if target.name == "bob" else RED
+        if not is_on_map:
+            away_m = track_m[middle] - (low + high) / 2
+            scale = max(abs(away_m.real) / (0.7 * aspect), abs(away_m.imag) / 0.9) / half_m
+            edge_m = (low + high) / 2 + away_m / scale
+            label(f"{target.name}, {abs(away_m) / 1e3:.1f} km", edge_m, colour)
+            continue
         trace(axes, track_m, ":", color=colour)
         trace(axes, outline_m, color=colour, linewidth=1)
         trace(axes, track_m[middle : middle + 1], ".", color=colour)
