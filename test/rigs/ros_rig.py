@@ -67,6 +67,14 @@ class Rig:
 
         self.endpoints.subscribe(topic, type_name, take, QoSProfile(depth=200))
 
+    def respawn(self):
+        self.spin(0.5)  # killed in mid-write, it can crash Fast DDS in this process
+        self.process.kill()
+        self.process.wait()
+        self.spin(0.3)
+        self.heard.clear()
+        self.spawn()
+
     def spawn(self):
         code = f"{self.prelude}\nimport uav_covert_planner.ros.main as main\nexit(main.planner())"
         options = ["--params-file", str(self.file), "-p", f"use_sim_time:={self.simulated}"]

@@ -353,18 +353,9 @@ def test_the_node_is_killed_and_respawned(tmp_path):
     state = tmp_path / "state.json"
     values = {"state_file": str(state), "covertness.max_mission_detectability": 0.9}
     with NodeFlight(tmp_path, values) as flight:
-
-        def respawn():
-            flight.spin(0.5)  # killed in mid-write, it can crash Fast DDS in this process
-            flight.process.kill()
-            flight.process.wait()
-            flight.spin(0.3)
-            flight.heard.clear()
-            flight.spawn()
-
         flight.until_sending().run(6)
         mission, radio = flight.status("mission")[2], flight.status("radio")[2]
-        respawn()
+        flight.respawn()
         flight.until_sending().until(lambda: flight.status("radio")[2])
         assert flight.status("mission")[2]["start_s"] == mission["start_s"]
         for key in ("energy_spent_j", "mission_detectability"):
@@ -373,7 +364,7 @@ def test_the_node_is_killed_and_respawned(tmp_path):
         flight.process.send_signal(signal.SIGSTOP)
         time.sleep(0.1)
         state.write_text(damaged := state.read_text().replace('"energy_j": 0.', '"energy_j": 0.0'))
-        respawn()
+        flight.respawn()
         flight.until_heard().until_status("mission", "is damaged").run(1)
         assert (
             flight.status("mission")[0] == ERROR

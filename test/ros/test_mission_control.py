@@ -36,15 +36,6 @@ def trigger(rig, service):
     return rig.call(service, "std_srvs/srv/Trigger")
 
 
-def respawn(flight):
-    flight.spin(0.5)  # killed in mid-write, it can crash Fast DDS in this process
-    flight.process.kill()
-    flight.process.wait()
-    flight.spin(0.3)
-    flight.heard.clear()
-    flight.spawn()
-
-
 def test_a_node_without_a_scenario_lists_what_it_lacks_and_flies_nowhere(tmp_path):
     with Rig(tmp_path, {"preset": "none"}) as rig:
         assert rig.spin(PATIENCE_S, lambda: "lacks" in rig.status("node")[1]), rig.log
@@ -58,14 +49,14 @@ def test_a_restart_brings_no_fresh_budget_and_undoes_no_cancellation(tmp_path, r
         start_s = flight.until_sending().run(2).status("mission")[2]["start_s"]
         assert not trigger(flight, "start").success
         assert [path.name for path in ros_home.rglob("*.json")] == ["planner_node.json"]
-        respawn(flight)
+        flight.respawn()
         assert flight.until_sending().status("mission")[2]["start_s"] == start_s
 
         answer = trigger(flight, "cancel")
         assert (answer.success, answer.message) == (True, "cancelled")
         assert flight.spin(PATIENCE_S, lambda: flight.is_silent)  # without a tick
         assert mission(flight)["end_reason"] == "cancelled"
-        respawn(flight)
+        flight.respawn()
         flight.until_heard().until_status("mission", "cancelled").run(1)
         assert not any(message.data for _, message in flight.heard[topics.POWER])
         assert trigger(flight, "start").success and mission(flight)["state"] == "waiting"

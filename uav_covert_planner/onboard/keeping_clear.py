@@ -118,11 +118,9 @@ class KeepingClear:
         self, stated: Scenario, estimates: Sequence[Estimate], height_step_m: float, now_s: float
     ) -> list[Occupied]:
         """In the odometry's heights."""
-        floor_m, ceiling_m = separation.height_range_m(stated)
-        reach_m = stated.values[separation.KEY] + _TRACKING_M + _WANDER_M + abs(height_step_m)
         found = []
         for target, estimate in zip(stated.targets, estimates, strict=True):
-            if floor_m - reach_m < estimate.z_m < ceiling_m + reach_m:
+            if _is_near_the_heights(stated, estimate.z_m, abs(height_step_m)):
                 self._watches.setdefault(target.name, _Watch(target.name))
             if estimate.is_out_of_range or target.name not in self._watches:
                 continue
@@ -131,6 +129,13 @@ class KeepingClear:
             high_m = space.high_m + max(height_step_m, 0.0)
             found.append(space._replace(low_m=low_m, high_m=high_m))
         return found
+
+
+def _is_near_the_heights(scenario: Scenario, z_m: float, doubt_m: float = 0.0) -> bool:
+    """Whether someone at this height could be in the vehicle's way."""
+    floor_m, ceiling_m = separation.height_range_m(scenario)
+    reach_m = scenario.values[separation.KEY] + _TRACKING_M + _WANDER_M + doubt_m
+    return bool(floor_m - reach_m < z_m < ceiling_m + reach_m)
 
 
 def _space_of(scenario: Scenario) -> object:
@@ -160,10 +165,8 @@ def _with_legal_goal(scenario: Scenario) -> Scenario:
 def _warnings(stated: Scenario, kept: Scenario, estimates: Sequence[Estimate]) -> list[str]:
     """Of what the scenario's author did not expect."""
     separation_m, found = stated.values[separation.KEY], []
-    floor_m, ceiling_m = separation.height_range_m(stated)
-    reach_m = separation_m + _TRACKING_M + _WANDER_M
     for target, estimate in zip(stated.targets, estimates, strict=True):
-        is_near = floor_m - reach_m < estimate.z_m < ceiling_m + reach_m
+        is_near = _is_near_the_heights(stated, estimate.z_m)
         if is_near and abs(estimate.z_m - target.estimate.z_m) > _WANDER_M:
             found.append(
                 f"{target.name} is reported at a height of {estimate.z_m:.0f} m, which is in the "
