@@ -146,13 +146,16 @@ def test_a_jump_that_lasts_is_believed_once_the_vehicle_could_have_got_there():
     assert loop.run(3).executive.vehicle.xy_m == pytest.approx(loop.world.xy_m + 60j, abs=0.5)
 
 
-@pytest.mark.parametrize("by_m", [(0j, -14.0), (0j, 14.0), (20j, 0.0)])
-def test_the_place_before_a_believed_jump_is_within_the_doubt(by_m):
+# A step in height is known only to about a metre, which is added.
+@pytest.mark.parametrize(
+    ("by_m", "doubt_m"), [((0j, -14.0), 15), ((0j, 14.0), 15), ((20j, 0.0), 20)]
+)
+def test_the_place_before_a_believed_jump_is_within_the_doubt(by_m, doubt_m):
     loop = loop_of({"sim.odometry_noise_m": 0.2}).run(3)
     loop.world.command = lambda *_: None
     tell(loop, VEHICLE, lies.moved(*by_m))
     doubts_m = [max(loop.run(0.05 if i else 4).executive.vehicle.doubt_m) for i in range(60)]
-    assert np.mean(doubts_m) == pytest.approx(max(map(abs, by_m)), abs=0.5)
+    assert np.mean(doubts_m) == pytest.approx(doubt_m, abs=0.5)
 
 
 def test_a_vehicle_that_waits_out_a_dispute_at_the_missions_end_is_flown_home():

@@ -10,6 +10,7 @@ from conftest import ROOT
 
 pytest.importorskip("rclpy")
 
+from rclpy.qos import QoSProfile
 from references import real_link
 from rigs.node_flight import NodeFlight
 from rigs.ros_rig import TICK_S
@@ -66,10 +67,18 @@ def command(message):
     return dict(zip(message.joint_names, message.points[0].positions, strict=True))
 
 
+# DDS counts a lifespan on the wall clock, so a busy machine would lose commands that are fresh by
+# the simulated one.
+NO_LIFESPAN = """
+from uav_covert_planner.ros import endpoints
+endpoints._LAPSING = endpoints.RELIABLE
+"""
+
+
 def test_the_example_driver_delivers_what_the_node_counts(tmp_path, cli):
     module, data = example(), np.random.default_rng(0).bytes(30_000)
-    listen = topics.COMMAND, topics.CHANGES
-    with bag_writer(tmp_path / "bag") as write, NodeFlight(tmp_path, LORA, listen=listen) as flight:
+    options = {"listen": (topics.COMMAND, topics.CHANGES), "prelude": NO_LIFESPAN}
+    with bag_writer(tmp_path / "bag") as write, NodeFlight(tmp_path, LORA, **options) as flight:
         flight.record = write
         driver = module.Driver(chip := SimulatedChip(flight), data)
 
@@ -78,7 +87,10 @@ def test_the_example_driver_delivers_what_the_node_counts(tmp_path, cli):
             chip.now_s = seconds(message.header.stamp)
             driver.hear(message, chip.now_s)
 
-        flight.endpoints.subscribe(topics.COMMAND, topics.TYPES[topics.COMMAND], hear, module.QOS)
+        # For the same reason the driver's own queue, of one message, would skip some.
+        kind, with_its_qos = topics.TYPES[topics.COMMAND], []
+        flight.endpoints.subscribe(topics.COMMAND, kind, hear, QoSProfile(depth=200))
+        flight.endpoints.subscribe(topics.COMMAND, kind, with_its_qos.append, module.QOS)
         flight.tamper = lambda name, message: None if name == "bob" else message
         flight.until(lambda: driver.slot is not None)
         flight.tamper = lambda name, message: message
@@ -92,6 +104,7 @@ def test_the_example_driver_delivers_what_the_node_counts(tmp_path, cli):
         chip.stop()
         radio = flight.status("radio")[2]
     counted = float(radio["bits_delivered"]) / 8
+    assert with_its_qos
     assert chip.whole > 80 and 240 * chip.whole == counted and int(radio["cut_packets"]) >= 1
     assert 0.88 * counted < 240 * len(chip.arrived) <= counted
     assert all(chunk == data[238 * number :][:238] for number, chunk in chip.arrived.items())
