@@ -14,7 +14,7 @@ else
 INSTALL := --constraint constraints.txt --editable '.[ros,test,lint,bench]'
 endif
 
-.PHONY: venv demo test test-long test-lowest lint bench soak slow-vehicle mutants layouts figures tutorial pictures docs
+.PHONY: venv demo test test-long test-lowest lint bench soak soak-full slow-vehicle mutants layouts figures tutorial pictures docs
 
 venv: .venv/.ready
 
@@ -59,8 +59,11 @@ bench: venv
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/modems.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/field.py
 
-soak: test-long
+soak: venv
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/soak.py
+
+soak-full: test-long
+	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/soak.py --full
 
 slow-vehicle: venv
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/slow_vehicle.py
@@ -70,7 +73,7 @@ mutants: venv
 	$(BIN)/python benchmarks/mutants.py
 
 layouts: venv
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/layouts.py
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/layouts.py
 
 docs: venv
 	$(BIN)/python -m uav_covert_planner.scenario.key_reference > docs/parameters.md

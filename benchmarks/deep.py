@@ -73,9 +73,11 @@ def main(count=12, first=0):
     for path in sorted((HERE / "missions").glob("deep_*.yaml")):
         scenario = load_scenario(path)
         share = plan_mission(scenario).mean_rate_bps_hz / BEST_KNOWN[path.stem]
-        has_peer = scenario.band and scenario.band.area.is_open and not scenario.bob.modem
+        has_peer = (
+            not scenario.band.is_level and scenario.band.area.is_open and not scenario.bob.modem
+        )
         quicker = against_ipopt(scenario)[2] if has_peer else np.nan
-        kept, slower = flown(scenario) if scenario.band else (np.nan, np.nan)
+        kept, slower = (np.nan, np.nan) if scenario.band.is_level else flown(scenario)
         cells = f"{share:.1%}", f"{quicker:.3g}", f"{kept:.1%}", f"{slower:.2f}"
         rows.append([path.stem, *("" if "nan" in cell else cell for cell in cells)])
         missed += [path.stem] * bool(share < 0.97 or quicker < 5 or kept < 0.8 or slower > 3)

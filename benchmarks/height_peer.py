@@ -8,7 +8,8 @@ its powers by the exact model, as ours is.
 import casadi as ca
 import numpy as np
 
-from uav_covert_planner.model.estimate import Estimate, Targets
+from uav_covert_planner.model.estimate import Estimate
+from uav_covert_planner.model.targets import Targets
 from uav_covert_planner.planning.power.allocation import powered_plan
 from uav_covert_planner.planning.problem import Problem
 
@@ -67,7 +68,11 @@ class HeightPeer:
         if scenario.covertness.max_mission_detectability:
             # So weak a signal's rate is linear, and the best powers then have a closed form.
             costs = (
-                ca.exp(self._log_field(row, lambda v, g=group: g.link.gain(v).moment(2), at_m))
+                ca.exp(
+                    self._log_field(
+                        row, lambda v, g=group: v.strongest_gain(g.link).moment(2), at_m
+                    )
+                )
                 for row, group in wardens
             )
             worth = ca.sum1(ca.exp(2 * log_snr - ca.log(sum(costs))))

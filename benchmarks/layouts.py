@@ -15,7 +15,7 @@ from peer import Peer
 from stage_peer import StagePeer
 
 from uav_covert_planner.api import InputError, load_scenario
-from uav_covert_planner.planning.grid import Grid
+from uav_covert_planner.planning.polyline import PolylineGrid
 from uav_covert_planner.planning.problem import Problem
 from uav_covert_planner.planning.seeds import Route
 from uav_covert_planner.planning.whole_mission import plan_whole_mission
@@ -96,8 +96,8 @@ def random_corners(scenario, rng, size_m, reach_m):
 
 def many_starts(scenario, starts, seed):
     rng, mission, rates = np.random.default_rng(seed), scenario.mission, []
-    grid = Grid.even(Problem.whole_mission(scenario), mission.slots)
-    if scenario.vehicle.max_accel_mps2:
+    grid = PolylineGrid.even(Problem.whole_mission(scenario), mission.slots)
+    if scenario.vehicle.has_accel_limit:
         peer = StagePeer(scenario, "ipopt", min(mission.slots, 120), 1e-5)
         for _ in range(starts):
             corners = random_corners(scenario, rng, grid.reach_m[-1] / 2, grid.reach_m[-1])

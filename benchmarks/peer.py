@@ -8,10 +8,10 @@ import math
 
 import casadi as ca
 import numpy as np
+from rigs.missions import level_plan
 from scipy.special import ndtri
 
 from uav_covert_planner.planning.check import within_speed
-from uav_covert_planner.planning.power.allocation import powered_plan
 
 OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 400, "mu_strategy": "adaptive"}
 WARM = {
@@ -128,4 +128,4 @@ class Peer:
             or grid.problem.airspace.clearances(xy_m[:-1], xy_m[1:])[0].min(initial=0) < -0.01
         ):
             return 0.0
-        return powered_plan(grid.problem, grid.slots, xy_m).mean_rate_bps_hz
+        return level_plan(grid.problem, grid.slots, xy_m).mean_rate_bps_hz

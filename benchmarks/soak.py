@@ -1,6 +1,7 @@
-"""Random missions with random events through the onboard logic, then an hour through the node.
+"""Random missions with random events, flown through the onboard logic and judged by brute force.
 
-Each kind of mission takes a range of seeds, and a journal lets an interrupted run go on.
+By default it flies fresh seeds for five minutes. `--full` flies fixed seeds of every kind, and then
+an hour through the node. Each failure is printed with the command that repeats it.
 """
 
 import os
@@ -9,9 +10,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import json
+import secrets
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+import time
+from collections import defaultdict
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from functools import partial
+from itertools import count, cycle
 from pathlib import Path
 
 import numpy as np
@@ -32,24 +38,41 @@ HOUR = {
     "covertness.max_mission_detectability": 0.9,
     "sim.gust_mps": 0.5,
 }
+FULL = {"free_space": 2000, "real_links": 100, "defaults": 100, "noisy": 200, "long": 40}
+REPEAT = "PYTHONPATH=test .venv/bin/python benchmarks/soak.py --repeat {kind} {seed}"
 
 
-def mission(seed, real=False):
+def eventful(seed, **kind):
     with tempfile.TemporaryDirectory() as folder:
-        try:
-            faults, sent, judged = soaked(seed, Path(folder), real, REAL_EVERY if real else EVERY)
-        except Exception as error:  # one mission's crash must not cost the others' results
-            return [f"crashed: {error!r}"], 0, 0
-    return sorted(faults), sent, judged
+        faults, sent, judged = soaked(seed, Path(folder), **kind)
+    return {"faults": sorted(faults), "sent": sent, "judged": judged}
 
 
-def real_mission(seed):
-    return mission(seed, real=True)
+def noisy(seed):
+    ticks, silenced = noisy_flight(seed)
+    return {"faults": [], "ticks": ticks, "silenced": silenced}
 
 
-def long_mission(seed):
+def long(seed):
     share, fallbacks, faults = flown_share(long_scenario(seed))
-    return share, fallbacks, sorted(faults)
+    too_little = [f"{share:.1%} of its plan"] if share < LEAST_SHARE else []
+    return {"faults": [*too_little, *sorted(faults)], "share": share, "fallbacks": fallbacks}
+
+
+KINDS = {
+    "free_space": partial(eventful, every=EVERY),
+    "real_links": partial(eventful, real=True, every=REAL_EVERY),
+    "defaults": partial(eventful, defaults=True, every=REAL_EVERY),
+    "noisy": noisy,
+    "long": long,
+}
+
+
+def mission(kind, seed):
+    try:
+        return kind, seed, KINDS[kind](seed)
+    except Exception as error:  # one mission's crash must not cost the others' results
+        return kind, seed, {"faults": [f"crashed: {error!r}"]}
 
 
 def hour():
@@ -77,74 +100,79 @@ def hour():
     return len(faults)
 
 
-def flown(fly, seeds, options):
-    """Each seed's result. Those in the journal are not flown again."""
-    done, journal = {}, options.journal or Path(os.devnull)
-    if journal.is_file():
-        rows = map(json.loads, journal.read_text().splitlines())
-        done = {seed: result for kind, seed, result in rows if kind == fly.__name__}
-    due = [seed for seed in seeds if seed not in done]
-    with ProcessPoolExecutor(options.jobs) as pool, journal.open("a") as file:
-        results = tqdm(pool.map(fly, due), total=len(due), desc=fly.__name__)
-        for result, seed in zip(results, due, strict=True):
-            done[seed] = result
-            print(json.dumps([fly.__name__, seed, result]), file=file, flush=True)
-    return {seed: done[seed] for seed in seeds}
+def fresh_missions(minutes, jobs):
+    """Every other mission has the safe defaults, and so a fading link."""
+    kinds = cycle(["defaults", "free_space", "defaults", "real_links", "defaults", "free_space"])
+    seeds = count(secrets.randbelow(10**9))
+    until_s = time.monotonic() + 60 * minutes
+    with ProcessPoolExecutor(jobs) as pool:
+        flying = {pool.submit(mission, next(kinds), next(seeds)) for _ in range(jobs)}
+        while flying:
+            landed, flying = wait(flying, return_when=FIRST_COMPLETED)
+            for future in landed:
+                yield future.result()
+                if time.monotonic() < until_s:
+                    flying.add(pool.submit(mission, next(kinds), next(seeds)))
 
 
-def faulty(fly, count, kind, options):
-    results = flown(fly, range(options.first, options.first + count), options)
-    broken = {seed: faults for seed, (faults, _, _) in results.items() if faults}
-    sent, judged = (sum(result[column] for result in results.values()) for column in (1, 2))
-    print(
-        f"{len(results)} missions {kind}: {len(broken)} broke a promise. Of {sent} radio values, "
-        f"all were judged for the budgets and {judged} for the limits on a slot."
+def fixed_missions(journal, jobs):
+    """Those that are in the journal are not flown again."""
+    rows = list(map(json.loads, journal.read_text().splitlines())) if journal.is_file() else []
+    yield from rows
+    done = {(kind, seed) for kind, seed, _ in rows}
+    due = [(kind, seed) for kind in FULL for seed in range(FULL[kind]) if (kind, seed) not in done]
+    with ProcessPoolExecutor(jobs) as pool, journal.open("a") as file:
+        for row in pool.map(mission, [kind for kind, _ in due], [seed for _, seed in due]):
+            print(json.dumps(row), file=file, flush=True)
+            yield row
+
+
+def has_failed(rows):
+    """Prints each failure as it comes, and then the totals of each kind."""
+    found = defaultdict(lambda: defaultdict(list))
+    for kind, seed, result in tqdm(rows, unit=" missions", disable=None):
+        for name, value in result.items():
+            found[kind][name].append(value)
+        if result["faults"]:
+            tqdm.write(f"{', '.join(result['faults'])}\n  {REPEAT.format(kind=kind, seed=seed)}")
+    for kind, results in found.items():
+        faults = results["faults"]
+        print(f"{kind}: {len(faults)} missions, {sum(map(bool, faults))} failed. {totals(results)}")
+    is_too_silent = sum(found["noisy"]["silenced"]) > MAX_SILENCED * sum(found["noisy"]["ticks"])
+    return is_too_silent or any(any(results["faults"]) for results in found.values())
+
+
+def totals(results):
+    if results["ticks"]:
+        return f"The guards silenced {sum(results['silenced'])} of {sum(results['ticks'])} values."
+    if results["share"]:
+        return (
+            f"They got {np.median(results['share']):.1%} of their plans' data at the median and "
+            f"{min(results['share']):.1%} at the least. "
+            f"{sum(results['fallbacks'])} replans fell back."
+        )
+    return (
+        f"Of {sum(results['sent'])} radio values, all were judged for the budgets and "
+        f"{sum(results['judged'])} for the limits on a slot."
     )
-    for seed, faults in broken.items():
-        print(f"  seed {seed}: {', '.join(faults)}")
-    return len(broken)
-
-
-def noisy(options):
-    results = flown(noisy_flight, range(options.first, options.first + options.noisy), options)
-    ticks, silenced = (sum(result[column] for result in results.values()) for column in (0, 1))
-    share = silenced / max(ticks, 1)
-    print(
-        f"{len(results)} missions on clean but noisy input, {ticks} radio values: "
-        f"the guards silenced {silenced} ({share:.4%})"
-    )
-    return share >= MAX_SILENCED
-
-
-def long(options):
-    results = flown(long_mission, range(options.first, options.first + options.long), options)
-    if not results:
-        return False
-    shares, fallbacks, _ = zip(*results.values(), strict=True)
-    print(
-        f"{len(results)} long missions got {np.median(shares):.1%} of their plans' data at the "
-        f"median and {min(shares):.1%} at the least; {sum(fallbacks)} replans fell back"
-    )
-    failed = {seed: found for seed, found in results.items() if found[0] < LEAST_SHARE or found[2]}
-    for seed, (share, _, faults) in failed.items():
-        print(f"  seed {seed}: {', '.join([f'{share:.1%} of its plan', *faults])}")
-    return bool(failed)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("missions", type=int, nargs="?", default=2000, help="in free space")
-    parser.add_argument("--real", type=int, default=100, help="missions on real links and maps")
-    parser.add_argument("--noisy", type=int, default=200, help="missions on clean, noisy input")
-    parser.add_argument("--long", type=int, default=40, help="long missions on concave maps")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--journal", type=Path, help="a file that keeps each mission's result")
-    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
-    parser.add_argument("--no-node", action="store_true", help="leave out the hour in the node")
+    parser.add_argument("--minutes", type=float, default=5.0, help="of fresh seeds")
+    parser.add_argument("--repeat", nargs=2, metavar=("KIND", "SEED"), help="fly one mission")
+    parser.add_argument("--full", action="store_true", help="the fixed seeds, and the node")
+    parser.add_argument(
+        "--journal", type=Path, default=Path(os.devnull), help="lets a full run go on after a break"
+    )
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
     options = parser.parse_args()
-    broken = faulty(mission, options.missions, "in free space", options)
-    broken += faulty(real_mission, options.real, "on real links and maps", options)
-    return int(any([broken, noisy(options), long(options), not options.no_node and hour()]))
+    if options.repeat:
+        kind, seed = options.repeat
+        return has_failed([(kind, seed, KINDS[kind](int(seed)))])
+    if options.full:
+        return any([has_failed(fixed_missions(options.journal, options.jobs)), hour()])
+    return has_failed(fresh_missions(options.minutes, options.jobs))
 
 
 if __name__ == "__main__":

@@ -14,11 +14,12 @@ from pathlib import Path
 
 import numpy as np
 from peer import Peer
+from rigs.missions import level_plan
 
 from uav_covert_planner.api import load_scenario, plan_mission
-from uav_covert_planner.planning.grid import FINE_SLOTS, TAIL_STEPS, Grid
+from uav_covert_planner.planning.grid import FINE_SLOTS, TAIL_STEPS
 from uav_covert_planner.planning.paper.schemes import plan_line
-from uav_covert_planner.planning.power.allocation import powered_plan
+from uav_covert_planner.planning.polyline import PolylineGrid
 from uav_covert_planner.planning.problem import Problem
 from uav_covert_planner.planning.receding import RecedingPlanner
 
@@ -63,15 +64,17 @@ def peer_replans(peer):
     its size. Its time comes alone, and with the repair and the exact powers that ours includes."""
     problem = Problem.whole_mission(peer.scenario)
     plan, tension = RecedingPlanner().replan(problem), np.ones(STEPS)
-    grid = Grid(problem, plan.slots)
+    grid = PolylineGrid(problem, plan.slots)
     while problem.slots_left > STEPS:
-        old, grid = grid, Grid.receding(problem, plan.slots)
+        old, grid = grid, PolylineGrid.receding(problem, plan.slots)
         multipliers = np.interp(grid.slots[1:], plan.slots[1:], tension) * grid.limit_m
-        arguments = peer.arguments(grid, grid.resample(old, plan.xy_m), multipliers)
+        arguments = peer.arguments(
+            grid, grid.resampled(old, plan.xy_m, problem.start_m), multipliers
+        )
         took_s, answer = timed(peer.solver, **arguments)
         tension = np.array(answer["lam_g"]).ravel() / grid.limit_m
         repair_s, xy_m = timed(peer.path, grid, answer)
-        power_s, plan = timed(powered_plan, problem, grid.slots, xy_m)
+        power_s, plan = timed(level_plan, problem, grid.slots, xy_m)
         yield (took_s, took_s + repair_s + power_s), problem, plan
         problem = following(problem, plan)
 
@@ -81,7 +84,7 @@ def shortfall(replans, judge):
     gaps = []
     for _, problem, plan in replans:
         if len(plan.slots) == STEPS + 1:
-            grid = Grid(problem, plan.slots)
+            grid = PolylineGrid(problem, plan.slots)
             best = judge.mean_rate(grid, judge.solver(**judge.arguments(grid, plan.xy_m)))
             gaps += [1 - plan.mean_rate_bps_hz / best] if best else []
     return np.percentile(gaps, 95)
@@ -97,7 +100,7 @@ def side_by_side(*runs):
 
 def cold_rows(scenario):
     ours = plan_mission(scenario)
-    grid = Grid.even(Problem.whole_mission(scenario), scenario.mission.slots)
+    grid = PolylineGrid.even(Problem.whole_mission(scenario), scenario.mission.slots)
     for tolerance in TOLERANCES:
         peer = Peer(scenario, scenario.mission.slots, tolerance)
         arguments = peer.arguments(grid, plan_line(scenario).xy_m)

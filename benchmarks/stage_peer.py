@@ -9,8 +9,8 @@ import math
 import casadi as ca
 import numpy as np
 from peer import fitted_gain_and_caps
+from rigs.missions import level_plan
 
-from uav_covert_planner.planning.power.allocation import powered_plan
 from uav_covert_planner.planning.problem import Problem
 
 _STATE, _CONTROL = 4, 3
@@ -28,7 +28,8 @@ class StagePeer:
     def __init__(self, scenario, solver, steps, tolerance, crude=False):
         self.scenario, self.steps = scenario, steps
         self.step_s = scenario.mission.duration_s / steps
-        self._speed, self._accel = scenario.vehicle.max_speed_mps, scenario.vehicle.max_accel_mps2
+        self._speed = scenario.vehicle.max_speed_mps
+        self._accel = scenario.values["vehicle.max_accel_mps2"]
         self._unit_m = scenario.mission.altitude_m
         states = [ca.SX.sym(f"x{k}", _STATE) for k in range(steps + 1)]
         controls = [ca.SX.sym(f"u{k}", _CONTROL) for k in range(steps)]
@@ -139,4 +140,4 @@ class StagePeer:
         over = max(np.abs(velocity).max(), np.abs(accel).max()) - 1
         if not (self.solver.stats()["success"] and inside_m < 0.1 and over < _LENIENCE):
             return 0.0
-        return powered_plan(Problem.whole_mission(scenario), slots, xy_m).mean_rate_bps_hz
+        return level_plan(Problem.whole_mission(scenario), slots, xy_m).mean_rate_bps_hz

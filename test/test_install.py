@@ -14,6 +14,7 @@ REQUIRED = [
     if not line.startswith("#")
 ]
 DISTRIBUTIONS = {"yaml": "pyyaml", "backports": "backports.zstd"}
+DISTRIBUTIONS["charset_normalizer"] = "charset-normalizer"
 
 
 def test_each_requirement_has_one_floor_for_make_test_lowest_to_pin():

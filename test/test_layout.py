@@ -67,6 +67,7 @@ def test_the_node_imports_only_what_it_needs_in_flight():
 
 def test_the_audit_samples_without_the_models_formulas():
     formulas = {"links", "detectors", "wardens", "exposure", "radio", "quantile", "transform"}
+    formulas |= {"targets", "geometry"}
     # Only the pictures, which show the planner's own caps, may use the model.
     for file in set((PACKAGE / "audit").glob("*.py")) - {PACKAGE / "audit" / "plots.py"}:
         assert not {name[1] for name in imported(file) if name[0] == "model"} & formulas, file
@@ -77,3 +78,13 @@ def test_the_audit_samples_without_the_models_formulas():
         tree = ast.parse((PACKAGE / "audit" / f"{name}.py").read_text())
         used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
         assert not used & reached, name
+
+
+def test_each_class_has_a_docstring():
+    bare = [
+        f"{file.name}: {node.name}"
+        for file in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ClassDef) and not ast.get_docstring(node)
+    ]
+    assert bare == []

@@ -7,6 +7,7 @@ from rigs import sabotage
 from rigs.soak_flights import soak_values, soaked
 
 from uav_covert_planner.scenario import keys
+from uav_covert_planner.scenario.definitions import ROOTS
 
 # By the last part of the key.
 NEVER_DRAWN = {
@@ -23,7 +24,7 @@ NEVER_DRAWN = {
 def test_every_key_is_drawn_or_has_a_reason_not_to_be():
     def kind(key):
         owner, _, name = key.rpartition(".")
-        return (owner if owner in keys.ROOTS - {"bob", "channel"} else "", name)
+        return (owner if owner in ROOTS - {"bob", "channel"} else "", name)
 
     rng, excused = np.random.default_rng(0), " ".join(NEVER_DRAWN.values()).split()
     drawn = {kind(key) for _ in range(200) for key in soak_values(rng, real=True)}
@@ -58,3 +59,10 @@ def test_the_same_missions_fail_with_a_planted_fault(plant, seed, fault, tmp_pat
 @pytest.mark.parametrize("seed", [*long(1, 2), 3])
 def test_nor_do_they_on_real_links_and_maps(seed, tmp_path):
     assert not soaked(seed, tmp_path, real=True, every=80).faults
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", [1, *long(2, 3)])
+def test_nor_with_the_defaults_of_a_scenario_without_a_preset(seed, tmp_path):
+    found = soaked(seed, tmp_path, every=80, defaults=True)
+    assert found.sent and not found.faults

@@ -47,10 +47,11 @@ def plan_mission(scenario: Scenario, method: str = "sca") -> MissionPlan:
     began_s = perf_counter()
     plan = METHODS[method](scenario)
     solve_s = perf_counter() - began_s
-    xy_m, mission = plan.xy_m[1:], scenario.mission
+    xy_m = plan.xy_m[1:]
+    mission = scenario.mission
     return MissionPlan(
         plan.slots[1:] * mission.slot_s,
-        np.column_stack((xy_m.real, xy_m.imag, plan.heights_m(mission.altitude_m)[1:])),
+        np.column_stack((xy_m.real, xy_m.imag, plan.z_m[1:])),
         plan.power_w[1:],
         plan.rate_bps_hz[1:],
         plan.iterations,

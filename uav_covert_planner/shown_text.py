@@ -19,15 +19,18 @@ def excerpt(text: object, most: int = 80) -> str:
     """Its beginning, `printable` and on one line."""
     whole = str(text)
     line = printable(whole[:most]).replace("\n", r"\n").replace("\t", r"\t")
-    return line + "..." * (len(whole) > most)
+    return f"{line}..." if len(whole) > most else line
 
 
 class _AsText(logging.Formatter):
+    """Spells out the control characters in a log's records."""
+
     def format(self, record: logging.LogRecord) -> str:
         return printable(super().format(record))
 
 
 def log_as_text(layout: str) -> None:
     """Warnings go to the standard error, and are `printable`."""
-    (handler := logging.StreamHandler()).setFormatter(_AsText(layout))
+    handler = logging.StreamHandler()
+    handler.setFormatter(_AsText(layout))
     logging.basicConfig(handlers=[handler], level=logging.WARNING)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from rigs.bags import RADIO, START_S, between, changes, edited, fly, in_order, moved, without
 
-from uav_covert_planner.onboard.status import Level, Report
+from uav_covert_planner.onboard.status import Report, Severity
 from uav_covert_planner.records import bag
 from uav_covert_planner.wire import topics
 
@@ -109,7 +109,7 @@ def test_where_the_truth_stops_the_odometry_is_judged(broken):
 
 def said(at_s, part, **values):
     message = bag.encoder("map").diagnostics(
-        [Report(part, Level.OK, "ok", values)], "planner_node", START_S + at_s
+        [Report(part, Severity.OK, "ok", values)], "planner_node", START_S + at_s
     )
     return topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS], START_S + at_s, message
 

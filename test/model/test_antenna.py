@@ -8,15 +8,15 @@ from rigs.deep_missions import DIPOLE_DB, pattern_values
 from rigs.missions import random_covariance
 
 from uav_covert_planner.api import load_scenario
-from uav_covert_planner.model.estimate import Targets
 from uav_covert_planner.model.links.antenna import Antenna
+from uav_covert_planner.model.targets import Targets
 
 
 def gains(scenario, xy_m, z_m):
     """Bob's and the first warden's."""
-    geometry = Targets.of(scenario.estimates).seen_from(np.array([xy_m]), z_m)
+    view = Targets.of(scenario.estimates).seen_from(np.array([xy_m]), z_m)
     links = scenario.bob.link, scenario.wardens[0].link
-    return [link.gain(geometry.rows([row])) for row, link in enumerate(links)]
+    return [link.gain(view.rows([row]).geometry) for row, link in enumerate(links)]
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,10 @@ from rigs.missions import random_covariance
 from scipy import stats
 
 from uav_covert_planner.api import load_scenario
-from uav_covert_planner.model.estimate import Covariance, Estimate, Targets
+from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.model.exposure import pooled_detectability
 from uav_covert_planner.model.quantile import farthest_m, farthest_with_gradient, nearest_m
+from uav_covert_planner.model.targets import Targets
 from uav_covert_planner.model.wardens import Covertness, Detection
 from uav_covert_planner.planning.paper import bounds
 
@@ -25,7 +26,7 @@ COVARIANCES = {
 OFFSETS_M = np.array([0, 3 - 4j, 40j, 70 + 70j, -400 + 10j, 3000 - 2000j])
 
 
-def geometry(matrix, offsets_m=OFFSETS_M, height_m=100.0):
+def view(matrix, offsets_m=OFFSETS_M, height_m=100.0):
     return Targets.of([Estimate(0j, Covariance.from_matrix(*matrix))]).seen_from(
         offsets_m, height_m
     )
@@ -35,7 +36,7 @@ def geometry(matrix, offsets_m=OFFSETS_M, height_m=100.0):
 def test_the_cap_puts_detectability_on_its_limit(matrix):
     for offset_m, cap_w in zip(
         OFFSETS_M,
-        Detection(SCENARIO.wardens, geometry(matrix)).cap_w(Covertness(0.01, None, None)),
+        Detection(SCENARIO.wardens, view(matrix)).cap_w(Covertness(0.01, None, None)),
         strict=True,
     ):
         true = brute_force.detectability(offset_m, 100, matrix, cap_w, SCENARIO.values, "willie")
@@ -50,7 +51,7 @@ def test_detectability_matches_a_sampled_radiometer():
     signal_w = 1e-6 * power_w / (np.abs(OFFSETS_M[3] - error_m) ** 2 + 100**2)
     noise_w = 1e-12 * 10 ** (rng.uniform(-3, 3, len(error_m)) / 10)
     quiet_is_below = noise_w < signal_w + 1e-12 / 10**0.3
-    model = Detection(SCENARIO.wardens, geometry(matrix)).detectability(np.array(power_w))[3]
+    model = Detection(SCENARIO.wardens, view(matrix)).detectability(np.array(power_w))[3]
     assert model == pytest.approx(quiet_is_below.mean(), rel=0.006)
 
 
@@ -59,7 +60,7 @@ def test_round_quantiles_match_the_noncentral_chi_square(probability):
     offsets_m = np.concatenate(([0], np.geomspace(0.05, 1500, 80))) + 0j
     expected_m = 5 * np.sqrt(stats.ncx2.isf(probability, 2, np.abs(offsets_m) ** 2 / 25 + 1e-12))
     for matrix in ((25, 0, 0, 25), (25 + 1e-9, 0, 0, 25)):  # the table, and the general method
-        excess_m = farthest_m(geometry(matrix, offsets_m), probability)[0] - expected_m
+        excess_m = farthest_m(view(matrix, offsets_m).geometry, probability)[0] - expected_m
         assert excess_m.min() >= 0 and excess_m.max() < 2e-3
 
 
@@ -74,7 +75,7 @@ def test_quantiles_hold_for_any_covariance(seed):
     offsets_m = 10 ** rng.uniform(-1, 3, 6) * np.array(
         [0, axis, 1j * axis, *np.exp(1j * rng.uniform(0, 7, 3))]
     )
-    seen = geometry(matrix, offsets_m)
+    seen = view(matrix, offsets_m).geometry
     for offset_m, far_m, near_m in zip(
         offsets_m,
         farthest_m(seen, probability)[0],
@@ -99,7 +100,7 @@ def test_exposure_bounds_the_pooled_detectability_closely(name, noise_db):
         COVARIANCES[name],
     )
     path_m = np.linspace(-300, 200 + 150j, 40)
-    detection = Detection(scenario.wardens, geometry(matrix, path_m))
+    detection = Detection(scenario.wardens, view(matrix, path_m))
     power_w = detection.cap_w(Covertness(0.002, 0.5, None))
     bound = pooled_detectability(detection.exposure(power_w).sum(1))
     rows = [
@@ -133,7 +134,8 @@ def test_the_round_quantiles_gradient_is_that_of_the_general_one():
     xy_m = np.array([0.3 + 0.1j, -4 + 9j, 30 - 20j, -700 - 5j])
     found = [
         farthest_with_gradient(
-            Targets.of([Estimate(0j, Covariance(100.0, minor_m2))]).seen_from(xy_m, 50.0), 0.05
+            Targets.of([Estimate(0j, Covariance(100.0, minor_m2))]).seen_from(xy_m, 50.0).geometry,
+            0.05,
         )
         for minor_m2 in (100.0, 100 - 1e-9)
     ]

@@ -8,9 +8,11 @@ from scipy.special import ndtr
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.model.detectors.calibrated import Calibrated
-from uav_covert_planner.model.estimate import Covariance, Estimate, Geometry, Targets
+from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.model.exposure import ExposureBudget, pooled_detectability
+from uav_covert_planner.model.geometry import Geometry
 from uav_covert_planner.model.quantile import ground_quantiles_m
+from uav_covert_planner.model.targets import Targets
 from uav_covert_planner.model.wardens import Covertness, Detection
 
 SHADOWED = {"channel.reference_gain_db": -43, "channel.path_loss_exponent": 2.5}
@@ -41,7 +43,7 @@ def test_check_values_from_an_independent_quadrature(values, limit, cap_w, gains
     found_w = Detection(scenario.wardens, warden).cap_w(Covertness(limit, None, None))
     assert 0.999 * cap_w < found_w[0] < 1.00002 * cap_w
     if gains_db:
-        gain = scenario.bob.link.gain(seen((25, 0, 0, 25), [0, -150], 100)).assured(0.05)
+        gain = scenario.bob.link.gain(seen((25, 0, 0, 25), [0, -150], 100).geometry).assured(0.05)
         assert 10 * np.log10(gain[0]) == pytest.approx(gains_db, abs=0.005)
 
 
@@ -84,15 +86,15 @@ def random_case(seed):
 def test_every_promise_is_safe_and_close_for_any_link(seed):
     scenario, matrix, offsets_m, height_m = random_case(seed)
     values, covertness = scenario.values, scenario.covertness
-    limit, geometry = covertness.max_slot_detectability, seen(matrix, offsets_m, height_m)
-    detection = Detection(scenario.wardens, geometry)
+    limit, view = covertness.max_slot_detectability, seen(matrix, offsets_m, height_m)
+    detection = Detection(scenario.wardens, view)
     caps_w = detection.cap_w(Covertness(limit, None, None))
     assert detection.detectability(caps_w) == pytest.approx(limit, rel=1e-4)
     for offset_m, cap_w, confident_w, snr_per_w in zip(
         offsets_m,
         caps_w,
         detection.cap_w(covertness),
-        scenario.bob.assured_snr_per_w(geometry),
+        scenario.bob.assured_snr_per_w(view),
         strict=True,
     ):
         view = offset_m, height_m, matrix
@@ -116,7 +118,7 @@ def test_quantiles_under_slight_shadowing_match_sampling(shadowing_db, matrix):
     values = {"channel.terrain": "high_rise", "channel.shadowing_db": shadowing_db}
     scenario, rng, draws = load_scenario(overrides=values), np.random.default_rng(0), 1_000_000
     offsets_m = np.array([0, 30 + 30j, 70 - 70j])
-    gain = scenario.bob.link.gain(seen(matrix, offsets_m, 100))
+    gain = scenario.bob.link.gain(seen(matrix, offsets_m, 100).geometry)
     error_m = rng.multivariate_normal([0, 0], np.reshape(matrix, (2, 2)), draws) @ [1, 1j]
     luck, shadow_db = rng.random(draws), rng.normal(0, shadowing_db, draws)
     for offset_m, low, high in zip(
@@ -155,7 +157,7 @@ def test_a_mixed_budget_is_used_up_exactly_and_its_tangent_is_safe(seed):
 def test_the_gates_worst_view_covers_a_climb_that_clears_the_line_of_sight():
     scenario = load_scenario(overrides=TOWN)
     (group,) = scenario.wardens
-    views = [seen((0,) * 4, [300], height_m) for height_m in (90, 100, 110)]
+    views = [seen((0,) * 4, [300], height_m).geometry for height_m in (90, 100, 110)]
     gains = [group.link.gain(view).moment(1).item() for view in views]
     nearest = views[1].displaced(np.zeros((1, 1)), np.full((1, 1), -10.0))
     assert gains[0] < gains[2] < group.link.gain(nearest).moment(1).item()
@@ -226,7 +228,9 @@ def test_a_mean_is_on_the_safe_side_of_a_dense_grid_for_a_target_who_is_vague_be
     weight = np.exp(-(steps**2 + across**2) / 2)
     chance, gain_db = real_link.states(scenario.values, "bob", ground_m, 15)
     mean = np.sum(weight * chance * 10 ** (gain_db / 5)) / weight.sum() * np.exp(2 * 0.69078**2)
-    found = scenario.bob.link.gain(seen(np.diag(stds_m**2).ravel(), [offset_m], 15)).moment(2)
+    found = scenario.bob.link.gain(
+        seen(np.diag(stds_m**2).ravel(), [offset_m], 15).geometry
+    ).moment(2)
     assert 1 < found.item() / mean < 1.001
 
 
@@ -242,7 +246,7 @@ def test_a_well_known_round_target_is_on_the_safe_side_of_a_dense_grid_from_any_
     errors = (steps + 1j * steps[:, None]).ravel()
     ground_m, weight = np.abs(offset_m + std_m * errors), np.exp(-(np.abs(errors) ** 2) / 2)
     weight /= weight.sum()
-    gain = scenario.bob.link.gain(seen((std_m**2, 0, 0, std_m**2), [offset_m], 100))
+    gain = scenario.bob.link.gain(seen((std_m**2, 0, 0, std_m**2), [offset_m], 100).geometry)
 
     chance, gain_db = real_link.states(scenario.values, "bob", ground_m, 100)
     fading = np.exp(2 * (shadowing_db * np.log(10) / 10) ** 2)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from uav_covert_planner.model.estimate import Covariance, Estimate, Targets
+from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.model.links import tabulated
 from uav_covert_planner.model.links.log_distance import TERRAINS, LogDistance
+from uav_covert_planner.model.targets import Targets
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Beamed(LogDistance):
 
 def seen(std_m, ground_m, height_m):
     target = Estimate(0j, Covariance(std_m**2, std_m**2))
-    return Targets.of([target]).seen_from(ground_m + 0j, height_m[None])
+    return Targets.of([target]).seen_from(ground_m + 0j, height_m[None]).geometry
 
 
 @pytest.mark.parametrize("kind", [LogDistance, Beamed])

@@ -14,7 +14,7 @@ from uav_covert_planner.errors import InputError
 from uav_covert_planner.onboard.inputs.goals import Goals
 from uav_covert_planner.onboard.inputs.reading import NoFix, Reading
 from uav_covert_planner.onboard.mission_state import Phase
-from uav_covert_planner.onboard.status import Level
+from uav_covert_planner.onboard.status import Severity
 from uav_covert_planner.scenario.changes import live_changes, without_drafts
 
 BASE = {"mission.start_m": [-260, 280], "mission.goal_m": [-140, 280], "mission.duration_s": 40}
@@ -87,10 +87,10 @@ def test_a_zone_that_is_put_on_the_vehicle_is_left():
 
 def test_a_goal_with_less_room_than_the_clearance_gets_a_warning_for_as_long_as_it_stands():
     loop = loop_of(MAST).run(1)
-    assert loop.report("clearance")[1:3] == (Level.OK, "ok")
+    assert loop.report("clearance")[1:3] == (Severity.OK, "ok")
     near = loop.reroute({"mission.goal_m": [-174.5, 283]}).run(0.1).report("clearance")
-    assert near.level is Level.WARN and "the goal is 0.5 m from mast" in near.message
-    assert loop.reroute({"mission.goal_m": [-171.9, 283]}).report("clearance").level is Level.OK
+    assert near.level is Severity.WARN and "the goal is 0.5 m from mast" in near.message
+    assert loop.reroute({"mission.goal_m": [-171.9, 283]}).report("clearance").level is Severity.OK
 
 
 @pytest.mark.parametrize("room_m", [0.0, 0.24])
@@ -105,7 +105,7 @@ def test_a_goal_on_a_fence_does_not_take_all_the_clearance_from_that_edge(room_m
 def test_a_mission_that_has_no_time_for_its_clearance_gets_a_warning():
     wide = MAST | {"vehicle.clearance_m": 20, "mission.duration_s": 26}
     found = loop_of(wide).run(1).report("clearance")
-    assert found.level is Level.WARN and "plans keep 8.0 m" in found.message
+    assert found.level is Severity.WARN and "plans keep 8.0 m" in found.message
 
 
 def test_a_goal_that_is_set_in_the_last_tick_is_flown_to():
@@ -196,7 +196,7 @@ def absent(loop, name, age_s=0.0):
 def test_an_optional_warden_whose_tracker_never_started_counts_at_his_stated_place():
     counted, unheard = loop_of(WATCHED).run(3), hide(loop_of(WATCHED), "eve").run(3)
     assert power_w(unheard) == pytest.approx(power_w(counted), rel=0.05)
-    assert unheard.report("input eve").level == Level.WARN
+    assert unheard.report("input eve").level == Severity.WARN
     assert unheard.finish().faults(every=2) == set()
 
 

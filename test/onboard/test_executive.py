@@ -14,7 +14,7 @@ from uav_covert_planner.model.estimate import Covariance
 from uav_covert_planner.onboard.inputs import VEHICLE
 from uav_covert_planner.onboard.mission_state import Phase
 from uav_covert_planner.onboard.radio.gate import RadioValue
-from uav_covert_planner.onboard.status import Level
+from uav_covert_planner.onboard.status import Severity
 
 SHORT = {"mission.start_m": [-200, 250], "mission.goal_m": [-100, 200], "mission.duration_s": 40}
 STATE_1 = """{"format": 1, "mission": [-100.0, 200.0, 40, 1.0],
@@ -31,9 +31,7 @@ def loop_of(**values):
 
 
 def test_the_closed_loop_check_notices_a_gate_that_lets_too_much_through(monkeypatch):
-    monkeypatch.setattr(
-        "uav_covert_planner.onboard.executive.gate", lambda *_: RadioValue(0.02, 9.0)
-    )
+    monkeypatch.setattr("uav_covert_planner.onboard.sending.gate", lambda *_: RadioValue(0.02, 9.0))
     assert loop_of().run(3).faults() >= {"detectability at willie", "outage"}
 
 
@@ -144,7 +142,7 @@ def test_no_setpoint_is_sent_on_the_ground_or_during_a_climb():
         )
     assert "altitude" in loop.report("mission").message and "altitude" in loop.start()
     loop.world.command(loop.world.xy_m, 100.0)
-    assert loop.run(5).executive.mission.phase is Phase.FLYING
+    assert loop.run(6).executive.mission.phase is Phase.FLYING
     assert min(s.setpoint.z_m for s in loop.samples) == 100 and loop.samples[0].z_m > 99
 
 
@@ -174,7 +172,7 @@ def test_a_vehicle_carried_too_far_off_flies_straight_to_the_goal_and_says_so():
     loop.run(25).executive.in_control = True
     left_m = loop.run(2).world.xy_m
     assert (
-        loop.report("mission").level == Level.WARN
+        loop.report("mission").level == Severity.WARN
         and "cannot be reached" in loop.report("mission").message
     )
     assert loop.samples[-1].radio.power_w > 0
@@ -260,7 +258,7 @@ def test_a_state_file_that_cannot_be_written_means_silence(tmp_path):
     (tmp_path / "file").touch()
     loop = loop_of(state_file=str(tmp_path / "file" / "state.json")).run(2)
     assert not any(sample.radio.power_w for sample in loop.samples)
-    assert loop.report("radio").level == Level.ERROR
+    assert loop.report("radio").level == Severity.ERROR
     (tmp_path / "file").unlink()
     assert loop.run(0.1).executive.radio.power_w > 0
 

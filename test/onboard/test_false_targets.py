@@ -11,7 +11,7 @@ from rigs.false_inputs import WALKING, assert_disputed, loop_of, recover, tell
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.model.estimate import Covariance
 from uav_covert_planner.onboard.inputs import VEHICLE, Inputs, Reading, Situation
-from uav_covert_planner.onboard.status import Level
+from uav_covert_planner.onboard.status import Severity
 
 TARGET_LIES = {
     "a warden leaps away": ("willie", lambda: lies.moved(800), "jumped", {}),
@@ -165,7 +165,7 @@ def test_bobs_false_first_messages_are_got_over_where_the_file_is_off(first, off
     tell(loop, "bob", lambda seen: seen)
     rate = clean.run(6 + 0.5 * len(first)).executive.radio.rate_bps_hz
     assert loop.run(6).executive.radio.rate_bps_hz == pytest.approx(rate, rel=0.1)
-    assert loop.report("input bob").level == Level.OK
+    assert loop.report("input bob").level == Severity.OK
 
 
 @pytest.mark.parametrize("lie", [lies.moved(-500), lies.moved(z_m=40), lies.blurred(0.01)])
@@ -183,7 +183,7 @@ def test_a_warden_is_believed_farther_away_only_when_he_could_be_there():
     assert loop.run(4).executive.radio.power_w < before_w
     assert loop.run(3).executive.radio.power_w == 0 and "dispute" in loop.report("radio").message
     assert loop.run(4).executive.radio.power_w > 2 * before_w
-    assert loop.report("input willie").level == Level.OK
+    assert loop.report("input willie").level == Severity.OK
 
 
 def test_a_warden_who_turns_up_nearer_is_believed_without_a_silence():

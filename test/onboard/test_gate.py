@@ -9,12 +9,14 @@ import pytest
 from references import brute_force
 from rigs.deep_missions import pattern_values
 from rigs.missions import random_covariance
+from rigs.surveys import measured_values
 from scipy.special import ndtri
 
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.estimate import Covariance, Estimate
+from uav_covert_planner.model.targets import Margins
 from uav_covert_planner.onboard.inputs import Outlook, Reading
-from uav_covert_planner.onboard.radio.gate import RadioValue, gate, gate_margins_m, tilt_silence
+from uav_covert_planner.onboard.radio.gate import RadioValue, gate, gate_margins, tilt_silence
 from uav_covert_planner.onboard.radio.silence import Silence
 from uav_covert_planner.onboard.steering.setpoints import Setpoint
 
@@ -36,7 +38,7 @@ def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, z_std_
     headroom = headroom or (lambda power_w, exposure: 1.0)
     setpoint = more.pop("setpoint", None)
     planned = RadioValue(planned_w)
-    margins_m = gate_margins_m(scenario := scenario_of(**more), vehicle, age_s, setpoint)
+    margins_m = gate_margins(scenario := scenario_of(**more), vehicle, age_s, setpoint)
     return gate(scenario, vehicle, margins_m, outlook, planned, headroom)
 
 
@@ -109,7 +111,7 @@ def test_all_wardens_may_be_at_their_worst_places_at_once():
     def exposure(*wardens):
         outlook = Outlook([[BOB], *wardens], [0.0] * 3)
         return gate(
-            scenario, HOVERING, (2.0, 1.0), outlook, RadioValue(1e-4), lambda *_: 1.0
+            scenario, HOVERING, Margins(2.0, 1.0), outlook, RadioValue(1e-4), lambda *_: 1.0
         ).exposure
 
     worst = exposure([near], [near])
@@ -162,7 +164,7 @@ def test_a_targets_height_is_taken_at_the_quantile_of_his_limit(values, bob_sigm
 )
 def test_the_vehicle_may_be_anywhere_that_it_can_get_to(changes, age_s, margins_m):
     vehicle = replace(HOVERING, **changes)
-    assert gate_margins_m(scenario_of(), vehicle, age_s) == pytest.approx(margins_m)
+    assert gate_margins(scenario_of(), vehicle, age_s) == pytest.approx(margins_m)
     expected_w = cap_w(200 - margins_m[0], 100 - margins_m[1])
     assert gated(vehicle=vehicle, age_s=age_s).power_w == pytest.approx(expected_w, 1e-4)
 
@@ -205,15 +207,15 @@ def test_in_a_band_it_moves_as_fast_as_it_does_or_is_asked_to(reported, asked, s
     vehicle = replace(HOVERING, velocity_mps=reported[0], climb_mps=reported[1], climb_std_mps=0.1)
     setpoint = asked and setpoint_at(*asked)
     expected_m = 0.25 * np.array(speeds_mps) + 0.1875 + [0.8, 0.4]
-    assert gate_margins_m(scenario_of(**BAND), vehicle, 0.0, setpoint) == pytest.approx(expected_m)
+    assert gate_margins(scenario_of(**BAND), vehicle, 0.0, setpoint) == pytest.approx(expected_m)
     value = gated(vehicle=vehicle, setpoint=setpoint, **BAND)
     assert value.power_w == pytest.approx(cap_w(200 - expected_m[0], 100 - expected_m[1]), 1e-4)
-    assert gate_margins_m(scenario_of(), vehicle, 0.0, setpoint)[0] >= ACROSS_M - 1e-9
+    assert gate_margins(scenario_of(), vehicle, 0.0, setpoint)[0] == pytest.approx(expected_m[0])
 
 
 def test_without_a_setpoint_the_faster_of_the_two_vertical_limits_counts():
     scenario = scenario_of(**BAND, vehicle__max_descent_mps=4)
-    assert gate_margins_m(scenario, HOVERING, 0.0)[1] == pytest.approx(UP_M + 1)
+    assert gate_margins(scenario, HOVERING, 0.0)[1] == pytest.approx(UP_M + 1)
 
 
 def tilted(degrees):
@@ -241,7 +243,7 @@ def test_with_a_pattern_no_place_within_reach_breaks_a_promise(seed):
     value = gated([bob], [[willie]], vehicle=vehicle, **values)
     assert value.rate_bps_hz > 0
     scenario = scenario_of(**values)
-    across_m, up_m = gate_margins_m(scenario, vehicle, 0.0)
+    across_m, up_m = gate_margins(scenario, vehicle, 0.0)
     targets = {"bob": (bob.position_m, (0,) * 4), "willie": (willie.position_m, (0,) * 4)}
     toward = [each.position_m / abs(each.position_m) for each in (bob, willie)]
     for xy_m in np.outer(toward, across_m * np.linspace(-1, 1, 5)).ravel():
@@ -254,3 +256,10 @@ def test_with_a_pattern_no_place_within_reach_breaks_a_promise(seed):
 def test_a_gap_costs_its_share_of_the_signal():
     value = gated(planned_w=1e-4, radio__snr_gap_db=10)
     assert value.rate_bps_hz == pytest.approx(rate(1e-5, 30 + ACROSS_M, 100 + UP_M))
+
+
+def test_a_plain_link_allows_for_the_travel_beside_one_that_is_measured():
+    measured = measured_values(np.random.default_rng(0))
+    own = {key.replace("channel.", "bob__"): v for key, v in measured.items()}
+    own = {key: tuple(v) if isinstance(v, list) else v for key, v in own.items()}
+    assert gated(**own).cap_w == pytest.approx(cap_w(200 - ACROSS_M, 100 - UP_M), 1e-4)

@@ -148,7 +148,9 @@ def test_plans_are_told_what_will_have_been_sent_and_what_to_add():
 def test_what_is_prepaid_covers_the_time_ahead_with_a_little_to_spare():
     spent = sent([(0.0, 1), (0.1, 0), (1.8, 2)]).prepaid(scenario_of(), 1.0)
     assert (spent.slots, spent.slot_s, spent.bits) == (range(2, 5), 1.0, pytest.approx(200))
-    assert spent.level[0] == pytest.approx(2.06 * ONE) and spent.total == pytest.approx(7.18 * ONE)
+    assert spent.per_slot[0] == pytest.approx(2.06 * ONE) and spent.total == pytest.approx(
+        7.18 * ONE
+    )
     assert [spent.by_end_of(slot)[0] for slot in range(6)] == pytest.approx(
         [1, 1, 3.06, 5.12, 7.18, 7.18]
     )
@@ -156,10 +158,10 @@ def test_what_is_prepaid_covers_the_time_ahead_with_a_little_to_spare():
 
 def test_nothing_is_prepaid_past_the_missions_end_or_beyond_a_budget():
     assert sent([(9.5, 2)]).prepaid(scenario_of(), 1.0).slots == range(10, 11)
-    assert sent([(0.5, 2)]).prepaid(scenario_of(energy_j=2.05), 1.0).level[0, 0] == 2
-    assert sent([(0.5, 2)]).prepaid(scenario_of(energy_j=2.07), 1.0).level[0, 0] == pytest.approx(
-        2.06
-    )
+    assert sent([(0.5, 2)]).prepaid(scenario_of(energy_j=2.05), 1.0).per_slot[0, 0] == 2
+    assert sent([(0.5, 2)]).prepaid(scenario_of(energy_j=2.07), 1.0).per_slot[
+        0, 0
+    ] == pytest.approx(2.06)
     exact = sent([(0.5, 2)]).prepaid(scenario_of(), 0.0)
     assert exact.slots == range(1, 2) and exact.total == pytest.approx(2 * ONE)
 

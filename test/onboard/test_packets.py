@@ -12,6 +12,7 @@ from rigs.missions import random_covariance
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.model.estimate import Covariance, Estimate
+from uav_covert_planner.model.targets import Margins
 from uav_covert_planner.onboard.inputs import Outlook, Reading
 from uav_covert_planner.onboard.radio.gate import RadioValue
 from uav_covert_planner.onboard.radio.ledger import Ledger, Spent
@@ -45,7 +46,7 @@ class Radio:
             replace(HOVERING, stamp_s=at_s, **more),
             Outlook([[bob], [willie]], [0, 0]),
         )
-        situation = self.scenario, vehicle, margins_m, outlook, RadioValue(*planned)
+        situation = self.scenario, vehicle, Margins(*margins_m), outlook, RadioValue(*planned)
         value, self.ledger = self.gate.value(*situation, self.ledger, at_s)
         return value
 

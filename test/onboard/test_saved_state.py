@@ -63,21 +63,22 @@ def test_so_does_the_duration_that_a_battery_has_left(tmp_path):
     assert file.load().shortened_s is None
 
 
-def test_it_is_of_the_first_format_with_more_fields(tmp_path):
-    (file := file_of(tmp_path)).store(
-        Snapshot({}, 0.0, False, SPENT._replace(total=np.array([3.0, 0, 0])))
-    )
-    content = json.loads(file.path.read_text())
-    assert (content["format"], content["mission"]) == (1, [-480, 100, 20, 1])
-    assert content["state"] == {"start_s": 0, "energy_j": 3, "exposure": 0, "bits_per_hz": 0.7}
-    rewritten(
-        file,
-        lambda content: [
-            content.pop(key) for key in content.keys() - {"format", "mission", "state"}
-        ],
-    )
+def in_format_1(content):
+    """As the first release wrote it, with nothing optional."""
+    content.clear()
+    content["format"], content["mission"] = 1, [-480, 100, 20, 1]
+    content["state"] = {"start_s": 0, "energy_j": 3, "exposure": 0, "bits_per_hz": 0.7}
+
+
+def test_a_file_of_the_first_format_opens_and_is_stored_in_the_second(tmp_path):
+    (file := file_of(tmp_path)).store(Snapshot())
+    rewritten(file, in_format_1)
     spent = file.load().spent
     assert (spent.bits, spent.total.tolist(), len(spent.slots)) == (700, [3, 0, 0], 0)
+    file.store(file.load())
+    content = json.loads(file.path.read_text())
+    assert (content["format"], content["bits"]) == (2, 700)
+    assert content["mission"] == {"goal_m": [-480, 100], "slots": 20, "slot_s": 1}
 
 
 def test_progress_is_kept_in_bits_whatever_the_bandwidth(tmp_path):
@@ -88,7 +89,7 @@ def test_progress_is_kept_in_bits_whatever_the_bandwidth(tmp_path):
     narrow = file_of(tmp_path, launched().replaced({"radio.bandwidth_hz": None}))
     narrow.store(Snapshot({}, 1.0, False, SPENT))
     assert narrow.load().spent.bits == 700
-    rewritten(narrow, lambda content: content.pop("bits"))
+    rewritten(narrow, in_format_1)
     assert narrow.load().spent.bits == 0
 
 
@@ -130,7 +131,7 @@ def test_so_does_a_track_that_has_been_retired_or_has_frozen_and_the_file_is_pla
 def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
     (file := file_of(tmp_path)).store(Snapshot())
     row = [7.0, [1.0, 2.0, 3.0, 0.5, -0.5], [4.0, 0.0, 0.0, 1.0], 9.0]
-    rewritten(file, lambda content: content.update(heard={"willie": row}))
+    rewritten(file, lambda content: in_format_1(content) or content.update(heard={"willie": row}))
     memory = file.load().heard["willie"]
     (track,) = memory.tracks
     seen, known = track.last, track.last.estimate
@@ -147,14 +148,14 @@ def test_an_earlier_releases_optional_wardens_still_count(tmp_path):
 
 
 SPOILT = [
-    ("its checksum or format is wrong", lambda content: content.update(format=2)),
+    ("its checksum or format is wrong", lambda content: content.update(format=3)),
     ("a value is out of range", lambda content: content["state"].update(energy_j=-1)),
     ("a value is out of range", lambda content: content["state"].update(exposure=math.inf)),
     ("'energy_j'", lambda content: content["state"].pop("energy_j")),
     ("'state'", lambda content: content.pop("state")),
     (".*list.*", lambda content: content.update(inputs=[])),
     (".*int.*", lambda content: content.update(changed=3)),
-    ("a track is missing", lambda content: content["inputs"]["willie"].__setitem__(2, 1)),
+    ("a track is missing", lambda content: content["inputs"]["willie"].update(newest=1)),
 ]
 
 

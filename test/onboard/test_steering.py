@@ -80,7 +80,7 @@ def test_random_slow_vehicles_arrive_and_keep_out(seed):
 
 
 def test_the_judge_finds_a_planner_that_learns_nothing_late(monkeypatch):
-    monkeypatch.setattr("uav_covert_planner.onboard.steering.governor.Governor.is_slow", False)
+    monkeypatch.setattr("uav_covert_planner.onboard.steering.observer.Response.is_slow", False)
     assert judge(slow_loop(scenario_of(), Airframe(airspeed_mps=6)).finish()).outcome == "late"
 
 

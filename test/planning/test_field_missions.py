@@ -9,16 +9,14 @@ from conftest import MISSIONS
 from references import brute_force
 from rigs.closed_loop import Loop
 from rigs.ideal_flight import faults, recede
-from rigs.missions import random_scenario
+from rigs.missions import level_field, level_plan, random_scenario
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.model.links import distance
 from uav_covert_planner.planning import search
 from uav_covert_planner.planning.backends import clarabel
 from uav_covert_planner.planning.check import broken_limit
-from uav_covert_planner.planning.power.allocation import powered_plan
 from uav_covert_planner.planning.problem import Problem
-from uav_covert_planner.planning.rate_field import RateField
 from uav_covert_planner.planning.receding import RecedingPlanner
 from uav_covert_planner.planning.seeds import Route
 from uav_covert_planner.planning.spline import SplineGrid
@@ -86,7 +84,9 @@ def test_a_spline_is_the_sum_of_its_velocities_and_stays_in_its_triangles(seed):
         -1
     ] == pytest.approx(nodes_m[-1])
     finer = grid.refined(40)
-    assert finer.positions_m(finer.resample(grid, nodes_m), slots) == pytest.approx(path_m)
+    assert finer.positions_m(
+        finer.resampled(grid, nodes_m, problem.start_m), slots
+    ) == pytest.approx(path_m)
     waypoints_m = grid.waypoints_m(nodes_m)
     corners_m = np.array([waypoints_m[:-1], grid.apexes_m(nodes_m)[0], waypoints_m[1:]])
     ways = np.exp(1j * np.linspace(0, 7, 60))[:, None]
@@ -126,7 +126,8 @@ def test_a_failing_solver_leaves_the_last_plan_in_force(monkeypatch):
     problem = replace(problem, first_slot=1, velocity_is_mean=True, **start)
     plan = planner.replan(problem)
     assert (
-        "Clarabel failed" in plan.warning and broken_limit(problem, plan.slots, plan.xy_m) is None
+        "Clarabel failed" in plan.warning
+        and broken_limit(problem, plan.slots, plan.xy_m, plan.z_m) is None
     )
     assert plan.xy_m[:20] == pytest.approx(first.xy_m[1:21])
 
@@ -162,7 +163,7 @@ def test_a_long_covariance_with_a_small_outage_beats_the_closed_form_fit(monkeyp
     # Where the vehicle waits, no spot nearby is better by the exact model.
     slot = np.argsort(exact.rate_bps_hz)[-3]
     around_m = exact.position_m[slot] @ [1, 1j, 0] + np.outer([1, 3, 9], 1j ** np.arange(4)).ravel()
-    rates = powered_plan(Problem.whole_mission(scenario), np.arange(12), around_m).rate_bps_hz
+    rates = level_plan(Problem.whole_mission(scenario), np.arange(12), around_m).rate_bps_hz
     assert rates.max() < 1.0002 * exact.rate_bps_hz[slot]
 
 
@@ -178,7 +179,7 @@ def test_a_real_links_gradient_matches_finite_differences(seed):
     xy_m = problem.start_m + np.random.default_rng(seed).normal(0, 60, (16, 2)) @ [1, 1j]
 
     def field(shift_m):
-        return RateField(problem, xy_m + shift_m, np.zeros(16))
+        return level_field(problem, xy_m + shift_m, np.zeros(16))
 
     prices = field(0).allocate(np.full(16, problem.slots_left / 16)).prices
     east, north = (

@@ -10,12 +10,12 @@ from rigs.closed_loop import Loop
 from rigs.courtyard import courtyard
 from rigs.long_flights import LEAST_SHARE, flown_share
 from rigs.maps import random_map
+from rigs.missions import level_plan
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.planning import search
-from uav_covert_planner.planning.check import broken_limit
+from uav_covert_planner.planning.check import broken_on_the_map
 from uav_covert_planner.planning.direct import direct_plan
-from uav_covert_planner.planning.power.allocation import powered_plan
 from uav_covert_planner.planning.problem import Problem
 from uav_covert_planner.planning.receding import RecedingPlanner
 from uav_covert_planner.planning.stop_and_go import stop_and_go
@@ -39,7 +39,7 @@ def test_the_first_plan_of_a_long_mission_waits_in_the_courtyard(duration_s, acc
     plan = RecedingPlanner().replan(problem)
     # No flight does better than to be at the best spot all the time.
     slots, spots_m = np.array([0, duration_s]), 175 - 30j - 1j * np.arange(0, 27, 2)
-    best = max(powered_plan(problem, slots, np.full(2, at_m)).mean_rate_bps_hz for at_m in spots_m)
+    best = max(level_plan(problem, slots, np.full(2, at_m)).mean_rate_bps_hz for at_m in spots_m)
     assert plan.mean_rate_bps_hz > (1 - 40 / duration_s) * best and plan.fallback is None
 
 
@@ -63,14 +63,18 @@ def test_a_start_that_stops_at_every_corner_is_legal_at_any_speed(seed):
     values = {"mission.duration_s": 600, "mission.slot_s": rng.choice([0.2, 1, 3])}
     problem = Problem.whole_mission(random_map(seed, **values))
     velocity_mps = complex(*rng.uniform(-3, 3, 2)) * (seed % 2)
-    problem = replace(problem, velocity_mps=velocity_mps, easing_s=8.0 * (seed % 4 == 0))
+    problem = replace(
+        problem, velocity_mps=velocity_mps, final_deceleration_s=8.0 * (seed % 4 == 0)
+    )
     grid = search.coarse_grid(problem)
     for route in search.promising_routes(grid, search.route_with_slack(problem)):
-        start, slots = stop_and_go(problem, route), np.arange(problem.slots_left + 1)
+        start, slots = stop_and_go(type(grid), problem, route), np.arange(problem.slots_left + 1)
         xy_m = start.grid.positions_m(start.xy_m, slots)
-        assert start.feasible and broken_limit(problem, slots, xy_m) is None
+        assert start.feasible and broken_on_the_map(problem, slots, xy_m) is None
         assert np.isclose(xy_m, route.corners_m[route.wait_at]).sum() > problem.slots_left / 3
-    assert stop_and_go(replace(problem, first_slot=problem.slots_left - 2), route) is None
+    assert (
+        stop_and_go(type(grid), replace(problem, first_slot=problem.slots_left - 2), route) is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,7 +95,7 @@ def test_a_plan_that_is_still_legal_is_kept_if_no_search_finds_a_better_one(chan
 def test_an_easing_that_does_not_fit_is_cut_by_no_more_than_it_must(easing_s, fitting_s):
     # Slowing evenly to rest costs half of its time, and this mission has 2 s to spare.
     problem = Problem.whole_mission(load_scenario(overrides={"mission.duration_s": 202}))
-    plan = RecedingPlanner().replan(replace(problem, easing_s=easing_s))
+    plan = RecedingPlanner().replan(replace(problem, final_deceleration_s=easing_s))
     assert plan.xy_m[-1] == 500 + 100j and not plan.shortfall_m
     assert np.abs(np.diff(plan.xy_m)).sum() == pytest.approx(5 * (202 - fitting_s / 2), abs=0.3)
 

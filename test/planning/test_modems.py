@@ -9,13 +9,12 @@ from conftest import MISSIONS
 from rigs.closed_loop import Loop
 from rigs.ideal_flight import faults
 from rigs.judge import judge
-from rigs.missions import random_scenario
+from rigs.missions import level_field, random_scenario
 from rigs.modems import LORA, best_modes_bps_hz, modem_values
 
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.audit.checks import audit
 from uav_covert_planner.planning.problem import Problem
-from uav_covert_planner.planning.rate_field import RateField
 from uav_covert_planner.planning.whole_mission import plan_whole_mission
 from uav_covert_planner.records.flight import Flight
 
@@ -30,7 +29,7 @@ def test_the_modes_are_as_good_as_an_integer_programs_and_keep_every_promise(see
     best_bps_hz = plan_mission(plain).rate_bps_hz.max()
     scenario = plain.replaced(modem_values(np.random.default_rng(seed), best_bps_hz, 1e4))
     plan = plan_whole_mission(scenario)
-    most_bps_hz = best_modes_bps_hz(scenario, plan.slots, plan.xy_m, None)
+    most_bps_hz = best_modes_bps_hz(scenario, plan.slots, plan.xy_m, plan.z_m)
     assert plan.mean_rate_bps_hz == pytest.approx(most_bps_hz, rel=0.02)
     assert not faults(scenario, plan_mission(scenario))
 
@@ -39,7 +38,7 @@ def test_the_path_is_shaped_for_the_modes():
     """One mode needs no more than to be in its reach, which a straight way is soonest."""
     one = {"radio.mode_snr_db": [11.5], "radio.mode_rate_bps": [3e3], "radio.bandwidth_hz": 1e3}
     scenario, ideal = load_scenario(overrides=one), plan_whole_mission(load_scenario())
-    along_shannons = best_modes_bps_hz(scenario, ideal.slots, ideal.xy_m, None)
+    along_shannons = best_modes_bps_hz(scenario, ideal.slots, ideal.xy_m, ideal.z_m)
     assert plan_mission(scenario).mean_rate_bps_hz > 1.02 * along_shannons > 0
 
 
@@ -47,10 +46,10 @@ def test_the_path_is_shaped_for_the_modes():
 def test_the_softened_fields_slope_is_its_own(budget):
     problem = Problem.whole_mission(load_scenario(overrides=LADDER | budget))
     xy_m, now_s = np.linspace(-260 + 180j, -110 + 300j, 12), np.zeros(12)
-    prices = (field := RateField(problem, xy_m, now_s)).allocate(np.full(12, 5.0)).prices
+    prices = (field := level_field(problem, xy_m, now_s)).allocate(np.full(12, 5.0)).prices
     east, north = (
-        RateField(problem, xy_m + d, now_s).utility(prices)
-        - RateField(problem, xy_m - d, now_s).utility(prices)
+        level_field(problem, xy_m + d, now_s).utility(prices)
+        - level_field(problem, xy_m - d, now_s).utility(prices)
         for d in (1e-3, 1e-3j)
     )
     slope = field.local_model(prices).slopes.gradient

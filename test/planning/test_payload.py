@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.model.exposure import NO_EXPOSURE, ExposureBudget, surprisal
 from uav_covert_planner.model.rates import Shannon
+from uav_covert_planner.planning.power.budgets import Budgets
 from uav_covert_planner.planning.power.water_filling import WaterFilling
 from uav_covert_planner.records.flight import Flight
 
@@ -99,8 +100,10 @@ def test_water_filling_with_a_quadratic_cost_matches_a_general_solver(kinds, pow
         ExposureBudget(0.5, NO_EXPOSURE),
     )
     power = (
-        WaterFilling(Shannon({"snr_gap_db": 0.0}), weights, gain, cap, power_budget_w, cost, budget)
-        .solve()
+        WaterFilling(
+            Shannon({"snr_gap_db": 0.0}), weights, gain, cap, Budgets(power_budget_w, budget), cost
+        )
+        .most_data()
         .power_w
     )
 
@@ -155,10 +158,9 @@ def test_the_last_of_a_budget_is_spent_though_the_best_node_can_take_none_of_it(
             np.ones(4),
             snr_per_w,
             cap_w,
-            9,
+            Budgets(9, budget),
             cost * np.c_[list(kinds)],
-            budget,
         )
         getattr(filling, idle)[0] = 0
-        used = surprisal(spent + filling.exposure(filling.solve().power_w)) - surprisal(spent)
+        used = surprisal(spent + filling.exposure(filling.most_data().power_w)) - surprisal(spent)
         assert used == pytest.approx(left, rel=1e-3, abs=1e-16)

@@ -9,7 +9,7 @@ import pytest
 from conftest import MISSIONS, long, mission_file
 from references import brute_force
 from rigs.ideal_flight import faults, recede
-from rigs.missions import random_scenario
+from rigs.missions import level_field, random_scenario
 from scipy.optimize import minimize
 
 from uav_covert_planner.api import load_scenario, plan_mission
@@ -18,10 +18,10 @@ from uav_covert_planner.model.rates import Shannon
 from uav_covert_planner.planning import receding as planning
 from uav_covert_planner.planning.backends import osqp as qp
 from uav_covert_planner.planning.check import broken_limit
-from uav_covert_planner.planning.grid import Grid
+from uav_covert_planner.planning.polyline import PolylineGrid
+from uav_covert_planner.planning.power.budgets import Budgets
 from uav_covert_planner.planning.power.water_filling import WaterFilling
 from uav_covert_planner.planning.problem import Problem
-from uav_covert_planner.planning.rate_field import RateField
 from uav_covert_planner.planning.receding import RecedingPlanner
 
 # The best mean rates that IPOPT found from ten or more starts, on the exact model.
@@ -168,12 +168,10 @@ def test_water_filling_matches_a_general_solver(budgets):
         np.random.default_rng(3).uniform((1, 0.5, 0.05, 0.2), (3, 9, 0.6, 3), (12, 4)).T
     )
     costs = np.outer(np.eye(len(NO_EXPOSURE))[0], cost)
-    exposure = (costs, ExposureBudget(budgets[1], NO_EXPOSURE)) if budgets[1] < 99 else ()
-    power = (
-        WaterFilling(Shannon({"snr_gap_db": 0.0}), weights, gain, cap, budgets[0], *exposure)
-        .solve()
-        .power_w
-    )
+    exposure = ExposureBudget(budgets[1], NO_EXPOSURE) if budgets[1] < 99 else None
+    rate, both = Shannon({"snr_gap_db": 0.0}), Budgets(budgets[0], exposure)
+    filling = WaterFilling(rate, weights, gain, cap, both, costs if exposure else None)
+    power = filling.most_data().power_w
     limits = {
         "type": "ineq",
         "fun": lambda p: np.minimum(budgets, 1e3) - [weights @ p, weights @ (cost * p)],
@@ -192,13 +190,13 @@ def test_water_filling_matches_a_general_solver(budgets):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_fields_gradient_matches_finite_differences(seed):
     problem = Problem.whole_mission(random_scenario(seed))
-    grid = Grid.even(problem, 15)
+    grid = PolylineGrid.even(problem, 15)
     xy_m = problem.start_m + np.random.default_rng(seed).normal(0, 60, (16, 2)) @ [1, 1j]
-    prices = (field := RateField(problem, xy_m, grid.ahead_s)).allocate(grid.weights).prices
+    prices = (field := level_field(problem, xy_m, grid.ahead_s)).allocate(grid.weights).prices
     east, north = (
         (
-            RateField(problem, xy_m + d, grid.ahead_s).utility(prices)
-            - RateField(problem, xy_m - d, grid.ahead_s).utility(prices)
+            level_field(problem, xy_m + d, grid.ahead_s).utility(prices)
+            - level_field(problem, xy_m - d, grid.ahead_s).utility(prices)
         )
         / 2e-3
         for d in (1e-3, 1e-3j)
@@ -266,7 +264,7 @@ def test_there_is_a_checked_plan_whatever_the_solver_does(trouble, monkeypatch):
     plan = (planner := RecedingPlanner()).replan(problem)
     if trouble == "no time":  # which binds only once there is a path in hand
         plan = planner.replan(problem, 0.0)
-    assert broken_limit(problem, plan.slots, plan.xy_m) is None
+    assert broken_limit(problem, plan.slots, plan.xy_m, plan.z_m) is None
     assert (plan.iterations == 0) == (trouble == "no time") and plan.mean_rate_bps_hz > 1
 
 

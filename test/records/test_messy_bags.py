@@ -128,6 +128,15 @@ def test_every_mission_in_a_bag_is_judged(audited, tmp_path, caplog):
     assert "leaving out the mission that starts 30.10 s" in caplog.text
 
 
+def test_so_is_one_of_which_the_bag_has_less_than_a_slot(audited, tmp_path):
+    second = too_loud(fly(begin_s=130)[1])
+    sent_s = next(
+        time_s for topic, _, time_s, sent in second if topic == topics.POWER and sent.data
+    )
+    cut_short = [m for m in second if m[2] < sent_s + 0.6]
+    assert audited(write(tmp_path / "in", fly()[1] + cut_short))[0] != 0
+
+
 def test_a_pause_between_two_missions_is_no_step_of_the_clock(audited, tmp_path, caplog):
     status, result = audited(write(tmp_path / "in", fly()[1] + too_loud(fly(begin_s=9100)[1])))
     assert status == 1 and result["start_s"] == pytest.approx(9000.1)

@@ -9,9 +9,12 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from conftest import PAPER, ROOT
 from rigs.closed_loop import Loop
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
 
 from uav_covert_planner import api
 from uav_covert_planner.cli.main import main
@@ -83,6 +86,20 @@ def test_every_json_key_is_still_printed(command, release, cli, tmp_path):
     assert all(row.keys() >= set(interface["sweep_columns"]) for row in result.get("rows", ()))
 
 
+def mean_of_the_rates(release, result, folder):
+    """Over the mission's time, straight from the bag's messages."""
+    with AnyReader([release / "bag"], default_typestore=get_typestore(Stores.LATEST)) as reader:
+        links = [link for link in reader.connections if link.topic.endswith("radio/rate")]
+        rows = [
+            (ns / 1e9, reader.deserialize(raw, link.msgtype).data)
+            for link, ns, raw in reader.messages(links)
+        ]
+    time_s, rate_bps_hz = np.array(rows).T
+    duration_s = api.load_scenario(upgraded(release, folder)).mission.duration_s
+    held_s = np.diff(np.clip(time_s - result["start_s"], 0, duration_s), append=duration_s)
+    return rate_bps_hz @ held_s / duration_s
+
+
 @each_release
 @pytest.mark.parametrize("name", ["plan.csv", "bag"])
 def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, tmp_path, caplog):
@@ -94,6 +111,11 @@ def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, tmp_pa
         # That node changed the modem's power in five of its eight packets, which a chip loses.
         for key in ("mean_rate_bps_hz", "bits_delivered"):
             released[key] *= 3 / 8
+    elif name == "bag":
+        # Those releases took each slot's last rate for the whole of it.
+        share = mean_of_the_rates(release, result, tmp_path) / released["mean_rate_bps_hz"]
+        for key in released.keys() & {"mean_rate_bps_hz", "bits_delivered"}:
+            assert result[key] == pytest.approx(share * released.pop(key), rel=2e-3)
     assert {key: result[key] for key in released} == pytest.approx(released, rel=1e-9)
 
 

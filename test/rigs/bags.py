@@ -64,7 +64,7 @@ def fly(wait_s=0.0, begin_s=100.0, down_s=None, commands=False, **values):
             parts = map(loop.report, ("mission", "radio", "solver"))
             said = encode.diagnostics(parts, "planner_node", now_s)
             messages.append((topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS], now_s, said))
-    return loop.mean_rate, messages
+    return loop.bits_per_hz / loop.scenario.mission.duration_s, messages
 
 
 def write(path, messages, form="sqlite3", rename=lambda topic: topic, clock=lambda topic, t: t):

@@ -6,7 +6,7 @@ from rigs import lies
 from rigs.closed_loop import Loop
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.onboard.inputs import VEHICLE
-from uav_covert_planner.onboard.status import Level
+from uav_covert_planner.onboard.status import Severity
 
 # Bob lies beyond the warden, so that the vehicle closes in on the warden all the way.
 TOWARD_THE_WARDEN = {
@@ -37,7 +37,7 @@ def recover(loop, seconds):
 
 def assert_disputed(loop, name, words):
     report = loop.report(f"input {'odom' if name == VEHICLE else name}")
-    assert report.level == Level.WARN and "dispute" in report.message and words in report.message
+    assert report.level == Severity.WARN and "dispute" in report.message and words in report.message
 
 
 def vague(variance_m2, by_m, **fields):

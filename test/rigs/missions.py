@@ -3,6 +3,8 @@
 import numpy as np
 
 from uav_covert_planner.api import InputError, load_scenario
+from uav_covert_planner.planning.power.allocation import powered_plan
+from uav_covert_planner.planning.rate_field import RateField
 
 
 def random_covariance(rng, largest_m):
@@ -74,3 +76,16 @@ def random_scenario(seed, **changes):
             return load_scenario(overrides={"preset": "paper"} | random_values(rng) | changes)
         except InputError:
             continue  # the start lies in a zone, or the like
+
+
+def level_m(problem, xy_m):
+    """The heights of positions that are all at the mission's altitude."""
+    return np.full(np.shape(xy_m), problem.scenario.mission.altitude_m)
+
+
+def level_plan(problem, slots, xy_m):
+    return powered_plan(problem, slots, xy_m, level_m(problem, xy_m))
+
+
+def level_field(problem, xy_m, ahead_s):
+    return RateField(problem, xy_m, level_m(problem, xy_m), ahead_s)

@@ -33,9 +33,7 @@ def best_modes_bps_hz(scenario, slots, xy_m, z_m):
     """The greatest mean rate along a path, by an integer program on the model's gains. Under a
     mission limit, all wardens must have the same kind of detector."""
     values, problem = scenario.values, Problem.whole_mission(scenario)
-    bob, wardens = problem.geometries(
-        xy_m[1:], problem.ahead_s(slots[1:]), z_m if z_m is None else z_m[1:]
-    )
+    bob, wardens = problem.views(xy_m[1:], z_m[1:], problem.ahead_s(slots[1:]))
     detection, rates = Detection(scenario.wardens, wardens), np.array(values["radio.mode_rate_bps"])
     snr = 10 ** (np.array(values["radio.mode_snr_db"])[:, None] / 10)
     power_w = np.maximum(snr / scenario.bob.assured_snr_per_w(bob), scenario.radio.floor_w)

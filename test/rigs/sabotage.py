@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from uav_covert_planner.onboard import executive
+from uav_covert_planner.onboard import sending
 from uav_covert_planner.onboard.inputs import feeds
 from uav_covert_planner.onboard.persistence import Persistence
 from uav_covert_planner.onboard.radio import ledger
@@ -14,7 +14,7 @@ def the_gate_ignores_the_peak_power(patch):
     def faulty(scenario, *rest):
         return gate(replace(scenario, radio=replace(scenario.radio, peak_w=math.inf)), *rest)
 
-    patch(executive, "gate", faulty)
+    patch(sending, "gate", faulty)
 
 
 def the_gate_ignores_the_energy_that_is_left(patch):
@@ -27,7 +27,7 @@ def the_gate_ignores_the_places_that_are_not_believed(patch):
         believed = outlook._replace(places=[places[:1] for places in outlook.places])
         return gate(scenario, vehicle, margins_m, believed, *rest)
 
-    patch(executive, "gate", faulty)
+    patch(sending, "gate", faulty)
 
 
 def the_ledger_charges_a_slots_last_value(patch):
@@ -35,7 +35,7 @@ def the_ledger_charges_a_slots_last_value(patch):
 
     def faulty(self, *value):
         charged = sound(self, *value)
-        charged._worst = charged._held
+        charged._worst = charged._in_force
         return charged
 
     patch(ledger.Ledger, "charged", faulty)

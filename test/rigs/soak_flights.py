@@ -20,6 +20,11 @@ from uav_covert_planner.onboard.mission_state import Phase
 from uav_covert_planner.scenario.links import COVERAGE
 from uav_covert_planner.scenario.separation import separated_offline
 
+_LEFT_OUT = (
+    *("reference_gain_db", "shadowing_db", "noise_dbm", "noise_figure_db", "noise_uncertainty_db"),
+    *("detector", "max_mission_detectability", "max_accel_mps2", "position_std_m"),
+)
+
 
 def soak_values(rng, real):
     """`real` adds the links and the maps that brute force is slow on."""
@@ -126,21 +131,42 @@ def _preamble_values(rng, values, modem):
     return calibrated | {"radio.mode_preamble_s": (known / bandwidth_hz).tolist()}
 
 
-def soak_scenario(seed, real, **changes):
+def default_values(rng):
+    """A real link with no preset. The keys that a newcomer leaves out keep their safe defaults, and
+    the wardens stand as far off as those need for anything to be sent."""
+    values = soak_values(rng, real=True)
+    values = {key: value for key, value in values.items() if not key.endswith(_LEFT_OUT)}
+    if values.get("channel.link") != "by_elevation":
+        values["radio.frequency_hz"] = 10 ** rng.uniform(8.6, 9.8)
+        if "radio.antenna_pattern_db" not in values:
+            values["radio.antenna"] = str(rng.choice(["isotropic", "dipole", "patch"]))
+    if "radio.mode_snr_db" in values:
+        values.setdefault("radio.mode_preamble_s", [0.0] * len(values["radio.mode_snr_db"]))
+    start_m = np.array(values["mission.start_m"])
+    for name in values["wardens"]:
+        offset_m = (values[f"{name}.position_m"] - start_m) * 10 ** rng.uniform(0, 1.3)
+        values[f"{name}.position_m"] = (start_m + offset_m).tolist()
+    return values
+
+
+def soak_scenario(seed, real, defaults=False, **changes):
     rng = np.random.default_rng([seed, 17])
-    while True:
+    for _ in range(100):
         with contextlib.suppress(InputError):  # the start lies in a zone, or the like
-            values = {"preset": "paper"} | soak_values(rng, real) | changes
-            separated_offline(scenario := load_scenario(overrides=values))
+            drawn = (
+                default_values(rng) if defaults else {"preset": "paper"} | soak_values(rng, real)
+            )
+            separated_offline(scenario := load_scenario(overrides=drawn | changes))
             return scenario
+    raise AssertionError("every scenario that was drawn was refused")
 
 
-def eventful_flight(seed, folder, real=False):
+def eventful_flight(seed, folder, real=False, defaults=False):
     """A random mission in three spells of events. It may also begin with a false message, and its
     optional wardens may turn up late, fall silent or leave their stamps at 0. `loop.events` names
     what happened."""
     rng = np.random.default_rng([seed, 1])
-    loop = Loop(soak_scenario(seed, real, state_file=str(folder / f"state-{seed}.json")))
+    loop = Loop(soak_scenario(seed, real, defaults, state_file=str(folder / f"state-{seed}.json")))
     loop.events = []
     _choose_gauge(loop, np.random.default_rng([seed, 7]))
     if any(push_m := loop.scenario.values["sim.push_m"]):
@@ -222,9 +248,9 @@ def _report_optional_wardens_for_a_while(loop, rng):
     loop.world.readings = reported
 
 
-def soaked(seed, folder, real=False, every=5):
+def soaked(seed, folder, real=False, every=5, defaults=False):
     """The judgement on an eventful flight. Not reaching the goal in the end is a fault too."""
-    loop = eventful_flight(seed, folder, real).calm()
+    loop = eventful_flight(seed, folder, real, defaults).calm()
     found, mission = judge(loop, every), loop.scenario.mission
     taken_s = [time_s - loop.world.start_s for time_s, name in loop.events if "pilot" in name]
     if (

@@ -165,13 +165,13 @@ def test_a_card_that_stalls_holds_up_no_setpoint_and_the_radio_stops_where_the_f
 
 SLOW_GATE = """
 import time
-from uav_covert_planner.onboard import executive
-sound, calls = executive.gate, []
+from uav_covert_planner.onboard import sending
+sound, calls = sending.gate, []
 def gate(*arguments):
     calls.append(None)
     time.sleep(0.5 * (len(calls) % 20 == 0))
     return sound(*arguments)
-executive.gate = gate
+sending.gate = gate
 """
 
 

@@ -39,7 +39,7 @@ def test_bad_input_is_refused_by_name(values, words):
 
 def test_a_band_without_height_is_a_level_mission():
     level = {"mission.min_altitude_m": 100, "mission.max_altitude_m": 100}
-    assert load_scenario(overrides=level).band is None
+    assert load_scenario(overrides=level).band.is_level
 
 
 def test_only_a_descent_without_an_area_is_warned_of():

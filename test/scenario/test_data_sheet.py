@@ -9,7 +9,7 @@ from rigs.closed_loop import Loop
 from rigs.modems import LORA
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
-from uav_covert_planner.onboard.status import Level
+from uav_covert_planner.onboard.status import Severity
 
 BAND = {"radio.bandwidth_hz": 125e3}
 SHEETS = BAND | {"radio.frequency_hz": 868e6, "bob.noise_figure_db": 6, "bob.antenna_gain_db": 3}
@@ -90,7 +90,7 @@ def test_the_plan_the_report_and_the_node_warn_alike(keys, words, cli, tmp_path,
     (file := tmp_path / "a.yaml").write_text(json.dumps({"/**": {"ros__parameters": values}}))
     status, out, _ = cli("plan", file, "--report", page := tmp_path / "a.html", "--json")
     link = Loop(load_scenario(file)).run(2).report("link")
-    assert status == 0 and link.level == (Level.WARN if words else Level.OK)
+    assert status == 0 and link.level == (Severity.WARN if words else Severity.OK)
     assert bool(json.loads(out)["warnings"]) == bool(words)
     for text in (caplog.text, page.read_text().replace("&#39;", "'"), link.message):
         assert not words or words in text

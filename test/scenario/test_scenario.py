@@ -8,7 +8,7 @@ from conftest import PAPER, mission_file
 
 from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.scenario import keys
-from uav_covert_planner.scenario.sections import missed_missions, overlooked
+from uav_covert_planner.scenario.sections import overlooked
 
 CLEAN = """\
 # Mission café
@@ -191,25 +191,6 @@ def test_a_section_that_ros_would_skip_is_read_or_refused(named, node, added):
 
 
 GOAL, TRIVIAL = {"mission.goal_m": [100, 0]}, {"autopilot": "generic"}
-PLACED = {"bob.position_m": [40, 40]}
-
-
-@pytest.mark.parametrize(
-    ("given", "name", "skipped", "is_missed"),
-    [
-        (TRIVIAL, "/uav1/planner_node", GOAL, True),
-        (TRIVIAL, "/uav1/**", {"mission.goal_deg": [46.9, 7.1]}, True),
-        (TRIVIAL, "/uav1/planner_node", PLACED, True),
-        (TRIVIAL, "/sim_node", GOAL, True),
-        (OWN | PLACED | {"mission.goal_deg": "none"}, "/uav1/planner_node", GOAL, True),
-        ({"mission.goal_deg": [46.9, 7.1]}, "/uav1/planner_node", GOAL | PLACED, False),
-        (TRIVIAL, "/uav1/planner_node", OWN, False),
-        (TRIVIAL, "/sim_node", PLACED | {"mission.start_m": [0, 0]}, False),
-        (TRIVIAL, "/gnss", {"antenna.position_m": [0, 1]}, False),
-    ],
-)
-def test_a_mission_is_missed_if_the_built_in_one_would_stand_in(given, name, skipped, is_missed):
-    assert missed_missions({"/planner_node": given, name: skipped}, given) == [name] * is_missed
 
 
 def saved(folder, sections):

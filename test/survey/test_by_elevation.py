@@ -14,7 +14,7 @@ from rigs.surveys import STAR_M, STATION, along, elevation_rad, measured_values,
 
 from uav_covert_planner.api import InputError, load_scenario, plan_mission
 from uav_covert_planner.audit.checks import audit
-from uav_covert_planner.model.estimate import Targets
+from uav_covert_planner.model.targets import Targets
 from uav_covert_planner.model.wardens import Detection
 from uav_covert_planner.records.flight import Flight
 from uav_covert_planner.records.link_budget import cautions
@@ -29,7 +29,7 @@ def gains(keys, ground_m, height_m):
     """What the planner assures Bob, and a warden's mean square."""
     # These judge the fit alone, and a flight's own tilt is already in its levels.
     scenario = load_scenario(overrides=keys | EXACT | {"vehicle.max_tilt_deg": 0})
-    view = Targets.of(scenario.estimates[:1]).seen_from(ground_m + 0j, height_m)
+    view = Targets.of(scenario.estimates[:1]).seen_from(ground_m + 0j, height_m).geometry
     return scenario.bob.link.gain(view).assured(0.05)[0], scenario.wardens[0].link.gain(
         view
     ).moment(2)[0]

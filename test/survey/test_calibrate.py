@@ -9,7 +9,7 @@ from conftest import ROOT
 from rigs.surveys import SHIPPED, STAR_M, STATION, TRUTH, along, as_csv, shipped, survey
 
 from uav_covert_planner.api import load_scenario
-from uav_covert_planner.model.estimate import Targets
+from uav_covert_planner.model.targets import Targets
 
 AERPAW = ROOT.parent / "shared" / "data" / "aerpaw"
 TOWER = 35.727451, -78.695974

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from ..errors import InputError
 from ..model.arrays import Reals
-from ..scenario.keys import CHANNEL
+from ..scenario.definitions import CHANNEL
 
 Curve = Callable[[Reals], Reals]
 
@@ -26,7 +26,8 @@ _TERRAINS = {
     "high_rise": (27.23, 0.08, 2.3, 34.0),
 }
 # Of the shadowing's evenly spaced draws, in standard deviations.
-_DRAW_STEP, _DRAW_REACH = 0.04, 7.0
+_DRAW_STEP = 0.04
+_DRAW_REACH = 7.0
 _DEFAULTS = {spec.key: spec.default for spec in CHANNEL}
 _ANGLES = 18_001
 _TABLE_STEP = 0.02  # in the logarithm of the signal
@@ -57,9 +58,11 @@ def offset_db(values: Mapping[str, Any], name: str) -> float:
 def _worst_pattern(values: Mapping[str, Any], name: str) -> Reals | None:
     """The antenna's gain at fine steps from straight down to straight up. It is tried at every
     tilt within the limit, and the one that is worst toward this target counts."""
-    if (gains_db := values["radio.antenna_pattern_db"]) is None:
+    gains_db = values["radio.antenna_pattern_db"]
+    if gains_db is None:
         return None
-    degrees, known_deg = np.linspace(0, 180, _ANGLES), np.linspace(0, 180, len(gains_db))
+    degrees = np.linspace(0, 180, _ANGLES)
+    known_deg = np.linspace(0, 180, len(gains_db))
     gain: Reals = 10 ** (worst_within_tilt_db(values, name, degrees, known_deg, gains_db) / 10)
     return gain
 
@@ -69,7 +72,8 @@ def worst_within_tilt_db(
 ) -> Reals:
     """Of gains that are linear between known angles: for each of `degrees`, the least for Bob or
     the greatest for a warden that any tilt within the limit brings there."""
-    most_deg, sign = values["vehicle.max_tilt_deg"], -1 if name == "bob" else 1
+    most_deg = values["vehicle.max_tilt_deg"]
+    sign = -1 if name == "bob" else 1
     worst_db = np.full(len(degrees), -np.inf)
     for tilt_deg in (-most_deg, most_deg):
         worst_db = np.maximum(worst_db, sign * np.interp(degrees + tilt_deg, known_deg, gains_db))
@@ -81,6 +85,8 @@ def worst_within_tilt_db(
 
 
 class Channel:
+    """Turns draws of a target's position into received powers, without the model's formulas."""
+
     def __init__(self, values: Mapping[str, Any], name: str) -> None:
         keys = channel_keys(values, name)
         known = {"link": ("log_distance",), "terrain": ("open", *_TERRAINS)}
@@ -128,11 +134,13 @@ class Channel:
     def steady(self, rng: np.random.Generator, draws: int) -> Callable[[View], Reals]:
         """The received power, if each draw keeps its shadowing and its luck with the line of
         sight in every slot."""
-        shadow, luck = np.exp(self._sigma * rng.standard_normal(draws)), rng.random(draws)
+        shadow = np.exp(self._sigma * rng.standard_normal(draws))
+        luck = rng.random(draws)
 
         def received_w(view: View) -> Reals:
             states = list(self._states(view))
-            (chance, clear_w), (_, blocked_w) = states[0], states[-1]
+            (chance, clear_w) = states[0]
+            (_, blocked_w) = states[-1]
             drawn_w: Reals = shadow * np.where(luck < chance, clear_w, blocked_w)
             return drawn_w
 
@@ -154,7 +162,9 @@ class Channel:
         def beyond(median_w: Reals) -> Reals:
             margin = np.log(median_w + 1e-300) - np.log(level_w)
             margin = margin if above else -margin
-            share: Reals = ndtr(margin / self._sigma) if self._sigma else 1.0 * (margin > 0)
+            share: Reals = (
+                ndtr(margin / self._sigma) if self._sigma else np.where(margin > 0, 1.0, 0.0)
+            )
             return share
 
         return self._over_states(view, beyond)

@@ -12,6 +12,8 @@ from .trials import Measured
 
 @dataclass(frozen=True)
 class Check:
+    """One limit, the worst that the flight reached, and the slots in which it was broken."""
+
     name: str
     worst: float
     limit: float | None  # None: reported, but not promised
@@ -48,7 +50,8 @@ def merged(checks: Iterable[Check]) -> list[Check]:
     each = []
     for alike in found.values():
         worst = max(alike, key=lambda check: check.worst)
-        if broken := [check for check in alike if check.broken]:
+        broken = [check for check in alike if check.broken]
+        if broken:
             slots = tuple(sorted({slot for check in broken for slot in check.slots}))
             worst = replace(worst, limit=broken[0].limit, broken=True, slots=slots)
         each.append(worst)

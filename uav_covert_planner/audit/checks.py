@@ -24,7 +24,8 @@ _POWER_TOLERANCE = 1e-4
 _DETECTION_TOLERANCE = 1e-3
 _OUTAGE_TOLERANCE = 5e-3
 _LEVEL_TOLERANCE_DB = 1e-3
-_TILT_TOLERANCE_DEG, _NEEDED_TILT_TOLERANCE_DEG = 1e-3, 0.01
+_TILT_TOLERANCE_DEG = 1e-3
+_NEEDED_TILT_TOLERANCE_DEG = 0.01
 # A budget gets room for the errors of a recorder's times, but never more than this.
 _MAX_TIMING_TOLERANCE = 0.01
 
@@ -34,6 +35,8 @@ Limit = TypeVar("Limit", float, tuple[float, float])
 
 @dataclass(frozen=True)
 class Audit:
+    """Every check of one flight, and the sampled figures that its report shows."""
+
     flight: Flight
     checks: list[Check]
     detectability: Measured  # of the best-placed warden in each slot
@@ -61,7 +64,8 @@ class Audit:
     @property
     def bits_in_outage(self) -> float:
         """Those that were sent in slots where the outage is over its limit."""
-        flight, outage = self.flight, next(c for c in self.checks if c.name == "outage")
+        flight = self.flight
+        outage = next(c for c in self.checks if c.name == "outage")
         if not outage.broken or not flight.bits_delivered:
             return 0.0
         if not outage.slots:  # a mission of one slot
@@ -114,7 +118,8 @@ class Audit:
 
 
 def audit(flight: Flight, seed: int = 0) -> Audit:
-    values, wardens = flight.scenario.values, len(flight.scenario.targets) - 1
+    values = flight.scenario.values
+    wardens = len(flight.scenario.targets) - 1
     intervals = (len(flight.xy_m) + len(flight.changes)) * (wardens + 1) + 1
     trials = Trials(flight, seed, RISK / intervals)
     slot_limits = _limits(flight, _slot_limit)
@@ -144,7 +149,8 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
     outage = worst_of([measured for measured, _ in outages])
     steady = trials.mission_on_steady_links()
     real = None
-    if listeners := real_listeners(flight.scenario):
+    listeners = real_listeners(flight.scenario)
+    if listeners:
         samples = listeners.bandwidth_hz * flight.scenario.mission.slot_s
         real = trials.mission_of(listeners.noises_dbm, samples)
     return Audit(flight, checks, worst_of(by_limit), outage, steady, calibrated, real)
@@ -152,7 +158,8 @@ def audit(flight: Flight, seed: int = 0) -> Audit:
 
 def _slot_limit(scenario: Scenario) -> tuple[float, float]:
     """With the chance at which it may be passed; infinite if it holds on average."""
-    limit, confidence = scenario.covertness.max_slot_detectability, scenario.covertness.confidence
+    limit = scenario.covertness.max_slot_detectability
+    confidence = scenario.covertness.confidence
     return limit, math.inf if confidence is None else 1 - confidence
 
 
@@ -171,9 +178,11 @@ def _budgets(flight: Flight, limit: Callable[[Scenario], Limit]) -> list[tuple[F
 
     So a budget that is cut below what has been spent is kept by silence.
     """
-    found, sending = [], flight.sent.power_w > 0
+    found = []
+    sending = flight.sent.power_w > 0
     for rows, value in _limits(flight, limit):
-        if len(under := np.flatnonzero(rows & sending)):
+        under = np.flatnonzero(rows & sending)
+        if len(under):
             found.append((sending & (np.arange(len(rows)) <= under[-1]), value))
     return found or [(sending, limit(flight.scenario))]
 
@@ -194,7 +203,8 @@ def _mission_checks(flight: Flight, trials: Trials, pooled: Measured) -> Iterato
 
 
 def _radio_checks(flight: Flight) -> Iterator[Check]:
-    sent, slots = flight.sent, len(flight.xy_m)
+    sent = flight.sent
+    slots = len(flight.xy_m)
     for rows, peak_w in _limits(flight, lambda then: then.radio.peak_w):
         power_w = greatest_by_slot(sent.power_w * rows, sent.slot, slots)
         yield exact("peak_power_w", power_w, peak_w, peak_w * _POWER_TOLERANCE)
@@ -231,5 +241,6 @@ def _off_level_db(scenario: Scenario, power_w: Reals) -> Reals:
 def _lacking(flight: Flight) -> Iterator[Check]:
     unrecorded = () if flight.detail is None else flight.detail.unrecorded
     holes = tuple((np.flatnonzero(unrecorded) + 1).tolist())
-    if missing := flight.due_slots - len(flight.xy_m) + len(holes):
+    missing = flight.due_slots - len(flight.xy_m) + len(holes)
+    if missing:
         yield Check("slots_missing", float(missing), 0.0, True, holes)

@@ -15,9 +15,11 @@ from .radiometer import CalibratedRadiometer
 _SIGNAL_LEVELS = 300
 # Of the correlator's signal-to-noise ratio. Below the first his advantage is proportional to it,
 # and above the second he is certain.
-_FAINT, _CERTAIN = 1e-4, 400.0
+_FAINT = 1e-4
+_CERTAIN = 400.0
 # The magnitude is drawn at even steps, in units of its noise, up to this far past the signal.
-_DRAW_STEP, _DRAW_REACH = 0.01, 7.0
+_DRAW_STEP = 0.01
+_DRAW_REACH = 7.0
 
 
 class Correlator(CalibratedRadiometer):
@@ -43,7 +45,8 @@ class Correlator(CalibratedRadiometer):
         beat = 2 * magnitude * np.sqrt(snr)
         log_sending = log_quiet + np.log(i0e(beat)) + beat - snr
         log_sending -= logsumexp(log_sending, axis=1, keepdims=True)
-        log_ratio, quiet = log_sending - log_quiet, np.exp(log_quiet)
+        log_ratio = log_sending - log_quiet
+        quiet = np.exp(log_quiet)
 
         # For each magnitude, the best threshold on the energy is where the two together tie.
         separation = np.sqrt(rest.evidence(signal_w))[:, None]

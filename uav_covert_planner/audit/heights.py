@@ -11,9 +11,11 @@ from .check import Check, exact
 from .trespass import trespass_m
 
 # Room for the rounding of other planners and of files: relative, and in height.
-_TOLERANCE, _TOLERANCE_M = 1e-3, 0.01
+_TOLERANCE = 1e-3
+_TOLERANCE_M = 0.01
 # Setpoints come on a clock that jitters, so their speed is taken over this long.
-_SPAN_S, _SETPOINT_TOLERANCE = 1.0, 0.03
+_SPAN_S = 1.0
+_SETPOINT_TOLERANCE = 0.03
 
 # The greatest in each slot, of values at times.
 BySlot = Callable[[Reals, Reals], Reals]
@@ -22,7 +24,8 @@ BySlot = Callable[[Reals, Reals], Reals]
 def height_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Check]:
     """A plan keeps each limit exactly. A vehicle has the altitude's tolerance, and its setpoints
     answer for the rest."""
-    mission, (time_s, xy_m, z_m) = flight.scenario.mission, flight.track
+    mission = flight.scenario.mission
+    (time_s, xy_m, z_m) = flight.track
     tolerance_m = mission.altitude_tolerance_m if flight.flown else _TOLERANCE_M
     yield exact(
         "under_floor_m", by_slot(band.floor_m - z_m, time_s), min(tolerance_m, band.floor_m / 2)
@@ -32,7 +35,7 @@ def height_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Check
         yield exact("end_altitude_error_m", abs(z_m[-1] - mission.altitude_m), tolerance_m)
     for region in band.area.regions:
         is_outside = trespass_m(region, np.repeat(xy_m, 2))[::2] > _TOLERANCE_M
-        under_m = (mission.altitude_m - z_m) * is_outside
+        under_m = np.where(is_outside, mission.altitude_m - z_m, 0.0)
         # Between two places inside, a step may still cut a corner.
         cuts = trespass_m(region, xy_m) > _TOLERANCE_M
         cut_m = (mission.altitude_m - np.maximum(z_m[1:], z_m[:-1])) * cuts
@@ -42,7 +45,9 @@ def height_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Check
 
 
 def _vertical_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Check]:
-    prefix, tolerance, mission = "", _TOLERANCE, flight.scenario.mission
+    prefix = ""
+    tolerance = _TOLERANCE
+    mission = flight.scenario.mission
     if flight.detail is None:
         time_s = flight.time_s
         climb_mps = np.diff(flight.z_m, prepend=mission.altitude_m) / mission.slot_s
@@ -50,8 +55,10 @@ def _vertical_checks(flight: Flight, band: Band, by_slot: BySlot) -> Iterator[Ch
     else:
         time_s, z_m, is_ours = _commanded_heights(flight)
         earlier_m = [np.interp(time_s - spans * _SPAN_S, time_s, z_m) for spans in (1, 2)]
-        climb_mps = (z_m - earlier_m[0]) / _SPAN_S * is_ours
-        accel_mps2 = np.abs(z_m - 2 * earlier_m[0] + earlier_m[1]) / _SPAN_S**2 * is_ours
+        climb_mps = np.where(is_ours, (z_m - earlier_m[0]) / _SPAN_S, 0.0)
+        accel_mps2 = np.where(
+            is_ours, np.abs(z_m - 2 * earlier_m[0] + earlier_m[1]) / _SPAN_S**2, 0.0
+        )
         tolerance = _SETPOINT_TOLERANCE
         if flight.detail.setpoints is not None:
             prefix = "commanded_"
@@ -69,7 +76,8 @@ def _commanded_heights(flight: Flight) -> tuple[Reals, Reals, Reals]:
     """The setpoints', or without any the vehicle's own; and where the last two spans were all the
     planner's doing."""
     assert flight.detail is not None
-    if (setpoints := flight.detail.setpoints) is None or setpoints.z_m is None:
+    setpoints = flight.detail.setpoints
+    if setpoints is None or setpoints.z_m is None:
         time_s, _, z_m = flight.track
         return time_s, z_m, time_s >= 2 * _SPAN_S
     time_s = setpoints.time_s

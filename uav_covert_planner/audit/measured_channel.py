@@ -25,8 +25,11 @@ class MeasuredChannel(Channel):
     measured mean and mean square at each angle. The tilt is the worst within its limit."""
 
     def __init__(self, values: Mapping[str, Any], name: str) -> None:
-        keys, more_db, self.fades = channel_keys(values, name), offset_db(values, name), True
-        self._angles_deg, self._probits = _ANGLES_DEG, ndtri(keys["probabilities"])
+        keys = channel_keys(values, name)
+        more_db = offset_db(values, name)
+        self.fades = True
+        self._angles_deg = _ANGLES_DEG
+        self._probits = ndtri(keys["probabilities"])
 
         def tilted_db(gains_db: Reals) -> Reals:
             known_deg = keys["elevation_deg"]
@@ -74,10 +77,8 @@ class MeasuredChannel(Channel):
         curves = [shadowed(curve, math.sqrt(variance), span_w, rng) for variance in known]
 
         def mean(view: View) -> Reals:
-            mean_w, place = (
-                self.unfaded_w(view),
-                np.interp(self._variances(view), known, range(_SPREADS)),
-            )
+            mean_w = self.unfaded_w(view)
+            place = np.interp(self._variances(view), known, range(_SPREADS))
             # For a power of the signal, the mean's logarithm is linear in the variance.
             logarithms = (
                 np.maximum(1 - np.abs(place - row), 0)
@@ -93,10 +94,12 @@ class MeasuredChannel(Channel):
         degrees = self._degrees(view)
         level_db = 10 * np.log10(level_w * view.square_m2 / (view.power_w + 1e-200))
         rows_db = (np.interp(degrees, self._angles_deg, row) for row in self._quantiles_db)
-        under_db, score = next(rows_db), np.zeros_like(degrees)
+        under_db = next(rows_db)
+        score = np.zeros_like(degrees)
         for row, over_db in enumerate(rows_db):
             share = (level_db - under_db) / np.maximum(over_db - under_db, 1e-6)
             between = self._probits[row] + share * (self._probits[row + 1] - self._probits[row])
-            score, under_db = np.where((share >= 0) | (row == 0), between, score), over_db
+            score = np.where((share >= 0) | (row == 0), between, score)
+            under_db = over_db
         beyond: Reals = ndtr(-score if above else score)
         return beyond

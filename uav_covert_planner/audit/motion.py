@@ -22,24 +22,28 @@ _SEPARATION_TOLERANCE_M = 0.01
 _GRAVITY_MPS2 = 9.80665
 # A mission may start at the very edge of the altitude's tolerance, by noisy odometry. So for this
 # long the vehicle may be that share of the tolerance beyond it.
-_SETTLING_S, _SETTLING_SHARE = 1.0, 0.5
+_SETTLING_S = 1.0
+_SETTLING_SHARE = 0.5
 # Setpoints that are further apart than this were held up, and their velocities say nothing.
 _HELD_UP_S = 0.5
 # The speed of odometry is taken over this long, with this much taken off for its noise.
-_ODOMETRY_SPAN_S, _ODOMETRY_NOISE_M = 1.0, 1.0
+_ODOMETRY_SPAN_S = 1.0
+_ODOMETRY_NOISE_M = 1.0
 
 
 def motion_checks(flight: Flight) -> Iterator[Check]:
     mission = flight.scenario.mission
     yield from _speed_checks(flight)
     time_s, _, z_m = flight.track
-    if (band := flight.scenario.band) is not None:
-        yield from height_checks(flight, band, partial(_by_slot, flight))
+    if not flight.scenario.band.is_level:
+        yield from height_checks(flight, flight.scenario.band, partial(_by_slot, flight))
     else:
-        error_m, tolerance_m = np.abs(z_m - mission.altitude_m), mission.altitude_tolerance_m
+        error_m = np.abs(z_m - mission.altitude_m)
+        tolerance_m = mission.altitude_tolerance_m
         error_m -= _SETTLING_SHARE * tolerance_m * _is_settling(flight, time_s)
         yield exact("altitude_error_m", _by_slot(flight, error_m, time_s), tolerance_m)
-    if separation_m := flight.scenario.values["vehicle.separation_m"]:
+    separation_m = flight.scenario.values["vehicle.separation_m"]
+    if separation_m:
         too_near_m = _by_slot(flight, separation_m - nearest_m(flight), time_s[1:])
         yield exact("under_separation_m", too_near_m, 0.0, _SEPARATION_TOLERANCE_M)
     near_m = mission.goal_tolerance_m if flight.cancelled_s is None else None
@@ -47,7 +51,7 @@ def motion_checks(flight: Flight) -> Iterator[Check]:
     for region, depth_m, caught in trespasses(flight, _AIRSPACE_TOLERANCE_M):
         side = "outside" if region.keep_in else "inside"
         name = "geofence" if region.name in ("geofence_m", "geofence_deg") else region.name
-        unexcused_m = _by_slot(flight, depth_m * ~caught, time_s[1:])
+        unexcused_m = _by_slot(flight, np.where(caught, 0.0, depth_m), time_s[1:])
         yield exact(f"{side}_{name}_m", unexcused_m, 0.0, _AIRSPACE_TOLERANCE_M)
         if caught.any():
             yield exact(f"caught_by_{name}_m", float(depth_m[caught].max()), None)
@@ -82,7 +86,8 @@ def _by_slot(flight: Flight, values: Reals, time_s: Reals) -> Reals:
 
 def _speed_checks(flight: Flight) -> Iterator[Check]:
     """The planner answers for what it commands; a real vehicle exceeds that to catch up."""
-    slot_s, vehicle = flight.scenario.mission.slot_s, flight.scenario.vehicle
+    slot_s = flight.scenario.mission.slot_s
+    vehicle = flight.scenario.vehicle
     steered = flight.commanded_m is not None
     path_m, prefix = (
         (flight.path_m, "") if flight.commanded_m is None else (flight.commanded_m, "commanded_")
@@ -90,11 +95,13 @@ def _speed_checks(flight: Flight) -> Iterator[Check]:
     velocity_mps = np.diff(path_m) / slot_s
     change_mps = np.abs(np.diff(velocity_mps, prepend=velocity_mps[0] if flight.flown else 0))
     within_mps, within_mps2 = _within_slots(flight)
-    speed_mps, limit_mps = np.fmax(np.abs(velocity_mps), within_mps), vehicle.max_speed_mps
+    speed_mps = np.fmax(np.abs(velocity_mps), within_mps)
+    limit_mps = vehicle.max_speed_mps
     yield exact(f"{prefix}speed_mps", speed_mps, limit_mps, limit_mps * _TOLERANCE)
     if steered:
         yield exact("flown_speed_mps", flight.speed_mps, None)
-    if limit_mps2 := vehicle.max_accel_mps2:
+    if vehicle.has_accel_limit:
+        limit_mps2 = vehicle.max_accel_mps2
         slack_mps2 = limit_mps2 * (_SETPOINT_ACCEL_TOLERANCE if steered else _TOLERANCE)
         accel_mps2 = np.fmax(change_mps / slot_s, within_mps2)
         yield exact(f"{prefix}accel_mps2", accel_mps2, limit_mps2, slack_mps2)
@@ -114,9 +121,11 @@ def _within_slots(flight: Flight) -> tuple[Reals, Reals]:
 
 def _of_setpoints(flight: Flight, setpoints: Setpoints) -> tuple[Reals, Reals]:
     time_s, xy_m, slack_m, _ = setpoints
-    step_s, ends_s = np.maximum(np.diff(time_s), 1e-6), time_s[1:]
+    step_s = np.maximum(np.diff(time_s), 1e-6)
+    ends_s = time_s[1:]
     ours = (ends_s > 0) & (time_s[:-1] < flight.time_s[-1])
-    velocity_mps, error_mps = np.diff(xy_m) / step_s, np.where(ours, slack_m, np.inf) / step_s
+    velocity_mps = np.diff(xy_m) / step_s
+    error_mps = np.where(ours, slack_m, np.inf) / step_s
     speed_mps = np.abs(velocity_mps) - error_mps
     error_mps[step_s > _HELD_UP_S] = np.inf
     change_mps = np.abs(np.diff(velocity_mps)) - error_mps[1:] - error_mps[:-1]

@@ -12,14 +12,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..model.arrays import Points
-from ..model.estimate import BOB, WARDENS, Covariance
+from ..model.estimate import Covariance
 from ..model.links.antenna import Antenna
+from ..model.targets import BOB, WARDENS
 from ..model.wardens import Detection
 from ..records.flight import Flight, cap_w
 from ..shown_text import printable
 from .checks import Audit
 
-BLUE, RED, GREY, AMBER, PURPLE = "#1565c0", "#c62828", "#616161", "#ef6c00", "#6a1b9a"
+BLUE = "#1565c0"
+RED = "#c62828"
+GREY = "#616161"
+AMBER = "#ef6c00"
+PURPLE = "#6a1b9a"
 _CIRCLE = np.exp(2j * np.pi * np.arange(73) / 72)
 # The ellipse that holds a target with probability 0.95.
 _SIGMAS = 2.448
@@ -63,7 +68,8 @@ def _rate_unit(flight: Flight) -> tuple[float, str]:
 
 
 def map_figure(flight: Flight) -> Figure:
-    scenario, targets = flight.scenario, flight.targets
+    scenario = flight.scenario
+    targets = flight.targets
     figure = Figure(figsize=(9, 5))
     axes = figure.add_axes((0.09, 0.1, 0.79, 0.87))
     middle = len(flight.xy_m) // 2
@@ -78,7 +84,7 @@ def map_figure(flight: Flight) -> Figure:
         )
     ]
     zones_m = [zone.outline_m for zone in scenario.airspace.regions if not zone.keep_in]
-    areas = scenario.band.area.regions if scenario.band else ()
+    areas = scenario.band.area.regions
     shown_m = np.concatenate(
         (flight.path_m, [scenario.mission.goal_m], targets.position_m[0], *zones_m)
     )
@@ -98,8 +104,9 @@ def map_figure(flight: Flight) -> Figure:
     east_m = (low + high).real / 2 + half_m * aspect * np.linspace(-1, 1, 66)
     north_m = (low + high).imag / 2 + half_m * np.linspace(-1, 1, 41)
 
-    grid_m, moment = (east_m + 1j * north_m[:, None]).ravel(), slice(middle, middle + 1)
-    z_m = flight.z_m[flight.rate_bps_hz.argmax()] if scenario.band else scenario.mission.altitude_m
+    grid_m = (east_m + 1j * north_m[:, None]).ravel()
+    moment = slice(middle, middle + 1)
+    z_m = scenario.band.nearest_m(flight.z_m[flight.rate_bps_hz.argmax()])
     bob, wardens = (targets.select(who, moment).seen_from(grid_m, z_m) for who in (BOB, WARDENS))
     rate = scenario.bob.rate_bps_hz(
         scenario.bob.assured_snr_per_w(bob), cap_w(scenario, Detection(scenario.wardens, wardens))
@@ -110,7 +117,7 @@ def map_figure(flight: Flight) -> Figure:
         east_m, north_m, rate.reshape(len(north_m), -1), 12, cmap="YlGn", alpha=0.65
     )
     bar = figure.colorbar(field, cax=figure.add_axes((0.895, 0.1, 0.02, 0.87)), format="%g")
-    where = f" at {z_m:.0f} m" if scenario.band else ""
+    where = "" if scenario.band.is_level else f" at {z_m:.0f} m"
     bar.set_label(f"rate that the slot limit allows{where} ({unit})")
 
     def label(text: str, at_m: complex, colour: str) -> None:
@@ -166,11 +173,12 @@ def map_figure(flight: Flight) -> Figure:
 
 def side_figure(flight: Flight) -> Figure:
     """Height over time, within the heights that are allowed where the vehicle then is."""
-    mission, band = flight.scenario.mission, flight.scenario.band
-    assert band is not None
+    mission = flight.scenario.mission
+    band = flight.scenario.band
     figure = Figure(figsize=(9, 2.8))
     axes = figure.add_axes((0.09, 0.17, 0.79, 0.78))
-    time_s, may_be_low = np.append(0.0, flight.time_s), band.area.allows(*[flight.path_m] * 2)
+    time_s = np.append(0.0, flight.time_s)
+    may_be_low = band.area.allows(*[flight.path_m] * 2)
     floor_m = np.where(may_be_low, band.floor_m, mission.altitude_m)
     axes.fill_between(time_s, floor_m, band.ceiling_m, step="mid", color=PURPLE, alpha=0.12, lw=0)
     axes.plot(time_s, flight.heights_m, color="black", linewidth=1.8)
@@ -185,8 +193,10 @@ def side_figure(flight: Flight) -> Figure:
 
 def pattern_figure(flight: Flight) -> Figure:
     """The antenna seen from the side, and what tilt may make of it."""
-    values, from_down_rad = flight.scenario.values, np.linspace(0, np.pi, 721)
-    gains_db, tilt_deg = values["radio.antenna_pattern_db"], values["vehicle.max_tilt_deg"]
+    values = flight.scenario.values
+    from_down_rad = np.linspace(0, np.pi, 721)
+    gains_db = values["radio.antenna_pattern_db"]
+    tilt_deg = values["vehicle.max_tilt_deg"]
     figure = Figure(figsize=(9, 3.6))
     axes: Any = figure.add_axes((0.1, 0.09, 0.45, 0.82), projection="polar")
     axes.set_theta_zero_location("S")
@@ -210,12 +220,14 @@ def pattern_figure(flight: Flight) -> Figure:
 
 def battery_figure(flight: Flight) -> Figure:
     figure = Figure(figsize=(9, 2.4))
-    axes, end_s = figure.add_axes((0.09, 0.2, 0.79, 0.75)), flight.time_s[-1]
+    axes = figure.add_axes((0.09, 0.2, 0.79, 0.75))
+    end_s = flight.time_s[-1]
     for name, rows in islice(flight.batteries.items(), 8):
         axes.step(
             rows[:, 0], 100 * rows[:, 1], where="post", label=f" {printable(name) or 'battery'}"
         )
-    if (reserve := flight.scenario.values["vehicle.battery_reserve"]) is not None:
+    reserve = flight.scenario.values["vehicle.battery_reserve"]
+    if reserve is not None:
         axes.axhline(100 * reserve, color=RED, linestyle="--", linewidth=1)
         axes.annotate(
             "reserve", (end_s, 100 * reserve), (5, -3), textcoords="offset points", color=RED
@@ -226,8 +238,10 @@ def battery_figure(flight: Flight) -> Figure:
 
 
 def time_figure(verdict: Audit) -> Figure:
-    flight, scenario = verdict.flight, verdict.flight.scenario
-    time_s, rows = flight.time_s, 6 + bool(len(flight.solves))
+    flight = verdict.flight
+    scenario = verdict.flight.scenario
+    time_s = flight.time_s
+    rows = 7 if len(flight.solves) else 6
     figure = Figure(figsize=(9, 1.45 * rows + 0.5))
     panels = figure.subplots(rows, 1, sharex=True, gridspec_kw={"hspace": 0.42})
     figure.subplots_adjust(0.09, 0.06, 0.88, 0.965)
@@ -237,7 +251,8 @@ def time_figure(verdict: Audit) -> Figure:
         axes.plot(time_s, values, color=BLUE, marker="." if len(time_s) < 30 else None, zorder=3)
         top = np.max(values)
         if limit is not None and 0 < _FAR_UNDER * top < np.min(limit):
-            title, limit = f"{title}: far under the limit, which is not drawn", None
+            title = f"{title}: far under the limit, which is not drawn"
+            limit = None
         if limit is not None:
             limit = np.broadcast_to(limit, time_s.shape)
             axes.plot(time_s, limit, "--", color=RED, linewidth=1)
@@ -253,22 +268,22 @@ def time_figure(verdict: Audit) -> Figure:
 
     def in_db(index: int, title: str, ratio: Any, cap: Any = None) -> None:
         """Silence is a gap. Levels far under the greatest run off the panel."""
-        axes, level_db = panels[index], 10 * np.log10(np.where(ratio > 0, ratio, np.nan))
+        axes = panels[index]
+        level_db = 10 * np.log10(np.where(ratio > 0, ratio, np.nan))
         axes.plot(time_s, level_db, ".-", color=BLUE, markersize=2, zorder=3)
         top_db = np.nanmax(level_db) if ratio.any() else 0.0
         if cap is not None:
             cap_db = 10 * np.log10(cap + 1e-30)
             axes.plot(time_s, cap_db, "--", color=RED, linewidth=1)
-            title, top_db = f"{title}; dashed: the cap", max(top_db, cap_db.max())
+            title = f"{title}; dashed: the cap"
+            top_db = max(top_db, cap_db.max())
         low_db = max(np.nanmin(level_db), np.nanmax(level_db) - 30) if ratio.any() else top_db - 30
         axes.set_ylim(low_db - 2, top_db + 2)
         axes.text(0, 1.06, title, transform=axes.transAxes, weight="bold")
         axes.locator_params(axis="y", nbins=4)
 
-    (per_hz, unit), limit_w = (
-        _rate_unit(flight),
-        flight.in_force(lambda then: cap_w(then, flight.detection)),
-    )
+    (per_hz, unit) = _rate_unit(flight)
+    limit_w = flight.in_force(lambda then: cap_w(then, flight.detection))
     in_db(0, "Power (dBm)", 1e3 * flight.power_w, 1e3 * limit_w)
     signal = "Bob's signal over his noise" + (" in a hertz (dB-Hz)" if unit == "bit/s" else " (dB)")
     in_db(1, signal, flight.snr_per_w * flight.power_w * per_hz)

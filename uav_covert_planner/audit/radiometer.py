@@ -27,6 +27,8 @@ _MANY_SAMPLES = 1e5
 
 
 class Radiometer(Protocol):
+    """One kind of warden's receiver, as the audit plays it."""
+
     # Below the first his advantage is proportional to the signal; above the second he is certain.
     span_w: tuple[float, float]
     # Whether his evidence grows with a value's time in force. If not, one moment of it will do.
@@ -59,7 +61,8 @@ class NoiseUncertainRadiometer:
             signal_w, np.geomspace(1e-3 * signal_w[-1], signal_w[-1], _SIGNAL_LEVELS)
         )
         thresholds_w = noise_w + signal_w[:, None]
-        false_alarm, miss = 1 - np.interp(thresholds_w, noise_w, below), below
+        false_alarm = 1 - np.interp(thresholds_w, noise_w, below)
+        miss = below
         self._signal_w = np.concatenate(([0.0], signal_w))
         self._advantage = np.concatenate(([0.0], 1 - (false_alarm + miss).min(1)))
 

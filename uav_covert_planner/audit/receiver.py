@@ -17,7 +17,8 @@ _MAX_RATE_BPS_HZ = 500
 
 def needed_snr(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
     """With modes, that of the least demanding one which is as fast; or else of the fastest."""
-    if (model := values["radio.rate_model"]) != "shannon":
+    model = values["radio.rate_model"]
+    if model != "shannon":
         raise InputError(
             f"the audit cannot play radio.rate_model = {model}, so it gives no verdict"
         )
@@ -36,7 +37,8 @@ def needed_snr(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
 
 def preambles_s(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
     """How much of each packet a warden knows. One whose rate is no mode's gets the longest."""
-    if (listed_s := values["radio.mode_preamble_s"]) is None:
+    listed_s = values["radio.mode_preamble_s"]
+    if listed_s is None:
         return np.zeros(len(rate_bps_hz))
     is_mode = np.abs(rate_bps_hz / _modes_bps_hz(values) - 1) <= MODE_TOLERANCE
     possible = is_mode | ~is_mode.any(0)
@@ -46,8 +48,8 @@ def preambles_s(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
 
 def off_mode(values: Mapping[str, Any], rate_bps_hz: Reals) -> Reals:
     """By what share of the nearest mode's each rate misses it. Silence misses none."""
-    share: Reals = np.abs(rate_bps_hz / _modes_bps_hz(values) - 1).min(0) * (rate_bps_hz > 0)
-    return share
+    share = np.abs(rate_bps_hz / _modes_bps_hz(values) - 1).min(0)
+    return np.where(rate_bps_hz > 0, share, 0.0)
 
 
 def _modes_bps_hz(values: Mapping[str, Any]) -> Reals:

@@ -23,6 +23,8 @@ _SHOWN_SLOTS = 8
 
 
 class Row(NamedTuple):
+    """One check, as a line of the table."""
+
     name: str
     worst: str
     limit: str
@@ -89,7 +91,8 @@ def figures(flight: Flight) -> dict[str, str]:
     """The headline figures by their labels, with the model's bounds for the whole mission."""
     calibrated = flight.calibrated_detectability
     found = {}
-    if (real := flight.real_listener_detectability) is not None:
+    real = flight.real_listener_detectability
+    if real is not None:
         found["a real listener would reach"] = f"{probability(real, bound=True)} over the mission"
     found |= _figures(
         flight,
@@ -102,7 +105,8 @@ def figures(flight: Flight) -> dict[str, str]:
 
 def audited_figures(verdict: Audit) -> dict[str, str]:
     found = conclusion(verdict)
-    worst, lost_bits = verdict.worst_detectability, verdict.bits_in_outage
+    worst = verdict.worst_detectability
+    lost_bits = verdict.bits_in_outage
     return _figures(verdict.flight, worst, found.pooled, found.calibrated, lost_bits)
 
 
@@ -125,13 +129,15 @@ def _figures(
         found["if all wardens were calibrated"] = f"{calibrated} over the whole mission"
     found |= _signal(flight)
     found["goal miss"] = f"{flight.goal_miss_m:.2f} m"
-    if (bits := flight.bits_delivered) is not None:
+    bits = flight.bits_delivered
+    if bits is not None:
         if lost_bits:
             lost = f"{lost_bits:,.0f} in slots whose outage is over its limit"
             found["bits sent"] = f"{bits:,.0f}, with {lost}"
         else:
             found["bits delivered"] = f"{bits:,.0f}"
-        if (outcome := payload(flight, bits - lost_bits)) is not None:
+        outcome = payload(flight, bits - lost_bits)
+        if outcome is not None:
             found["payload"] = outcome
     if flight.batteries:
         found["battery at the end"] = (
@@ -149,7 +155,8 @@ def _figures(
 
 
 def _rate(flight: Flight) -> str:
-    rate, bandwidth_hz = flight.mean_rate_bps_hz, flight.scenario.radio.bandwidth_hz
+    rate = flight.mean_rate_bps_hz
+    bandwidth_hz = flight.scenario.radio.bandwidth_hz
     spectral = f"{rate:.4g} bit/s/Hz" if 0 < rate < 0.01 else f"{rate:.4f} bit/s/Hz"
     return f"{counted(rate * bandwidth_hz)} bit/s ({spectral})" if bandwidth_hz else spectral
 
@@ -160,7 +167,8 @@ def counted(amount: float) -> str:
 
 
 def _signal(flight: Flight) -> dict[str, str]:
-    if not (levels := flight.levels()):
+    levels = flight.levels()
+    if not levels:
         return {"power": "silent"}
     in_band = f" ({levels['best_signal_dbhz']:.1f} dB-Hz)" if "best_signal_dbhz" in levels else ""
     return {
@@ -174,10 +182,13 @@ def _targets(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """Each target's name, receiver and link."""
     rows: list[tuple[str, ...]] = []
     for name in ("bob", *values["wardens"]):
-        link, noise = channel_keys(values, name), f"noise {values[f'{name}.noise_dbm']:.4g} dBm"
-        if margin_db := link["bob_margin_db" if name == "bob" else "warden_margin_db"]:
+        link = channel_keys(values, name)
+        noise = f"noise {values[f'{name}.noise_dbm']:.4g} dBm"
+        margin_db = link["bob_margin_db" if name == "bob" else "warden_margin_db"]
+        if margin_db:
             noise = f"margin {margin_db:g} dB, {noise}"
-        if gain_db := values[f"{name}.antenna_gain_db"]:
+        gain_db = values[f"{name}.antenna_gain_db"]
+        if gain_db:
             noise = f"antenna {gain_db:g} dB, {noise}"
         if name == "bob":
             receiver = f"the receiver: {noise}"
@@ -223,9 +234,15 @@ def write_page(path: Path, template: str, **content: Any) -> None:
 def write_report(
     path: Path, verdict: Audit, title: str, extra: Mapping[str, str] | None = None
 ) -> None:
-    flight, scenario = verdict.flight, verdict.flight.scenario
-    names = ["map", *["side"] * bool(scenario.band), *["pattern"] * scenario.has_pattern]
-    names += ["battery"] * bool(flight.batteries)
+    flight = verdict.flight
+    scenario = verdict.flight.scenario
+    names = ["map"]
+    if not scenario.band.is_level:
+        names.append("side")
+    if scenario.has_pattern:
+        names.append("pattern")
+    if flight.batteries:
+        names.append("battery")
 
     def draw() -> list["Figure"]:
         from . import plots

@@ -13,7 +13,8 @@ def nearest_m(flight: Flight) -> Reals:
     least_m = np.full(len(time_s) - 1, np.inf)
     for row in range(len(flight.scenario.targets)):
         offset_m = vehicle_m - _target_m(flight, row, time_s)
-        before_m, step_m = offset_m[:-1], np.diff(offset_m, axis=0)
+        before_m = offset_m[:-1]
+        step_m = np.diff(offset_m, axis=0)
         # A plan flies straight between its rows. A bag has positions enough.
         share = np.ones(len(step_m))
         if flight.detail is None:
@@ -26,7 +27,8 @@ def nearest_m(flight: Flight) -> Reals:
 def _target_m(flight: Flight, row: int, time_s: Reals) -> Reals:
     """A row of east, north and up for each time. The record has his estimate at each slot's end.
     He moves evenly in between, but a height that leaps does not pass through those on its way."""
-    targets, ends_s = flight.targets.repeated(len(flight.xy_m)), flight.time_s
+    targets = flight.targets.repeated(len(flight.xy_m))
+    ends_s = flight.time_s
     places_m = targets.position_m[row]
     velocity_mps = 0j if targets.velocity_mps is None else targets.velocity_mps[row, 0]
     start_m = places_m[0] - velocity_mps * ends_s[0]

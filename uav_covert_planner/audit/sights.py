@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Flags, Indices, Reals
-from ..model.estimate import Targets
+from ..model.targets import Targets
 from ..records.detail import Sent
 from .channel import View
 
@@ -25,6 +25,8 @@ Score = Callable[[View], Reals]
 
 
 class Sights(NamedTuple):
+    """Some radio values, each with where the target stood when it was sent."""
+
     slot: Indices
     terms_m2: Reals  # of the squared distance, a polynomial in the target's standard errors
     height_m: Reals
@@ -32,7 +34,8 @@ class Sights(NamedTuple):
 
     @staticmethod
     def of(sent: Sent, known: Targets, target: int) -> "Sights":
-        major_m2, minor_m2 = known.major_m2[target], known.minor_m2[target]
+        major_m2 = known.major_m2[target]
+        minor_m2 = known.minor_m2[target]
         offset_m = (sent.xy_m - known.position_m[target]) * known.axis[target].conjugate()
         height_m = sent.z_m - known.z_m[target]
         terms_m2 = [
@@ -50,7 +53,8 @@ class Sights(NamedTuple):
     def views(self, errors: Reals) -> Iterator[tuple[View, slice]]:
         """From the target's drawn positions, a few rows at a time."""
         a, b = errors
-        basis, size = np.array([np.ones_like(a), a, b, a * a, b * b]), max(_CHUNK // len(a), 4)
+        basis = np.array([np.ones_like(a), a, b, a * a, b * b])
+        size = max(_CHUNK // len(a), 4)
         for first in range(0, len(self.slot), size):
             rows = slice(first, first + size)
             square_m2 = np.maximum(self.terms_m2[rows] @ basis, 1e-12)
@@ -63,16 +67,15 @@ class Sights(NamedTuple):
 def scored(sent: Sent, target: int, rows: Flags, score: Score) -> tuple[Sights, Reals]:
     """Each of the rows by the kindest of the estimates that it may rest on, and its score."""
     sights, *others = (Sights.of(sent, known, target).chosen(rows) for known in sent.known)
-    scores, recorded_m2 = sights.scores(score), sights.terms_m2.copy()
+    scores = sights.scores(score)
+    recorded_m2 = sights.terms_m2.copy()
     for other in others:
         differing = np.flatnonzero((other.terms_m2 != recorded_m2).any(1))
         theirs = other.chosen(differing).scores(score)
         kinder = differing[theirs < scores[differing]]
         scores[differing] = np.minimum(scores[differing], theirs)
-        sights.terms_m2[kinder], sights.height_m[kinder] = (
-            other.terms_m2[kinder],
-            other.height_m[kinder],
-        )
+        sights.terms_m2[kinder] = other.terms_m2[kinder]
+        sights.height_m[kinder] = other.height_m[kinder]
     return sights, scores
 
 
@@ -84,6 +87,7 @@ def worst_by_slot(slot: Indices, scores: Reals) -> Indices:
 
 def kindest_slots(slot: Indices, neighbour: Indices, scores: Reals, slots: int) -> Indices:
     """A row that may lie on either side of a slot's end goes where the worse rows are."""
-    worst, certain = np.zeros(slots), slot == neighbour
+    worst = np.zeros(slots)
+    certain = slot == neighbour
     np.maximum.at(worst, slot[certain], scores[certain])
     return np.where(worst[neighbour] > worst[slot], neighbour, slot)

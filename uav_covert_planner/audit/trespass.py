@@ -6,14 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.arrays import Flags, Points, Reals
+from ..model.kinematics import ramp_time_s
 from ..model.regions import Disc, Polygon, Region
 from ..records.flight import Flight
-from ..scenario.scenario import Vehicle
+from ..scenario.parts import Vehicle
 
 # Each illegal piece of a step is searched for its deepest point at these shares of its length.
 _SHARES = np.linspace(0.0, 1.0, 33)
 # A vehicle takes this long to answer a new setpoint. Without a limit it is taken to brake so hard.
-_REACTION_S, _BRAKING_MPS2 = 3.0, 2.5
+_REACTION_S = 3.0
+_BRAKING_MPS2 = 2.5
 
 
 def trespass_m(region: Region, path_m: Points) -> Reals:
@@ -38,19 +40,24 @@ def trespasses(flight: Flight, tolerance_m: float) -> Iterator[tuple[Region, Rea
     illegal_s, when_there_s = np.full((2, len(middle_s)), math.inf)
     deepest_m = np.zeros(len(middle_s))
     for index, scenario in enumerate(flight.scenarios):
-        depth_m, now = np.zeros(len(middle_s)), stage == index
-        for region in scenario.airspace.regions * bool(now.any()):
+        depth_m = np.zeros(len(middle_s))
+        now = stage == index
+        for region in scenario.airspace.regions if now.any() else ():
             if region not in depths_m:
-                depths_m[region], binding[region] = trespass_m(region, path_m), now.copy()
+                depths_m[region] = trespass_m(region, path_m)
+                binding[region] = now.copy()
             binding[region] |= now
             depth_m = np.maximum(depth_m, depths_m[region])
         if now.any():
             illegal_s = np.where(depth_m > tolerance_m, np.minimum(illegal_s, set_s[index]), np.inf)
-            when_there_s[now], deepest_m[now] = illegal_s[now], depth_m[now]
+            when_there_s[now] = illegal_s[now]
+            deepest_m[now] = depth_m[now]
     caught = np.zeros(len(middle_s), bool)
     for since_s in np.unique(when_there_s[np.isfinite(when_there_s)]):
         grace_s = _grace_s(flight.scenario.vehicle, middle_s - since_s, deepest_m)
-        until_s = since_s + grace_s + bool(grace_s) * _climb_s(flight, since_s)
+        until_s = since_s
+        if grace_s:
+            until_s += grace_s + _climb_s(flight, since_s)
         caught |= (when_there_s == since_s) & (middle_s < until_s)
     for region, depth_m in depths_m.items():
         depth_m = depth_m * binding[region]
@@ -59,7 +66,8 @@ def trespasses(flight: Flight, tolerance_m: float) -> Iterator[tuple[Region, Rea
 
 def _climb_s(flight: Flight, at_s: float) -> float:
     """A vehicle that is low must climb before it leaves the descent area, even for a zone."""
-    if (band := flight.scenario.band) is None or band.area.is_open:
+    band = flight.scenario.band
+    if band.area.is_open:
         return 0.0
     under_m = flight.scenario.mission.altitude_m - np.interp(
         at_s, flight.track.time_s, flight.track.z_m
@@ -70,7 +78,8 @@ def _climb_s(flight: Flight, at_s: float) -> float:
 def _grace_s(vehicle: Vehicle, after_s: Reals, depth_m: Reals) -> float:
     """For a zone that was put on the vehicle, or too close to stop for: the time to stop, to speed
     up again, and to leave at half its speed. `after_s` counts from when it was set."""
-    stop_s = _REACTION_S + vehicle.max_speed_mps / (vehicle.max_accel_mps2 or _BRAKING_MPS2)
+    braking_mps2 = vehicle.max_accel_mps2 if vehicle.has_accel_limit else _BRAKING_MPS2
+    stop_s = _REACTION_S + ramp_time_s(vehicle.max_speed_mps, braking_mps2)
     deepest_m = float(depth_m[(after_s > 0) & (after_s < stop_s)].max(initial=0.0))
     return 2 * stop_s + 2 * deepest_m / vehicle.max_speed_mps if deepest_m else 0.0
 

@@ -19,7 +19,8 @@ from .sights import Score, Sights, kindest_slots, scored, worst_by_slot
 
 _DRAWS = (2**12, 2**14, 2**16, 2**17)
 # Draws grow until an interval is this share of the limit, or clear of it.
-_SLOT_RESOLUTION, _MISSION_RESOLUTION = 0.03, 0.01
+_SLOT_RESOLUTION = 0.03
+_MISSION_RESOLUTION = 0.01
 _BOB = 0
 
 # A figure for each drawn position.
@@ -59,12 +60,11 @@ class Trials:
     """
 
     def __init__(self, flight: Flight, seed: int, risk: float) -> None:
-        self._values, self._sent, self._slots = (
-            flight.scenario.values,
-            flight.sent,
-            len(flight.xy_m),
-        )
-        self._risk, self._rng = risk, np.random.default_rng(seed)
+        self._values = flight.scenario.values
+        self._sent = flight.sent
+        self._slots = len(flight.xy_m)
+        self._risk = risk
+        self._rng = np.random.default_rng(seed)
         values = self._values
         self._channels = [channel_of(values, name) for name in ("bob", *values["wardens"])]
         self._sending = self._sent.power_w > 0
@@ -121,7 +121,8 @@ class Trials:
     def _excess(
         self, warden: int, radiometer: Radiometer, rows: Flags, limit: float, max_chance: float
     ) -> Measured:
-        low_w, high_w = 1e-9 * radiometer.span_w[0], radiometer.span_w[1]
+        low_w = 1e-9 * radiometer.span_w[0]
+        high_w = radiometer.span_w[1]
         for _ in range(60):
             level_w = math.sqrt(low_w * high_w)
             within = radiometer.advantage(np.array(level_w)) <= limit
@@ -140,7 +141,8 @@ class Trials:
         self, target: int, rows: Flags, level_w: Reals | float, limit: float, draws: int
     ) -> Measured:
         """That a warden receives more than a level, or Bob less."""
-        channel, above = self._channels[target], target != _BOB
+        channel = self._channels[target]
+        above = target != _BOB
 
         def chance(view: View) -> Reals:
             return channel.chance(view, 1.0, above)
@@ -172,9 +174,7 @@ class Trials:
         that change so fast that every mission brings them the mean evidence.
         """
         measured = self._pooled(self._listeners, _DRAWS[0], rows)
-        calibrated = any(isinstance(each[0][0], CalibratedRadiometer) for each in self._listeners)
-        # The paper's world takes no further draws: stored audits must repeat to the digit.
-        if limit is None or not (self._fading or calibrated):
+        if limit is None:
             return measured
         for draws in _DRAWS[1:-1]:
             if _undecided(
@@ -190,7 +190,8 @@ class Trials:
     def mission_if_calibrated(self) -> Measured | None:
         """The same as `mission` if every warden knew his noise. None if that cannot be played."""
         values = self._values
-        if (samples := slot_samples(values)) is None:
+        samples = slot_samples(values)
+        if samples is None:
             return None
         return self.mission_of([values[f"{name}.noise_dbm"] for name in values["wardens"]], samples)
 
@@ -204,15 +205,19 @@ class Trials:
 
     def _telling(self, warden: int, radiometer: Radiometer, rows: Flags) -> tuple[Sights, Reals]:
         """The value that tells him the most in each slot, and what the slot is worth beside it."""
-        if (key := (warden, radiometer)) not in self._evidence:
-            channel, rng = self._channels[1 + warden], np.random.default_rng(0)
+        key = (warden, radiometer)
+        if key not in self._evidence:
+            channel = self._channels[1 + warden]
+            rng = np.random.default_rng(0)
             evidence = channel.mean_of(radiometer.evidence, radiometer.span_w, rng)
             self._evidence[key] = scored(
                 self._sent, 1 + warden, self._sending, lambda view: evidence(view).mean(1)
             )
         sights, scores = self._evidence[key]
-        rows, sent = rows[self._sending], self._sent
-        sights, scores = sights.chosen(rows), scores[rows] + 1e-300
+        rows = rows[self._sending]
+        sent = self._sent
+        sights = sights.chosen(rows)
+        scores = scores[rows] + 1e-300
         share = sent.packet_share if isinstance(radiometer, Correlator) else sent.share
         share, neighbour = (part[self._sending][rows] for part in (share, sent.neighbour))
         if not radiometer.integrates:
@@ -235,7 +240,8 @@ class Trials:
         # radiometers.
         evidence: dict[Curve, Reals] = defaultdict(lambda: np.zeros(draws))
         for warden, listener in enumerate(listeners):
-            channel, known = self._channels[1 + warden], self._hypotheses.get(warden)
+            channel = self._channels[1 + warden]
+            known = self._hypotheses.get(warden)
             if known is None or len(known.pairing) != draws:
                 known = Hypotheses(self._draw_errors(draws), self._rng.permutation(draws))
             received_w = channel.steady(self._rng, draws) if steady else None
@@ -267,8 +273,10 @@ class Trials:
             errors = self._draw_errors(draws)
             self._errors.setdefault(target, errors)
             for view, chunk in sights.views(errors):
-                drawn, slots = figure(view), sights.slot[chunk]
-                mean[slots], half[slots] = drawn.mean(1), self._half_width(drawn)
+                drawn = figure(view)
+                slots = sights.slot[chunk]
+                mean[slots] = drawn.mean(1)
+                half[slots] = self._half_width(drawn)
             sights = sights.chosen(_undecided(mean, half, limit, _SLOT_RESOLUTION)[sights.slot])
         return Measured.of_probability(mean, half)
 
@@ -283,7 +291,9 @@ class Trials:
             counts[sights.slot[chunk]] = np.count_nonzero(happens(view), axis=1)
         low = betaincinv(np.maximum(counts, 1), draws - counts + 1, self._risk / 2)
         high = betaincinv(counts + 1, np.maximum(draws - counts, 1), 1 - self._risk / 2)
-        return Measured(counts / draws, low * (counts > 0), np.where(counts < draws, high, 1.0))
+        return Measured(
+            counts / draws, np.where(counts > 0, low, 0.0), np.where(counts < draws, high, 1.0)
+        )
 
 
 def _chained(received_w: Figure, curve: Curve) -> Figure:

@@ -99,7 +99,8 @@ def payload(flight: Flight, bits_delivered: float | None) -> str | None:
 
 def assumed_wardens(scenario: Scenario) -> str:
     """Each warden's detector, noise and antenna. Those who are alike are named together."""
-    values, bandwidth_hz = scenario.values, scenario.radio.bandwidth_hz
+    values = scenario.values
+    bandwidth_hz = scenario.radio.bandwidth_hz
     names_by_receiver: dict[str, list[str]] = {}
     for name in values["wardens"]:
         noise_dbm = values[f"{name}.noise_dbm"]
@@ -114,11 +115,13 @@ def assumed_wardens(scenario: Scenario) -> str:
 
 
 def conclusion(verdict: Audit) -> Conclusion:
-    flight, scenario = verdict.flight, verdict.flight.scenario
+    flight = verdict.flight
+    scenario = verdict.flight.scenario
     fading = verdict.on_steady_links is not None
     pooled_text = probability(verdict.worst("mission_detectability"), bound=fading)
     calibrated_text = None
-    if (calibrated := verdict.summary().get("calibrated_detectability")) is not None:
+    calibrated = verdict.summary().get("calibrated_detectability")
+    if calibrated is not None:
         calibrated_text = probability(calibrated, bound=fading or verdict.if_calibrated is None)
 
     is_covert = _is_covert(verdict)
@@ -162,8 +165,7 @@ def _is_covert(verdict: Audit) -> bool:
 
 
 def flight_warnings(flight: Flight) -> list[str]:
-    band = flight.scenario.band
-    found = [band.warning if band else "", *cautions(flight)]
+    found = [flight.scenario.band.warning, *cautions(flight)]
     has_reserve = flight.scenario.values["vehicle.battery_reserve"] is not None
     if has_reserve and flight.detail is not None and not flight.batteries:
         found.append("the bag has no battery's level, so vehicle.battery_reserve is not judged")
@@ -190,10 +192,12 @@ def _capitalised(text: str) -> str:
 def _headline(verdict: Audit, is_covert: bool) -> str:
     is_short = verdict.payload_delivered is False
     shortfall = f"The payload is {payload(verdict.flight, verdict.bits_delivered)}."
-    if broken := [check_label(check) for check in verdict.checks if check.broken]:
+    broken = [check_label(check) for check in verdict.checks if check.broken]
+    if broken:
         headline = f"Promise broken: {', '.join(broken)}."
         return f"{headline} {shortfall}" if is_short else headline
-    scenario, covertness = verdict.flight.scenario, verdict.flight.scenario.covertness
+    scenario = verdict.flight.scenario
+    covertness = verdict.flight.scenario.covertness
     limits = f"{covertness.max_slot_detectability:g} in each slot"
     if covertness.confidence is not None:
         limits += f" (at confidence {covertness.confidence:g})"

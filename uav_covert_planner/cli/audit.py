@@ -67,7 +67,9 @@ def run(options: Namespace) -> Outcome:
         for flag, value in (flags | {"--start": options.start}).items():
             if value is not None:
                 raise InputError(f"{flag} is for a bag, but {source} is read as a CSV")
-        verdict, notes, data = judged(read_csv(source, scenario), options.seed), {}, {}
+        verdict = judged(read_csv(source, scenario), options.seed)
+        notes = {}
+        data = {}
     if options.report:
         title = title_of(f"Audit of {source.name}", options, is_bag)
         report.write_report(options.report, verdict, title)

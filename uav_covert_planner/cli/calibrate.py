@@ -67,7 +67,8 @@ def _station(text: str) -> Station:
 
 
 def _power_dbm(text: str) -> float:
-    numbers, (low, high) = _numbers(text), _POWERS_DBM
+    numbers = _numbers(text)
+    (low, high) = _POWERS_DBM
     if len(numbers) != 1 or not low <= numbers[0] <= high:
         raise ArgumentTypeError(f"{text} is not a power in dBm, from {low} to {high}")
     return numbers[0]

@@ -13,6 +13,8 @@ from ..scenario.scenario import Scenario, build_scenario
 
 
 class Outcome(NamedTuple):
+    """What a command gives: its data for `--json`, its text, and its exit status."""
+
     data: dict[str, Any]  # printed with --json
     text: str
     status: int = 0

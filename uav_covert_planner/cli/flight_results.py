@@ -20,7 +20,8 @@ FLIGHT_FILES = ("bag", "flight.csv", "report.html")
 
 
 def judged(flight: Flight, seed: int = 0) -> Audit:
-    if (flown := len(flight.xy_m)) < (slots := flight.due_slots):
+    flown = len(flight.xy_m)
+    if flown < (slots := flight.due_slots):
         log.warning("the bag ends after %d of the scenario's %d slots", flown, slots)
     return audit(flight, seed)
 

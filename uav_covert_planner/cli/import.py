@@ -36,7 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> Outcome:
-    changes, plan = changes_of(options), read_plan(options.plan)
+    changes = changes_of(options)
+    plan = read_plan(options.plan)
     claim_file(options.out, options.force, [options.plan])
     try:
         draft = draft_scenario(plan, changes)
@@ -52,10 +53,12 @@ def run(options: Namespace) -> Outcome:
             log.warning("you must still give %s; until then, %s", gap.key, gap.meanwhile)
     shown = {"scenario": excerpt(options.out, 4096)}
     for label, key in _SHOWN.items():
-        if (value := draft.values.get(key)) is not None:
+        value = draft.values.get(key)
+        if value is not None:
             text = ", ".join(map(str, value)) if isinstance(value, tuple) else f"{value:g}"
             shown[label] = f"{text} ({draft.reasons[key]})"
-    if corners := len(draft.values.get("geofence_deg", ())) // 2:
+    corners = len(draft.values.get("geofence_deg", ())) // 2
+    if corners:
         shown["geofence"] = f"{corners} corners ({draft.reasons['geofence_deg']})"
     data = {"out": str(options.out), "values": draft.values, "missing": missing}
     data |= {"assumed": assumed_in(draft.values), "left_out": draft.left_out, "notes": draft.notes}

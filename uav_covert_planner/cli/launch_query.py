@@ -22,6 +22,8 @@ _MESSAGE_PACKAGES = {"px4": "px4_msgs", "mavros": "mavros_msgs"}
 
 
 class Answer(NamedTuple):
+    """What is printed for the launch file."""
+
     value: Any
     missing: tuple[str, ...] = ()
 
@@ -99,7 +101,8 @@ def gazebo(
     from ..sim.gazebo_world import world_for
 
     scenario = load_scenario(file, overrides)
-    if (found := find_gazebo()) is None:
+    found = find_gazebo()
+    if found is None:
         return Answer([], ("Gazebo, Fortress or later: neither `gz sim` nor `ign gazebo` runs",))
     Path(world).write_text(world_for(scenario, Path(template), found.major), "utf-8")
     return Answer(found.command)
@@ -118,7 +121,8 @@ def main() -> int:
     request = json.loads(sys.argv[1])
     try:
         with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON
-            question, file = _QUESTIONS[request.pop("question")], request.pop("file")
+            question = _QUESTIONS[request.pop("question")]
+            file = request.pop("file")
             answer = question(Path(file) if file else None, **{"bag": "", **request})
     except ImportError as error:
         print(

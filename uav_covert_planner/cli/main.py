@@ -30,11 +30,14 @@ COMMANDS = {
     "sweep": "Plan over a grid of values, into a table and a plot.",
     "figures": "Redraw the paper's five result figures and test its claims.",
 }
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 _NEGATIVE = re.compile(r"-\.?\d([-+.\deE]*|.*,.*)")
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a mistake in the arguments like any other bad input."""
+
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))
 
@@ -51,7 +54,8 @@ def _parse(arguments: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary, description=summary)
     name = parser.parse_args(arguments[:1]).command
-    module, own = import_module(f".{name}", __package__), commands.choices[name]
+    module = import_module(f".{name}", __package__)
+    own = commands.choices[name]
     module.add_arguments(own)
     own.add_argument("--force", action="store_true", help="replace earlier output")
     own.add_argument("--json", action="store_true", help="print one JSON object")

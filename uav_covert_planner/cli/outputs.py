@@ -23,7 +23,8 @@ def claim_file(
             place.is_relative_to(source) and (source / "metadata.yaml").exists()
         ):
             raise InputError(f"{path} would overlap the input {source.name}; write somewhere else")
-    if blocker := next((parent for parent in path.parents if parent.is_file()), None):
+    blocker = next((parent for parent in path.parents if parent.is_file()), None)
+    if blocker:
         raise InputError(f"cannot write {path}: {blocker} is a file, not a folder")
     if path.is_dir() and not (is_bag and {file.name for file in path.iterdir()} <= _BAG_FILES):
         raise InputError(f"{path} is a folder that this command did not write; choose another name")

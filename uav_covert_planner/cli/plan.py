@@ -47,7 +47,7 @@ def run(options: Namespace) -> Outcome:
     prepare_files(list(written.values()), options.force, [options.scenario])
     found = plan_mission(scenario, options.method)
     flight = Flight.of_plan(scenario, found)
-    warnings = [found.warning] * bool(found.warning) + cautions(flight)
+    warnings = list(filter(None, (found.warning, *cautions(flight))))
     if options.scenario:
         warnings += unreadable_by_ros(options.scenario)
     for warning in warnings:

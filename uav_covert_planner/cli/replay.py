@@ -31,11 +31,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> Outcome:
 
-    scenario, began_s = recorded_scenario(options, options.bag), time.perf_counter()
-    inputs, title = (
-        (options.bag, options.scenario),
-        title_of(f"Replay of {options.bag.name}", options, is_bag=True),
-    )
+    scenario = recorded_scenario(options, options.bag)
+    began_s = time.perf_counter()
+    inputs = (options.bag, options.scenario)
+    title = title_of(f"Replay of {options.bag.name}", options, is_bag=True)
     with (
         output_folder(options.out, "replay", FLIGHT_FILES, options.force, inputs) as (
             folder,

@@ -25,7 +25,8 @@ def run(options: Namespace) -> Outcome:
     methods = list(
         dict.fromkeys(name.strip() for name in ",".join(options.method or ["sca"]).split(","))
     )
-    if unknown := set(methods) - METHODS.keys():
+    unknown = set(methods) - METHODS.keys()
+    if unknown:
         raise InputError(
             f"--method is {min(unknown)}; it must be one or more of {', '.join(METHODS)}"
         )

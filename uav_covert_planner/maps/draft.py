@@ -11,15 +11,20 @@ from ..model.arrays import distances_along
 from ..model.geodesy import Degrees, Origin
 from ..model.routes import shortest_route
 from ..scenario import keys
+from ..scenario.definitions import MAX_CORNERS, MAX_SLOTS, MAX_ZONES
 from ..scenario.scenario import Scenario, build_scenario
 from . import mavlink
 from .gaps import Gap, gaps_in, stand_ins
 from .plan_file import Item, StationPlan
 
 # The duration leaves this much over the shortest way, for detours, wind and acceleration.
-_SPARE_SHARE, _SPARE_S, _LEAST_S, _ROUND_S = 1.5, 10.0, 60.0, 10.0
+_SPARE_SHARE = 1.5
+_SPARE_S = 10.0
+_LEAST_S = 60.0
+_ROUND_S = 10.0
 # Farther than these from home, a take-off and a first waypoint suggest that home was left behind.
-_HOME_TO_TAKEOFF_M, _HOME_TO_WAYPOINT_M = 50.0, 2000.0
+_HOME_TO_TAKEOFF_M = 50.0
+_HOME_TO_WAYPOINT_M = 2000.0
 _UNSET = None, "", ()
 _SEVERAL_FENCES = (
     "The plan has several inclusion fences, and the vehicle stays where they all overlap. "
@@ -31,6 +36,9 @@ _SEVERAL_FENCES = (
 
 @dataclass
 class Draft:
+    """The keys that have been taken from a plan so far, each with its reason, and what was left
+    out."""
+
     values: dict[str, Any] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # where each key's value came from
     missing: list[Gap] = field(default_factory=list)
@@ -43,7 +51,8 @@ class Draft:
         self.warnings += notes
 
     def take(self, key: str, value: Any, reason: str = "") -> None:
-        self.values[key], self.reasons[key] = value, reason
+        self.values[key] = value
+        self.reasons[key] = reason
 
 
 def draft_scenario(plan: StationPlan, changes: Mapping[str, Any]) -> Draft:
@@ -75,13 +84,15 @@ def draft_scenario(plan: StationPlan, changes: Mapping[str, Any]) -> Draft:
 
 def _take_home(draft: Draft, plan: StationPlan, changes: Mapping[str, Any]) -> Degrees:
     names = ("origin.latitude_deg", "origin.longitude_deg")
-    home, reason = plan.home, "the plan's home"
+    home = plan.home
+    reason = "the plan's home"
     if home is None:
         home = next((item.position for item in plan.route if item.position), None)
         reason = "the plan's first position, since it has no home"
     if home is None and all(name in changes for name in names):
         latitude_deg, longitude_deg = (keys.table({})[name].parse(changes[name]) for name in names)
-        home, reason = (latitude_deg, longitude_deg), "the origin, since the plan has no home"
+        home = (latitude_deg, longitude_deg)
+        reason = "the origin, since the plan has no home"
     if home is None or None in home:
         raise InputError(
             "the plan has no home (0, 0 counts as none) and no waypoint. Place them in the ground "
@@ -102,7 +113,8 @@ def _take_goal(draft: Draft, plan: StationPlan, home: Degrees) -> None:
     ends = [i for i in plan.route if i.position or i.command in (None, mavlink.RETURN)]
     if not ends:
         return
-    last, passed = ends[-1], sum(item.kind == "waypoint" for item in ends[:-1])
+    last = ends[-1]
+    passed = sum(item.kind == "waypoint" for item in ends[:-1])
     if last.command == mavlink.RETURN:
         draft.take("mission.goal_deg", home, "home, since the plan ends with a return")
     elif last.command is not None and last.command not in mavlink.TAKEOFFS:
@@ -135,7 +147,8 @@ def _take_speed(draft: Draft, plan: StationPlan) -> None:
     if set_mps:
         reason = "the plan's change of speed"
         draft.take("vehicle.max_speed_mps", min(set_mps), reason)
-        if others_mps := sorted(set_mps)[1:]:
+        others_mps = sorted(set_mps)[1:]
+        if others_mps:
             span = " to ".join(f"{mps:g}" for mps in sorted({others_mps[0], others_mps[-1]}))
             draft.left_out.append(f"other speeds ({span} m/s): the slowest holds everywhere")
     elif hover_mps:
@@ -157,7 +170,8 @@ def _height_m(item: Item, plan: StationPlan) -> float:
 def _take_altitude(draft: Draft, plan: StationPlan) -> None:
     # To ArduPilot, an altitude of 0 means the present one.
     items = [item for item in plan.route if item.altitude_m or item.over_terrain_m]
-    if odd := [item for item in plan.route if item.shown_m]:
+    odd = [item for item in plan.route if item.shown_m]
+    if odd:
         draft.warn(
             f"CHECK THE ALTITUDE: {len(odd)} of the plan's items show one in the editor and would "
             f"upload another, such as {odd[-1].shown_m:g} m and {odd[-1].altitude_m or 0:g} m."
@@ -167,7 +181,8 @@ def _take_altitude(draft: Draft, plan: StationPlan) -> None:
     if not items:
         return
     heights_m = [_height_m(item, plan) for item in items]
-    last, height_m = items[-1], heights_m[-1]
+    last = items[-1]
+    height_m = heights_m[-1]
     if not height_m >= 1:
         draft.notes.append(
             "The plan's altitude is above the sea, and it does not say how high home is."
@@ -188,7 +203,8 @@ def _take_altitude(draft: Draft, plan: StationPlan) -> None:
             f"{height_m:g} m above home clears the ground everywhere inside the fence."
         )
     draft.take("mission.altitude_m", height_m, f"that of the last {last.kind}, {reason}")
-    if others_m := [other for other in heights_m if abs(other - height_m) > 0.5]:
+    others_m = [other for other in heights_m if abs(other - height_m) > 0.5]
+    if others_m:
         span = " to ".join(f"{each:g}" for each in sorted({min(others_m), max(others_m)}))
         draft.left_out.append(
             f"other altitudes ({span} m): the whole mission is flown at one, so check that it "
@@ -200,9 +216,9 @@ def _take_fences(draft: Draft, plan: StationPlan, home: Degrees) -> None:
     for inclusion, listing, stem in ((True, "keep_in", "fence"), (False, "keep_out", "zone")):
         fences = [fence for fence in plan.fences if fence.inclusion == inclusion]
         kind = "inclusion" if inclusion else "exclusion"
-        if len(fences) > keys.MAX_ZONES:
+        if len(fences) > MAX_ZONES:
             raise InputError(
-                f"the plan has {len(fences)} {kind} fences, and the limit is {keys.MAX_ZONES}"
+                f"the plan has {len(fences)} {kind} fences, and the limit is {MAX_ZONES}"
             )
         flat = [tuple(part for point in fence.points for part in point) for fence in fences]
         if inclusion and len(fences) == 1 and fences[0].radius_m is None:
@@ -217,9 +233,9 @@ def _take_fences(draft: Draft, plan: StationPlan, home: Degrees) -> None:
                     draft.take(f"{name}.center_deg", degrees or home, "" if degrees else "home")
                     draft.take(f"{name}.radius_m", fence.radius_m)
     corners = sum(len(set(fence.points)) for fence in plan.fences if fence.radius_m is None)
-    if corners > keys.MAX_CORNERS:
+    if corners > MAX_CORNERS:
         raise InputError(
-            f"the plan's polygons have {corners} corners, and the limit is {keys.MAX_CORNERS}"
+            f"the plan's polygons have {corners} corners, and the limit is {MAX_CORNERS}"
         )
     draft.warn(*plan.fence_warnings)
     if plan.has_old_fence:
@@ -231,11 +247,13 @@ def _take_fences(draft: Draft, plan: StationPlan, home: Degrees) -> None:
 
 def _apply(draft: Draft, changes: Mapping[str, Any]) -> None:
     """Leaves every value typed, and drops those that are unset and have no default."""
-    if own := next(filter(keys.belongs_to_ros, changes), None):
+    own = next(filter(keys.belongs_to_ros, changes), None)
+    if own:
         raise InputError(f"{own} is not a key of the scenario; give it to ROS at launch")
     merged = keys.overridden(draft.values, changes)
     typed = keys.resolve(merged)
-    before, values = draft.values, {key: typed.get(key) for key in merged}
+    before = draft.values
+    values = {key: typed.get(key) for key in merged}
     known = keys.table(merged)
     draft.values = {
         key: "none" if value in _UNSET else value
@@ -259,7 +277,7 @@ def _built(draft: Draft, changes: Mapping[str, Any] | None = None) -> Scenario:
 def _take_duration(draft: Draft, plan: StationPlan, home: Degrees) -> None:
     known = keys.table({})
     slot_s = draft.values.get("mission.slot_s", known["mission.slot_s"].default)
-    most = min(keys.MAX_SLOTS, int(known["mission.duration_s"].high / slot_s))
+    most = min(MAX_SLOTS, int(known["mission.duration_s"].high / slot_s))
     scenario = _built(draft, {"mission.duration_s": most * slot_s})
     way_m = shortest_route(scenario.airspace, scenario.mission.start_m, scenario.mission.goal_m)
     assert way_m is not None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..model.geodesy import Origin
 from ..scenario import keys
+from ..scenario.definitions import twin_of
 from ..scenario.parameter import parse_value
 from ..scenario.required import missing_keys
 from ..scenario.scenario import Scenario
@@ -56,7 +57,7 @@ def gaps_in(given: Mapping[str, Any]) -> list[Gap]:
     ]
     for key, example, _ in missing_keys(given):
         is_position = key.endswith("_m")
-        gaps.append(Gap(keys.twin_of(key), _IN_DEGREES) if is_position else Gap(key, example))
+        gaps.append(Gap(twin_of(key), _IN_DEGREES) if is_position else Gap(key, example))
     return gaps
 
 

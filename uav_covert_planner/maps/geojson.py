@@ -38,11 +38,13 @@ def _features(flight: Flight, origin: Origin) -> Iterator[Json]:
         return {"type": "Point", "coordinates": _wrapped(position, _turns(position))}
 
     scenario = flight.scenario
-    track, heights = _positions(origin, flight.path_m), {}
-    if scenario.band is not None:
+    track = _positions(origin, flight.path_m)
+    heights = {}
+    if not scenario.band.is_level:
         heights["heights_m"] = flight.heights_m.round(3).tolist()
         # A position's third number must count from the ellipsoid, which takes the origin's.
-        if (zero_m := scenario.values["origin.altitude_m"]) is not None:
+        zero_m = scenario.values["origin.altitude_m"]
+        if zero_m is not None:
             track = [(*at, zero_m + z_m) for at, z_m in zip(track, flight.heights_m, strict=True)]
     yield feature(
         _line(track),
@@ -57,13 +59,13 @@ def _features(flight: Flight, origin: Origin) -> Iterator[Json]:
         yield feature(point(xy_m), role, role)
     for target, track_m in zip(scenario.targets, flight.targets.position_m, strict=True):
         role = "bob" if target.name == "bob" else "warden"
-        if len(track_m := track_m[np.isfinite(track_m)]):
+        track_m = track_m[np.isfinite(track_m)]
+        if len(track_m):
             yield feature(point(track_m[0]), role, target.name)
             if abs(track_m[-1] - track_m[0]) > _MOVED_M:
                 yield feature(_line(_positions(origin, track_m)), f"{role}_track", target.name)
     regions = [(r, "keep_in" if r.keep_in else "keep_out") for r in scenario.airspace.regions]
-    if scenario.band is not None:
-        regions += [(region, "descent_area") for region in scenario.band.area.regions]
+    regions += [(region, "descent_area") for region in scenario.band.area.regions]
     for region, role in regions:
         size = {"radius_m": region.radius_m} if isinstance(region, Disc) else {}
         yield feature(_area(_positions(origin, region.outline_m[:-1])), role, region.name, **size)
@@ -80,7 +82,9 @@ def _positions(origin: Origin, xy_m: Points) -> list[Position]:
 
 def _turns(position: Position) -> int:
     """-1 or 1 beyond the antimeridian, and otherwise 0."""
-    return (position[0] > 180) - (position[0] < -180)
+    if position[0] > 180:
+        return 1
+    return -1 if position[0] < -180 else 0
 
 
 def _wrapped(position: Position, turns: int) -> list[float]:
@@ -111,7 +115,8 @@ def _area(corners: list[Position]) -> Json:
     """Cut likewise. Each ring is closed, and runs anticlockwise."""
     import shapely  # here, or every `plan` would wait for it
 
-    shape, parts = shapely.Polygon(corners), []
+    shape = shapely.Polygon(corners)
+    parts = []
     sides = sorted(set(map(_turns, corners)))
     for turns in sides:
         side = shapely.box(360 * turns - 180, -90, 360 * turns + 180, 90)

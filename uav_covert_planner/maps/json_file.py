@@ -30,6 +30,8 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Entry:
+    """A value in a JSON file, with its place there."""
+
     value: Any  # None if it is null or absent
     file: Path
     place: str = ""
@@ -62,7 +64,8 @@ class Entry:
         return float(self.value)
 
     def integer(self) -> int:
-        if (number := self.number()) is None or not number.is_integer():
+        number = self.number()
+        if number is None or not number.is_integer():
             raise self.refusal("a whole number")
         return int(number)
 
@@ -89,7 +92,8 @@ class Entry:
 
 def read_json(path: Path) -> Entry:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(found := dict(pairs)) < len(pairs):
+        found = dict(pairs)
+        if len(found) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise ValueError(f"{excerpt(key)} is given twice in one object; keep one")
         return found

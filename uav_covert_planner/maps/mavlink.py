@@ -1,16 +1,24 @@
 """The MAVLink numbers that a plan uses."""
 
-WAYPOINT, LOITER_FOREVER, LOITER_TIME, RETURN, TAKEOFF, CHANGE_SPEED = 16, 17, 19, 20, 22, 178
-TAKEOFFS, LANDINGS = (TAKEOFF, 84), (21, 85)
+WAYPOINT = 16
+LOITER_FOREVER = 17
+LOITER_TIME = 19
+RETURN = 20
+TAKEOFF = 22
+CHANGE_SPEED = 178
+TAKEOFFS = (TAKEOFF, 84)
+LANDINGS = (21, 85)
 # The vehicle goes to these commands' positions. A region of interest has one too, but is only seen.
 FLOWN_TO = (WAYPOINT, LOITER_FOREVER, 18, LOITER_TIME, 31, 82, 94, *TAKEOFFS, *LANDINGS)
 
-ABOVE_HOME, NO_FRAME = 3, 2
+ABOVE_HOME = 3
+NO_FRAME = 2
 # What an altitude is measured from, for each frame whose positions are degrees.
 DATUMS = {0: "sea", 5: "sea", ABOVE_HOME: "home", 6: "home", 10: "terrain", 11: "terrain"}
 
 FIRMWARES = {"ardupilot": 3, "px4": 12}
-FIXED_WING, QUADROTOR = 1, 2
+FIXED_WING = 1
+QUADROTOR = 2
 
 _KINDS = {
     "jump": (177, 601),

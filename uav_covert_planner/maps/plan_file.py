@@ -31,6 +31,8 @@ class Item(NamedTuple):
 
 
 class Fence(NamedTuple):
+    """One polygon or circle of a plan's geofence."""
+
     inclusion: bool
     points: tuple[Degrees, ...]  # a polygon's corners, or a circle's centre; none means home
     radius_m: float | None = None
@@ -38,6 +40,8 @@ class Fence(NamedTuple):
 
 @dataclass(frozen=True)
 class StationPlan:
+    """All that is read from a plan."""
+
     home: Degrees | None
     home_altitude_m: float | None  # above the sea
     route: tuple[Item, ...]  # up to where the mission ends
@@ -56,7 +60,8 @@ def read_plan(path: Path) -> StationPlan:
         raise root["fileType"].refusal('"Plan", as QGroundControl saves it')
     if root["version"].number() != 1:
         raise root["version"].refusal("1, the only version of the format")
-    mission, geofence = root["mission"], root["geoFence"]
+    mission = root["mission"]
+    geofence = root["geoFence"]
     if mission.value is None:
         raise InputError(f"{path} has no mission, and so neither a home nor a goal")
     for part in (mission, geofence):
@@ -92,7 +97,8 @@ def _items(entry: Entry) -> Iterator[Item]:
     elif entry["landCoordinate"].value:
         datum = "sea" if entry["altitudesAreRelative"].value is False else "home"
         for key in ("landingApproachCoordinate", "loiterCoordinate"):
-            if position := entry[key].position():
+            position = entry[key].position()
+            if position:
                 yield Item("waypoint", mavlink.WAYPOINT, position, entry[key].numbers(3)[2], datum)
         yield Item("landing", mavlink.LANDINGS[0], entry["landCoordinate"].position())
     else:
@@ -102,7 +108,8 @@ def _items(entry: Entry) -> Iterator[Item]:
 def _simple_item(entry: Entry) -> Item:
     if entry["type"].value not in ("SimpleItem", "missionItem"):
         raise entry["type"].refusal('"SimpleItem" or "ComplexItem"')
-    command, params = entry["command"].integer(), entry["params"]
+    command = entry["command"].integer()
+    params = entry["params"]
     if command == mavlink.RETURN:
         return Item("return", command)
     if command == mavlink.CHANGE_SPEED:
@@ -113,7 +120,8 @@ def _simple_item(entry: Entry) -> Item:
     place, first = (params, 4) if entry["coordinate"].value is None else (entry["coordinate"], 0)
     if len(place.entries()) != first + 3:
         raise place.refusal(f"a list of {first + 3} numbers")
-    position, frame = place.position(first), entry["frame"].integer()
+    position = place.position(first)
+    frame = entry["frame"].integer()
     if frame not in mavlink.DATUMS and (position or frame != mavlink.NO_FRAME):
         raise entry["frame"].refusal("a frame of latitude and longitude: 0, 3, 5, 6, 10 or 11")
     if command in mavlink.LANDINGS:
@@ -121,7 +129,8 @@ def _simple_item(entry: Entry) -> Item:
     holds = command in (mavlink.WAYPOINT, mavlink.LOITER_TIME)
     altitude_m = place.numbers(first + 3)[-1] if frame in mavlink.DATUMS else None
     # The last parameter is what is uploaded. The editor shows another field.
-    shown_m, over_terrain_m = entry["Altitude"].number(), None
+    shown_m = entry["Altitude"].number()
+    over_terrain_m = None
     if entry["AltitudeMode"].number() == _CALCULATED_ABOVE_TERRAIN:
         shown_m, over_terrain_m = None, shown_m
     return Item(
@@ -147,7 +156,8 @@ def _change_of_speed(kind: float | None, speed_mps: float | None) -> Item:
 
 def _route(items: list[Item]) -> tuple[tuple[Item, ...], Counter[str]]:
     route: list[Item] = []
-    unused, speed_mps = Counter[str](), None
+    unused = Counter[str]()
+    speed_mps = None
     for index, item in enumerate(items):
         moves = item.command in (None, mavlink.RETURN, *mavlink.FLOWN_TO)
         last = route[-1].command if route else None
@@ -172,7 +182,8 @@ def _fences(geofence: Entry) -> Iterator[Fence]:
             yield Fence(entry["inclusion"].flag(), _corners(entry["polygon"]))
     for entry in geofence["circles"].entries():
         circle = entry["circle"]
-        if (radius_m := circle["radius"].number() or 0) <= 0:
+        radius_m = circle["radius"].number() or 0
+        if radius_m <= 0:
             raise circle["radius"].refusal("a positive number of metres")
         center = () if entry["homeCentered"].value is True else (_point(circle["center"]),)
         yield Fence(entry["inclusion"].flag(), center, radius_m)
@@ -194,7 +205,8 @@ def _fence_warnings(root: Entry) -> Iterator[str]:
 
 
 def _corners(entry: Entry) -> tuple[Degrees, ...]:
-    if len(corners := entry.entries()) < 3:
+    corners = entry.entries()
+    if len(corners) < 3:
         raise entry.refusal("a list of 3 or more corners")
     return tuple(map(_point, corners))
 

@@ -27,11 +27,11 @@ def account(draft: Draft) -> list[str]:
             f"{gap.key} (until then, {gap.meanwhile})" for gap in draft.missing
         ],
         "Left out of the plan:": draft.left_out,
-        "Notes:": draft.notes + [defaults] * bool(assumed),
+        "Notes:": [*draft.notes, defaults] if assumed else draft.notes,
     }
     lines = []
     for heading, points in parts.items():
-        lines += ["", heading] * bool(points)
+        lines += ["", heading] if points else []
         for point in points:
             lines += textwrap.wrap(
                 point, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
@@ -53,8 +53,8 @@ def scenario_text(draft: Draft, source: str) -> str:
         groups.setdefault(group or f".{key}", []).extend((first, *rest))
     for group, members in groups.items():
         is_nested = not group.startswith(".")
-        lines += [f"{_DEPTH}{_name(group)}:"] * is_nested
-        lines += [_DEPTH + "  " * is_nested + member for member in members]
+        lines += [f"{_DEPTH}{_name(group)}:"] if is_nested else []
+        lines += [_DEPTH + ("  " if is_nested else "") + member for member in members]
     # Dotted, because ROS refuses a group whose members are all still comments.
     if draft.missing:
         lines.append(f"{_DEPTH}# MISSING: fill these in, and remove each `# `.")

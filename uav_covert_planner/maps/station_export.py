@@ -28,7 +28,8 @@ def write_station_plan(path: Path, flight: Flight) -> None:
     start, *onward = waypoints(flight)
     onward[-1] = onward[-1]._replace(xy_m=scenario.mission.goal_m)
     steps = [(mavlink.TAKEOFF, start._replace(hold_s=0.0))]
-    steps += [(mavlink.WAYPOINT, stop) for stop in [start] * bool(start.hold_s) + onward]
+    stops = [start, *onward] if start.hold_s else onward
+    steps += [(mavlink.WAYPOINT, stop) for stop in stops]
     items = [
         {
             "type": "SimpleItem",
@@ -40,7 +41,8 @@ def write_station_plan(path: Path, flight: Flight) -> None:
         }
         for number, (command, (xy_m, z_m, hold_s)) in enumerate(steps, 1)
     ]
-    polygons, circles = [], []
+    polygons = []
+    circles = []
     for region in scenario.airspace.regions:
         fence = {"version": 1, "inclusion": region.keep_in}
         if isinstance(region, Disc):

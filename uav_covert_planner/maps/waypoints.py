@@ -14,11 +14,14 @@ from ..scenario.scenario import Scenario
 TOLERANCE_M = 1.0
 # Small autopilots hold a few hundred items. Only legality adds waypoints past this.
 MAX_WAYPOINTS = 200
-_HOVER_MPS, _LEAST_HOVER_S = 0.1, 2.0
+_HOVER_MPS = 0.1
+_LEAST_HOVER_S = 2.0
 _LEVEL_M = 0.01
 
 
 class Waypoint(NamedTuple):
+    """A corner of the path, and how long the vehicle stays there."""
+
     xy_m: complex
     z_m: float
     hold_s: float
@@ -26,7 +29,9 @@ class Waypoint(NamedTuple):
 
 def waypoints(flight: Flight) -> list[Waypoint]:
     """From the start to the end."""
-    scenario, path_m, z_m = flight.scenario, flight.path_m, flight.heights_m
+    scenario = flight.scenario
+    path_m = flight.path_m
+    z_m = flight.heights_m
     holds_s = _hovers(flight)
     kept = {0, len(path_m) - 1, *holds_s}
     # Douglas and Peucker's method, worst leg first. A library's would cut the zones' corners.
@@ -44,7 +49,8 @@ def waypoints(flight: Flight) -> list[Waypoint]:
 
 def _hovers(flight: Flight) -> dict[int, float]:
     """The longest ones' seconds, by the index at which each begins."""
-    holds_s, index = {}, 0
+    holds_s = {}
+    index = 0
     climb_mps = np.diff(flight.heights_m) / flight.scenario.mission.slot_s
     for is_still, run in groupby(np.hypot(flight.speed_mps, climb_mps) < _HOVER_MPS):
         slots = len(list(run))
@@ -62,11 +68,12 @@ def _leg(
         return 0.0, first, first, last
     span = slice(first, last + 1)
     places_m = np.column_stack((path_m[span].real, path_m[span].imag, z_m[span]))
-    between_m, leg_m = places_m[1:-1] - places_m[0], places_m[-1] - places_m[0]
+    between_m = places_m[1:-1] - places_m[0]
+    leg_m = places_m[-1] - places_m[0]
     share = np.clip(between_m @ leg_m / (leg_m @ leg_m or 1.0), 0, 1)
     strays_m = np.linalg.norm(between_m - share[:, None] * leg_m, axis=1)
     bounds = [scenario.airspace]
-    if scenario.band and min(z_m[first], z_m[last]) < scenario.mission.altitude_m - _LEVEL_M:
+    if min(z_m[first], z_m[last]) < scenario.mission.altitude_m - _LEVEL_M:
         bounds.append(scenario.band.area)
     is_legal = not any(each.breached_by(path_m[first], path_m[last]) for each in bounds)
     stray_m = float(strays_m.max()) if is_legal else math.inf

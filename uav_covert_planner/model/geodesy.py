@@ -18,7 +18,7 @@ _ARDUPILOT_M_PER_DEG = math.radians(6_378_100.0)
 
 
 def _wgs84_to_frame(origin: Degrees, fix: Degrees) -> complex:
-    """The tangent plane of the ellipsoid."""
+    """Projects onto the tangent plane of the ellipsoid."""
     east_m, north_m, _ = pymap3d.geodetic2enu(*fix, 0.0, *origin, 0.0)
     return complex(east_m, north_m)
 
@@ -34,27 +34,33 @@ def _wgs84_to_geodetic(origin: Degrees, xy_m: complex) -> Degrees:
 
 
 def _px4_to_frame(origin: Degrees, fix: Degrees) -> complex:
-    """Azimuthal equidistant on a sphere: the great circle's length, along its first bearing."""
+    """The azimuthal equidistant projection of a sphere: the great circle's length, along its first
+    bearing."""
     east, north, up = pymap3d.ecef2enuv(*_unit_vector(fix), *origin)
-    level = complex(east, north)
-    return level and level / abs(level) * math.atan2(abs(level), up) * _PX4_RADIUS_M
+    horizontal = complex(east, north)
+    if not horizontal:
+        return 0j
+    arc_rad = math.atan2(abs(horizontal), up)
+    return horizontal / abs(horizontal) * arc_rad * _PX4_RADIUS_M
 
 
 def _px4_to_geodetic(origin: Degrees, xy_m: complex) -> Degrees:
     arc_rad = abs(xy_m) / _PX4_RADIUS_M
-    level = xy_m and xy_m / abs(xy_m) * math.sin(arc_rad)
-    x, y, z = pymap3d.enu2uvw(level.real, level.imag, math.cos(arc_rad), *origin)
+    horizontal = xy_m / abs(xy_m) * math.sin(arc_rad) if xy_m else 0j
+    x, y, z = pymap3d.enu2uvw(horizontal.real, horizontal.imag, math.cos(arc_rad), *origin)
     return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
 
 
 def _unit_vector(place: Degrees) -> tuple[float, float, float]:
     latitude_rad, longitude_rad = map(math.radians, place)
-    level = math.cos(latitude_rad)
-    return level * math.cos(longitude_rad), level * math.sin(longitude_rad), math.sin(latitude_rad)
+    from_axis = math.cos(latitude_rad)
+    x = from_axis * math.cos(longitude_rad)
+    y = from_axis * math.sin(longitude_rad)
+    return x, y, math.sin(latitude_rad)
 
 
 def _ardupilot_to_frame(origin: Degrees, fix: Degrees) -> complex:
-    """Equirectangular on a sphere."""
+    """The equirectangular projection of a sphere."""
     east_deg = math.remainder(fix[1] - origin[1], 360.0) * _longitude_scale(origin[0], fix[0])
     return complex(east_deg, fix[0] - origin[0]) * _ARDUPILOT_M_PER_DEG
 
@@ -67,7 +73,8 @@ def _ardupilot_to_geodetic(origin: Degrees, xy_m: complex) -> Degrees:
 
 
 def _longitude_scale(first_deg: float, second_deg: float) -> float:
-    """ArduPilot takes it midway between the two latitudes, and keeps it from zero at the poles."""
+    """The cosine of the latitude. ArduPilot takes it midway between the two latitudes, and keeps it
+    from zero at the poles."""
     return max(math.cos(math.radians(first_deg + second_deg) / 2), 0.01)
 
 
@@ -85,6 +92,8 @@ _TO_GEODETIC: dict[str, Callable[[Degrees, complex], Degrees]] = {
 
 @dataclass(frozen=True)
 class Origin:
+    """The point on the Earth where the frame has its origin, and the projection about it."""
+
     latitude_deg: float
     longitude_deg: float
     projection: str = "wgs84"
@@ -94,9 +103,10 @@ class Origin:
         return _TO_FRAME[self.projection](origin, (latitude_deg, longitude_deg))
 
     def range_m(self, latitude_deg: float, longitude_deg: float) -> float:
-        """Along the Earth. A flat projection would put the far side of it near."""
+        """The distance along the Earth. A flat projection would put the far side of it near."""
         origin = self.latitude_deg, self.longitude_deg
-        here, there = _unit_vector(origin), _unit_vector((latitude_deg, longitude_deg))
+        here = _unit_vector(origin)
+        there = _unit_vector((latitude_deg, longitude_deg))
         return 2 * _PX4_RADIUS_M * math.asin(min(math.dist(here, there) / 2, 1.0))
 
     def to_geodetic(self, xy_m: complex) -> Degrees:
@@ -104,7 +114,7 @@ class Origin:
 
 
 class Datum(NamedTuple):
-    """Named like the `origin` keys."""
+    """An origin as an autopilot reports it. The fields are named like the `origin` keys."""
 
     latitude_deg: float
     longitude_deg: float
@@ -122,5 +132,6 @@ class Datum(NamedTuple):
         return {f"origin.{key}": v for key, v in self._asdict().items() if v is not None}
 
     def apart_m(self, other: "Datum") -> float:
-        across_m = Origin(*self[:2]).range_m(*other[:2])
+        here = Origin(self.latitude_deg, self.longitude_deg)
+        across_m = here.range_m(other.latitude_deg, other.longitude_deg)
         return math.hypot(across_m, (self.altitude_m or 0.0) - (other.altitude_m or 0.0))

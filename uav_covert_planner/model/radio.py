@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Reals
-from .estimate import Geometry
-from .links.base import Link
+from .links.base import Gain, Link
 from .rates import Modem, RateModel
 from .smooth import Smooth
+from .targets import View
 
-# A power that is a level but for rounding must not drop to the level below.
-_LEVEL_TOLERANCE = 1e-9
+# A power that is on one of the radio's steps but for rounding must not drop to the step below.
+_STEP_TOLERANCE = 1e-9
 
 
 def watts(power_dbm: float) -> float:
@@ -30,6 +30,8 @@ def dbm(power_w: float) -> float:
 
 @dataclass(frozen=True)
 class Radio:
+    """The transmitter: its limits on power, and the powers that it can be set to."""
+
     peak_w: float
     average_w: float
     floor_w: float = 0.0
@@ -38,35 +40,41 @@ class Radio:
 
     @property
     def is_ideal(self) -> bool:
+        """Whether it can send any power, however small."""
         return not self.floor_w and self.step_db is None
+
+    @property
+    def _base_w(self) -> float:
+        """The power that the steps count from."""
+        return self.floor_w or watts(0.0)
 
     def round_down(self, power_w: Reals) -> Reals:
         """The greatest power that the radio can send without passing `power_w`."""
         if self.step_db is not None:
-            base_w = self.floor_w or watts(0.0)
+            base_w = self._base_w
             steps = 10 * np.log10(np.maximum(power_w, 1e-100) / base_w) / self.step_db
-            level_w = base_w * 10 ** (np.floor(steps + _LEVEL_TOLERANCE) * self.step_db / 10)
-            power_w = np.minimum(level_w, power_w)
-        return np.where(power_w >= self.floor_w * (1 - _LEVEL_TOLERANCE), power_w, 0.0)
+            stepped_w = base_w * 10 ** (np.floor(steps + _STEP_TOLERANCE) * self.step_db / 10)
+            power_w = np.minimum(stepped_w, power_w)
+        return np.where(power_w >= self.floor_w * (1 - _STEP_TOLERANCE), power_w, 0.0)
 
     def round_up(self, power_w: Reals) -> Reals:
         """The least power that the radio can send and that is at least `power_w`."""
         power_w = np.maximum(power_w, self.floor_w)
         if self.step_db is None:
             return power_w
-        base_w = self.floor_w or watts(0.0)
-        steps = np.ceil(10 * np.log10(power_w / base_w) / self.step_db - _LEVEL_TOLERANCE)
-        level_w: Reals = base_w * 10 ** (steps * self.step_db / 10)
-        return level_w
+        base_w = self._base_w
+        steps = np.ceil(10 * np.log10(power_w / base_w) / self.step_db - _STEP_TOLERANCE)
+        stepped_w: Reals = base_w * 10 ** (steps * self.step_db / 10)
+        return stepped_w
 
-    def next_level(self, level_w: Reals) -> Reals:
-        """The level above one that `round_down` gave."""
-        return np.maximum(level_w * 10 ** ((self.step_db or 0.0) / 10), self.floor_w)
+    def next_step_w(self, power_w: Reals) -> Reals:
+        """The power one step above one that `round_down` gave."""
+        return np.maximum(power_w * 10 ** ((self.step_db or 0.0) / 10), self.floor_w)
 
 
 @dataclass(frozen=True)
 class Receiver:
-    """Bob's."""
+    """Bob's receiver, and his link to the vehicle."""
 
     link: Link
     noise_w: float
@@ -77,13 +85,17 @@ class Receiver:
     def modem(self) -> Modem | None:
         return self.rate if isinstance(self.rate, Modem) else None
 
-    def assured_snr_per_w(self, geometry: Geometry) -> Reals:
-        """What he falls short of with probability `max_outage`, at each position."""
-        snr_per_w: Reals = self.link.gain(geometry).assured(self.max_outage)[0] / self.noise_w
+    def assured_snr_per_w(self, view: View) -> Reals:
+        """The signal-to-noise ratio per watt that he falls short of with probability
+        `max_outage`."""
+        return self.snr_per_w_of(view.weakest_gain(self.link))
+
+    def snr_per_w_of(self, gain: Gain) -> Reals:
+        snr_per_w: Reals = gain.assured(self.max_outage)[0] / self.noise_w
         return snr_per_w
 
-    def smooth_snr_per_w(self, geometry: Geometry) -> Smooth:
-        return self.link.smooth_gain(geometry).assured(self.max_outage).times(1 / self.noise_w)
+    def smooth_snr_per_w(self, view: View) -> Smooth:
+        return view.smooth_gain(self.link).assured(self.max_outage).times(1 / self.noise_w)
 
     def rate_bps_hz(self, snr_per_w: Reals, power_w: Reals | float) -> Reals:
         return self.rate.bps_hz(snr_per_w * power_w)

@@ -12,6 +12,8 @@ _CIRCLE = np.exp(2j * np.pi * np.arange(73) / 72)
 
 @dataclass(frozen=True)
 class Disc:
+    """A round zone or fence."""
+
     name: str
     center_m: complex
     radius_m: float
@@ -19,14 +21,15 @@ class Disc:
 
     @property
     def outline_m(self) -> Points:
-        """Closed: the last point is the first."""
+        """Points around its edge. The last is the first again."""
         outline_m: Points = self.center_m + self.radius_m * _CIRCLE
         return outline_m
 
 
 @dataclass(frozen=True)
 class Polygon:
-    """Build one with `Polygon.through`. The legal side lies to the left of each edge."""
+    """A polygonal zone or fence, whose legal side lies to the left of each edge. Build one with
+    `Polygon.through`."""
 
     name: str
     corners_m: tuple[complex, ...]
@@ -53,7 +56,8 @@ class Polygon:
 
     @property
     def turns_rad(self) -> Points:
-        """At each corner, to the left. Where it is negative, the corner juts into legal space."""
+        """How far the outline turns to the left at each corner. Where that is negative, the corner
+        juts into legal space."""
         sides = np.diff(self.outline_m)
         return np.angle(sides / np.roll(sides, 1))
 

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,45 +18,50 @@ from .regions import Polygon
 _SIDES = 32
 # The margin around a corner is small, so a rougher polygon does for it.
 _CORNER_SIDES = 12
+# scipy takes a length of zero for no edge at all, so this is added to every real one.
+_LEAST_EDGE_M = 1e-7
 
 
 def shortest_route(airspace: Airspace, start_m: complex, goal_m: complex) -> Points | None:
-    """Its corners, from a legal start to a legal goal; None if obstacles wall the goal off."""
-    ends = np.array([start_m, goal_m])
-    if not airspace.has_obstacles or airspace.allows(ends[:1], ends[1:])[0]:
-        return ends
-    corners, to_goal_m, onward = _tree(airspace, goal_m)
-    best_m, best = math.inf, None
-    for lead_m in ([start_m], *([start_m, exit_m] for exit_m in _exits(airspace, start_m))):
-        visible = airspace.allows(np.array(lead_m[-1:]), corners)
-        total_m = np.where(visible, np.abs(corners - lead_m[-1]) + to_goal_m, np.inf)
-        if (length_m := total_m.min() + abs(lead_m[-1] - start_m)) < best_m - 1e-9:
-            best_m, best = length_m, (lead_m, [int(total_m.argmin())])
+    """The corners of the shortest way between two legal points. None if obstacles wall it off."""
+    ends_m = np.array([start_m, goal_m])
+    if not airspace.has_obstacles or airspace.allows(ends_m[:1], ends_m[1:])[0]:
+        return ends_m
+    corners_m, to_goal_m, onward = _tree(airspace, goal_m)
+    # The way joins the graph straight from the start, or by way of one point beside it.
+    openings_m = [[start_m]] + [[start_m, exit_m] for exit_m in _exits(airspace, start_m)]
+    best_length_m = math.inf
+    best = None
+    for opening_m in openings_m:
+        from_m = opening_m[-1]
+        is_visible = airspace.allows(np.array([from_m]), corners_m)
+        lengths_m = np.where(is_visible, np.abs(corners_m - from_m) + to_goal_m, np.inf)
+        length_m = lengths_m.min() + abs(from_m - start_m)
+        if length_m < best_length_m - 1e-9:
+            best_length_m = length_m
+            best = opening_m, int(lengths_m.argmin())
     if best is None:
         return None
-    lead_m, route = best
+    opening_m, first_corner = best
+    route = [first_corner]
     while route[-1] != 0:
         route.append(onward[route[-1]])
-    return np.concatenate((lead_m, corners[route]))
+    return np.concatenate((opening_m, corners_m[route]))
 
 
 def _exits(airspace: Airspace, point_m: complex) -> list[complex]:
-    """Points on the tangent, each way, for a point between a zone and its polygon. It may see only
-    one of the polygon's corners, and that may be the one behind it."""
-    exits_m = np.array(
-        [
-            point_m + (point_m - zone.center_m) * side * math.tan(math.pi / sides)
-            for index, zone in enumerate(airspace.obstacle_discs)
-            for sides in [_SIDES if index < len(airspace.zones) else _CORNER_SIDES]
-            if abs(point_m - zone.center_m) < zone.radius_m / math.cos(math.pi / sides)
-            for side in (-1j, 1j)
-        ],
-        complex,
-    )
-    if not len(exits_m):
+    """Points on the tangent, each way, for a point between a disc and the polygon around it. Such a
+    point may see only one of the polygon's corners, and that may be the one behind it."""
+    exits_m = []
+    for index, disc in enumerate(airspace.obstacle_discs):
+        sides = _SIDES if index < len(airspace.zones) else _CORNER_SIDES
+        offset_m = point_m - disc.center_m
+        if abs(offset_m) < disc.radius_m / math.cos(math.pi / sides):
+            tangent_m = 1j * offset_m * math.tan(math.pi / sides)
+            exits_m += [point_m - tangent_m, point_m + tangent_m]
+    if not exits_m:
         return []
-    legal: list[complex] = exits_m[airspace.allows(np.array([point_m]), exits_m)].tolist()
-    return legal
+    return list(compress(exits_m, airspace.allows(np.array([point_m]), np.array(exits_m))))
 
 
 def way_out_m(
@@ -73,14 +79,19 @@ def way_out_m(
         return np.array([xy_m, nearest_m])
     if nearest_m == xy_m:
         return None
-    best_m, best = math.inf, None
+    best_m = math.inf
+    best = None
     for exit_m in sorted(_boundary_points_m(airspace), key=lambda at_m: abs(at_m - xy_m)):
         if abs(exit_m - xy_m) >= best_m:
             break
         # Backwards, since routes to one point share their work.
         route_m = shortest_route(binding, exit_m, xy_m)
-        if route_m is not None and distances_along(route_m)[-1] < best_m and leads_on(exit_m):
-            best_m, best = distances_along(route_m)[-1], route_m[::-1]
+        if route_m is None:
+            continue
+        length_m = distances_along(route_m)[-1]
+        if length_m < best_m and leads_on(exit_m):
+            best_m = length_m
+            best = route_m[::-1]
     return best
 
 
@@ -89,7 +100,8 @@ def _boundary_points_m(airspace: Airspace) -> list[complex]:
     """Legal points all along the boundaries."""
     found = []
     for region in airspace.regions:
-        alone, outline_m = Airspace((region,)), region.outline_m
+        alone = Airspace((region,))
+        outline_m = region.outline_m
         along_m = distances_along(outline_m)
         points_m = np.interp(np.linspace(0, along_m[-1], 48, endpoint=False), along_m, outline_m)
         clearance_m, away, _ = alone.clearances(points_m, points_m)
@@ -116,34 +128,37 @@ class _Bend(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _tree(airspace: Airspace, goal_m: complex) -> tuple[Points, Reals, Indices]:
-    """The visibility graph's corners (the goal first), their distances to it and next corners."""
-    corners, between_m = _graph(airspace)
-    lengths_m = np.zeros((len(corners) + 1,) * 2)
+    """The shortest-path tree to a goal: its corners with the goal first, each one's distance to the
+    goal, and the next corner on its way there."""
+    corners_m, between_m = _graph(airspace)
+    sees_goal = airspace.allows(np.array([goal_m]), corners_m)
+    lengths_m = np.zeros((len(corners_m) + 1,) * 2)
     lengths_m[1:, 1:] = between_m
-    lengths_m[1:, 0] = airspace.allows(np.array([goal_m]), corners) * (
-        np.abs(corners - goal_m) + 1e-7
-    )
+    lengths_m[1:, 0] = np.where(sees_goal, np.abs(corners_m - goal_m) + _LEAST_EDGE_M, 0.0)
     to_goal_m, onward = dijkstra(lengths_m, directed=False, indices=0, return_predecessors=True)
-    return np.append(goal_m, corners), to_goal_m, onward
+    return np.append(goal_m, corners_m), to_goal_m, onward
 
 
 @lru_cache(maxsize=12)
 def _graph(airspace: Airspace) -> tuple[Points, Reals]:
-    """The legal bends, and the lengths between those that see each other; zero for the rest."""
-    bends = [*_around_zones(airspace), *(b for p in airspace.walled for b in _around_corners(p))]
-    corners, outward, slant = np.array(bends, complex).reshape(-1, 3).T
-    legal = airspace.allows(corners, corners)
-    corners, outward, slant = corners[legal], outward[legal], slant[legal].real
-    between = corners[:, None] - corners
-    grazes = np.abs(dot(unit(between), outward)) <= slant + 1e-6
+    """The visibility graph: the legal bends, and the lengths between those that see each other."""
+    bends = list(_around_zones(airspace))
+    for polygon in airspace.walled:
+        bends += _around_corners(polygon)
+    table = np.array(bends, complex).reshape(-1, 3)
+    corners_m, outward, slant = table[airspace.allows(table[:, 0], table[:, 0])].T
+    between_m = corners_m[:, None] - corners_m
+    grazes = np.abs(dot(unit(between_m), outward)) <= slant.real + 1e-6
     tails, heads = np.nonzero(np.tril(grazes & grazes.T, -1))
-    lengths_m = np.zeros(between.shape)
-    visible = airspace.allows(corners[tails], corners[heads])
-    lengths_m[tails, heads] = visible * (np.abs(between[tails, heads]) + 1e-7)
-    return corners, lengths_m
+    is_visible = airspace.allows(corners_m[tails], corners_m[heads])
+    edges = tails[is_visible], heads[is_visible]
+    lengths_m = np.zeros(between_m.shape)
+    lengths_m[edges] = np.abs(between_m[edges]) + _LEAST_EDGE_M
+    return corners_m, lengths_m
 
 
 def _around_zones(airspace: Airspace) -> Iterator[_Bend]:
+    """The bends of a polygon around each round zone."""
     ring = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES) / math.cos(math.pi / _SIDES)
     for zone in airspace.zones:
         yield from map(_Bend, zone.center_m + zone.radius_m * ring)
@@ -157,12 +172,14 @@ def _around_zones(airspace: Airspace) -> Iterator[_Bend]:
 
 
 def _around_corners(polygon: Polygon) -> Iterator[_Bend]:
+    """The bends around each corner that juts into legal space."""
     normals = 1j * unit(np.diff(polygon.outline_m))
     margins_m = polygon.margins_m or (0.0,) * len(normals)
     for index, turn_rad in enumerate(polygon.turns_rad.tolist()):
         if turn_rad >= 0:
             continue
-        radius_m = max(sides_m := (margins_m[index - 1], margins_m[index]))
+        sides_m = margins_m[index - 1], margins_m[index]
+        radius_m = max(sides_m)
         # The wider margin's round end stands out beside an edge that has a narrower one.
         before_rad, after_rad = (math.acos(m / radius_m) if radius_m else 0.0 for m in sides_m)
         turn_rad -= before_rad + after_rad

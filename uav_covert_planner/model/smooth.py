@@ -9,8 +9,12 @@ from .arrays import Points, Reals
 
 
 class Slopes(NamedTuple):
-    """A gradient and a Hessian. The Hessian maps v to mean * v + skew * conj(v), so its
-    eigenvalues are mean +- |skew|, and g g^T has mean |g|^2 / 2 and skew g^2 / 2."""
+    """The gradient and the Hessian of a function of the horizontal position.
+
+    A symmetric 2x2 matrix is written as a real `mean` and a complex `skew`: it maps a vector v to
+    mean * v + skew * conj(v). Its eigenvalues are mean +- |skew|. The outer product of a vector g
+    with itself has the mean |g|^2 / 2 and the skew g^2 / 2.
+    """
 
     gradient: Points
     mean: Reals
@@ -20,7 +24,7 @@ class Slopes(NamedTuple):
         return Slopes(factor * self.gradient, factor * self.mean, factor * self.skew)
 
     def chained(self, first: Reals, second: Reals) -> "Slopes":
-        """The slopes of a function of this one, given its first two derivatives."""
+        """The chain rule: the slopes of f(this function), from the derivatives of f."""
         half = second / 2 * self.gradient
         return Slopes(
             first * self.gradient,
@@ -29,7 +33,8 @@ class Slopes(NamedTuple):
         )
 
     def of_log(self, value: Reals, axis: Points, power: float) -> "Slopes":
-        """From the slopes of `value` in a target's axes, those of ln(value^power) in the frame."""
+        """The slopes of ln(value^power) in the frame's axes, if these are the slopes of `value` in
+        a target's own axes."""
         scale = power / value
         gradient = self.gradient * scale * axis
         half = gradient * (0.5 / power)
@@ -41,26 +46,30 @@ class Slopes(NamedTuple):
 
 
 class Smooth:
-    """Values shaped (targets, positions). Most are never asked for slopes, so those wait."""
+    """A positive function's values, shaped (targets, positions). Its slopes are computed only on
+    demand, because most are never asked for."""
 
     def __init__(self, value: Reals, log_slopes: Callable[[], Slopes]) -> None:
-        self.value, self._work_out = value, log_slopes
+        self.value = value
+        self._compute_slopes = log_slopes
         self._slopes: Slopes | None = None
 
     def log_slopes(self) -> Slopes:
-        """Of ln(value), in the frame's axes."""
+        """The slopes of ln(value), in the frame's axes."""
         if self._slopes is None:
-            self._slopes = self._work_out()
+            self._slopes = self._compute_slopes()
         return self._slopes
 
     def times(self, factor: Reals | float) -> "Smooth":
         return Smooth(factor * self.value, self.log_slopes)
 
-    def under(self, numerator: Reals | float) -> "Smooth":
+    def dividing(self, numerator: Reals | float) -> "Smooth":
+        """The function numerator / value."""
         return Smooth(numerator / self.value, lambda: self.log_slopes().times(-1.0))
 
     @staticmethod
     def stacked(parts: Sequence["Smooth"]) -> "Smooth":
+        """One function with the rows of all the parts."""
         if len(parts) == 1:
             return parts[0]
 

@@ -9,10 +9,10 @@ import numpy as np
 from .arrays import Indices, Reals
 from .detectors import DETECTORS
 from .detectors.base import Detector
-from .estimate import MIN_HEIGHT_M, Geometry
 from .exposure import KINDS, ORDERS
 from .links.base import Link
 from .smooth import Smooth
+from .targets import View
 
 # Covers the error of the links' quadratures.
 _SAFETY = 1 - 1e-5
@@ -20,12 +20,14 @@ _SAFETY = 1 - 1e-5
 
 @dataclass(frozen=True)
 class Covertness:
+    """The limits under `covertness`."""
+
     max_slot_detectability: float
     max_mission_detectability: float | None
     confidence: float | None
 
 
-class Group(NamedTuple):
+class WardenGroup(NamedTuple):
     """Wardens who share a link and a kind of detector, and are worked out in one go."""
 
     rows: Indices
@@ -39,13 +41,13 @@ def group_wardens(
     links: Sequence[Link],
     slot_s: float,
     bandwidth_hz: float | None,
-) -> tuple[Group, ...]:
-    """`wardens` has each one's own keys."""
+) -> tuple[WardenGroup, ...]:
+    """Groups the wardens by link and detector. `wardens` has each one's own keys."""
     members: dict[tuple[Link, type[Detector]], list[int]] = {}
     for row, (keys, link) in enumerate(zip(wardens, links, strict=True)):
         members.setdefault((link, DETECTORS[keys["detector"]]), []).append(row)
     return tuple(
-        Group(
+        WardenGroup(
             np.array(rows),
             link,
             kind([wardens[row] for row in rows], slot_s, bandwidth_hz),
@@ -55,41 +57,54 @@ def group_wardens(
     )
 
 
-def _views(groups: Sequence[Group], geometry: Geometry) -> list[tuple[Group, Geometry]]:
-    return [(group, geometry.rows(group.rows) if groups[1:] else geometry) for group in groups]
+def _views(groups: Sequence[WardenGroup], view: View) -> list[tuple[WardenGroup, View]]:
+    """Each group with its own part of a view of all wardens."""
+    if len(groups) == 1:
+        return [(groups[0], view)]
+    return [(group, view.rows(group.rows)) for group in groups]
 
 
 class Detection:
-    """What may be sent from some positions and what it gives away, by the exact model."""
+    """What the wardens make of a signal from each of some positions, by the exact model.
 
-    def __init__(self, groups: Sequence[Group], geometry: Geometry) -> None:
-        self._positions = geometry.along_m.shape[1]
-        self._gains = [(group, group.link.gain(view)) for group, view in _views(groups, geometry)]
+    The promises rest on it. The gate and the planner ask it for caps and exposures.
+    """
+
+    def __init__(self, groups: Sequence[WardenGroup], view: View) -> None:
+        self._positions = view.positions
+        self._gains = [
+            (group, own_view.strongest_gain(group.link)) for group, own_view in _views(groups, view)
+        ]
 
     def detectability(self, power_w: Reals, confidence: float | None = None) -> Reals:
-        """The best-placed warden's: his mean, or what he stays under with `confidence`."""
+        """The best-placed warden's mean detectability, or what he stays under with `confidence`."""
         worst: Reals = self.detectabilities(power_w, confidence).max(0)
         return worst
 
     def detectabilities(self, power_w: Reals, confidence: float | None = None) -> Reals:
         """The same with a row for each warden."""
-        each = [
-            gain.mean_response(detector, power_w / detector.noise_w)
-            if confidence is None
-            else detector.detectability(power_w / detector.noise_w * gain.bounded(confidence))
-            for (_, _, detector, _), gain in self._gains
-        ]
+        by_group = []
+        for group, gain in self._gains:
+            snr_per_gain = power_w / group.detector.noise_w
+            if confidence is None:
+                by_group.append(gain.mean_response(group.detector, snr_per_gain))
+            else:
+                snr = snr_per_gain * gain.bounded(confidence)
+                by_group.append(group.detector.detectability(snr))
         rows = np.concatenate([group.rows for group, _ in self._gains])
-        return np.concatenate(each)[rows.argsort()]
+        return np.concatenate(by_group)[rows.argsort()]
 
     def cap_w(self, covertness: Covertness) -> Reals:
         """The greatest power at each position that keeps every warden within the slot limit."""
-        limit, confidence, caps_w = covertness.max_slot_detectability, covertness.confidence, []
-        for (_, _, detector, _), gain in self._gains:
-            if confidence is None:
+        limit = covertness.max_slot_detectability
+        caps_w = []
+        for group, gain in self._gains:
+            detector = group.detector
+            if covertness.confidence is None:
                 cap_w = detector.noise_w * gain.max_scale(detector, limit)
             else:
-                cap_w = detector.noise_w * detector.max_snr(limit) / gain.bounded(confidence)
+                max_received_w = detector.noise_w * detector.max_snr(limit)
+                cap_w = max_received_w / gain.bounded(covertness.confidence)
             if covertness.max_mission_detectability is not None:
                 cap_w = np.minimum(cap_w, detector.budget_cap_w(gain))
             caps_w.append(cap_w)
@@ -97,19 +112,20 @@ class Detection:
         return least_w
 
     def exposure_cost(self, power_w: Reals | float) -> Reals:
-        """`exposure` over each kind's power of `power_w`. It varies little with the power."""
+        """The exposure divided by power^order, for each kind of detector. It varies little with the
+        power, so an allocation can treat it as a fixed coefficient."""
         cost = np.zeros((len(KINDS), self._positions))
         for group, gain in self._gains:
             cost[group.kind] += group.detector.exposure_cost(gain, power_w).sum(0)
         return cost / _SAFETY
 
     def exposure(self, power_w: Reals | float) -> Reals:
-        """A bound on a slot's exposure, shaped (kinds, positions)."""
+        """An upper bound on a slot's exposure, shaped (kinds, positions)."""
         exposure: Reals = self.exposure_cost(power_w) * power_w ** ORDERS[:, None]
         return exposure
 
     def exposures(self, power_w: Reals | float) -> Reals:
-        """Shaped (wardens, kinds, positions)."""
+        """The same for each warden by himself, shaped (wardens, kinds, positions)."""
         wardens = sum(len(group.rows) for group, _ in self._gains)
         cost = np.zeros((wardens, len(KINDS), self._positions))
         for group, gain in self._gains:
@@ -119,42 +135,37 @@ class Detection:
 
 
 class SmoothDetection:
-    """The same for shaping a path: approximate, differentiable, and with a row for each warden."""
+    """An approximate, differentiable `Detection`, which only shapes the path.
 
-    def __init__(self, groups: Sequence[Group], geometry: Geometry) -> None:
-        self._views = _views(groups, geometry)
-        self._gains = [(group, group.link.smooth_gain(view)) for group, view in self._views]
+    Its answers have a row for each warden, group after group.
+    """
+
+    def __init__(self, groups: Sequence[WardenGroup], view: View) -> None:
+        self._views = _views(groups, view)
+        self._gains = [(group, view.smooth_gain(group.link)) for group, view in self._views]
 
     def caps_w(self, covertness: Covertness) -> Smooth:
-        limit, confidence = covertness.max_slot_detectability, covertness.confidence
-        return Smooth.stacked(
-            [
-                gain.max_scale(detector, limit).times(detector.noise_w)
-                if confidence is None
-                else gain.bounded(confidence).under(detector.noise_w * detector.max_snr(limit))
-                for (_, _, detector, _), gain in self._gains
-            ]
-        )
+        """The greatest power that keeps each warden within the slot limit."""
+        limit = covertness.max_slot_detectability
+        caps_w = []
+        for group, gain in self._gains:
+            detector = group.detector
+            if covertness.confidence is None:
+                caps_w.append(gain.max_scale(detector, limit).times(detector.noise_w))
+            else:
+                max_received_w = detector.noise_w * detector.max_snr(limit)
+                caps_w.append(gain.bounded(covertness.confidence).dividing(max_received_w))
+        return Smooth.stacked(caps_w)
 
-    def cap_shares(self, nearer_m: float, lower_m: float) -> Reals:
-        """About how much of each cap is left if the warden is that much nearer."""
-        shares = []
-        for group, view in self._views:
-            ground_m, height_m = np.hypot(view.along_m, view.across_m), view.height_m
-            near_m2 = np.maximum(ground_m - nearer_m, 0) ** 2
-            near_m2 = near_m2 + np.maximum(height_m - lower_m, MIN_HEIGHT_M) ** 2
-            ratio = near_m2 / (ground_m**2 + height_m**2)
-            shares.append(ratio ** (group.link.path_loss_exponent / 2))
-        return np.concatenate(shares)
+    def margin_loss(self) -> Reals:
+        """Roughly the share of each cap that is left once the view's margins are allowed for."""
+        return np.concatenate([view.margin_loss(group.link) for group, view in self._views])
 
     def exposure_costs(self) -> list[tuple[int, Smooth]]:
-        """For each group, its kind and its wardens' costs of a weak signal."""
-        return [
-            (
-                kind,
-                gain.moment(detector.order).times(
-                    detector.weak_exposure / detector.noise_w**detector.order
-                ),
-            )
-            for (_, _, detector, kind), gain in self._gains
-        ]
+        """Each group's kind of detector, and its wardens' `exposure_cost` for a weak signal."""
+        costs = []
+        for group, gain in self._gains:
+            detector = group.detector
+            per_moment = detector.weak_exposure / detector.noise_w**detector.order
+            costs.append((group.kind, gain.moment(detector.order).times(per_moment)))
+        return costs

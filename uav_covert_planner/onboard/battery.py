@@ -6,10 +6,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..scenario.scenario import Scenario
-from .battery_forecast import FINE_STEP, Forecast, Reading, forecast
+from .battery_forecast import FINE_STEP, Forecast, GaugeReading, forecast
 from .clock import PERIOD_S
 from .mission_state import MissionState, Phase
-from .steering.tracking import SETTLING_S
 
 # A battery that has said nothing for this long is silent.
 _TIMEOUT_S = 5.0
@@ -22,12 +21,18 @@ _NOTICE_S = 15.0
 _FORESIGHT = 8.0
 # Bounds the memory, should a sender give each message another name.
 _MAX_BATTERIES = 16
-# The mission ends at the middle one of these shares of its time until the reserve. Its end moves
-# again only once it lies outside the other two, because every move costs a new plan.
-_END_SHARES = 0.88, 0.93, 0.97
+# The mission is made to end at this share of its time until the reserve, less the time that a
+# vehicle takes to settle at its goal.
+_END_SHARE = 0.93
+_ARRIVAL_S = 2.0
+# Every move of the end costs a new plan, so it moves again only once it lies outside these shares.
+_EARLIEST_END_SHARE = 0.88
+_LATEST_END_SHARE = 0.97
 
 
 class Charge(NamedTuple):
+    """One message from a battery."""
+
     battery: str  # its name
     share: float  # of full; NaN if unknown
     voltage_v: float = math.nan
@@ -37,35 +42,38 @@ class Batteries:
     """Keeps each battery's readings and forecast. The executive asks it for the mission's end."""
 
     def __init__(self) -> None:
-        self._levels: dict[str, deque[Reading]] = {}
+        self._readings: dict[str, deque[GaugeReading]] = {}
         self.forecasts: dict[str, Forecast] = {}
         self.dropped = ""  # why the last level that could not be used was not
         self.has_news = True  # since the mission was last fitted to them
 
     def offer(self, charge: Charge, now_s: float, is_in_flight: bool) -> None:
-        """On the ground nothing is learnt: the drain is another there, as the battery may be."""
+        """Takes a message. On the ground nothing is learnt, because the drain is another there, and
+        the battery may be too."""
         name, share, voltage_v = charge
         if name == "id0":  # until now MAVROS has reported this one without its name
-            self._levels.pop("", None)
+            self._readings.pop("", None)
             self.forecasts.pop("", None)
         if share > 1 + 5 * FINE_STEP:
             self.dropped = f"a level of {share:g} is no share from 0 to 1"
-        elif name not in self._levels and len(self._levels) >= _MAX_BATTERIES:
+        elif name not in self._readings and len(self._readings) >= _MAX_BATTERIES:
             self.dropped = f"there are more than {_MAX_BATTERIES} batteries"
         elif share >= 0:
-            levels = self._levels.setdefault(name, deque(maxlen=_MOST_READINGS))
+            readings = self._readings.setdefault(name, deque(maxlen=_MOST_READINGS))
             if not is_in_flight:
-                levels.clear()
-            if not levels or now_s - levels[-1].time_s >= 0.8 * PERIOD_S:
-                levels.append(Reading(now_s, share, voltage_v))
-                self.forecasts[name], self.dropped, self.has_news = forecast(levels), "", True
+                readings.clear()
+            if not readings or now_s - readings[-1].time_s >= 0.8 * PERIOD_S:
+                readings.append(GaugeReading(now_s, share, voltage_v))
+                self.forecasts[name] = forecast(readings)
+                self.dropped = ""
+                self.has_news = True
 
     def shift(self, step_s: float) -> None:
         """The clock was set."""
-        for name, levels in self._levels.items():
-            shifted = (each._replace(time_s=each.time_s + step_s) for each in levels)
-            self._levels[name] = deque(shifted, _MOST_READINGS)
-            self.forecasts[name] = forecast(self._levels[name])
+        for name, readings in self._readings.items():
+            shifted = (each._replace(time_s=each.time_s + step_s) for each in readings)
+            self._readings[name] = deque(shifted, _MOST_READINGS)
+            self.forecasts[name] = forecast(self._readings[name])
 
     def silent(self, now_s: float) -> dict[str, Forecast]:
         return {name: f for name, f in self.forecasts.items() if now_s - f.time_s > _TIMEOUT_S}
@@ -96,20 +104,33 @@ class Batteries:
             return None
         home_s = time_to_goal_s()
         reserve_s = min(each.reaches_earliest_s(reserve) for each in self.forecasts.values())
+        until_reserve_s = reserve_s - mission.start_s
         if scenario.shortened_s:
             if self.reserve_s(reserve) is None:  # after a restart the shortened end stands
                 return None
         elif not self._is_foreseen(reserve, mission.now_s):
-            must_arrive_s = _END_SHARES[1] * (reserve_s - mission.start_s) - SETTLING_S
-            if must_arrive_s - home_s > mission.elapsed_s + _NOTICE_S:
+            must_leave_s = _END_SHARE * until_reserve_s - _ARRIVAL_S - home_s
+            if must_leave_s > mission.elapsed_s + _NOTICE_S:
                 return None
-        end_s, slot_s = scenario.mission.duration_s, scenario.mission.slot_s
-        asked_s, until_s = scenario.asked.mission.duration_s, reserve_s - mission.start_s
-        least_s, best_s, most_s = (share * until_s - SETTLING_S for share in _END_SHARES)
-        wanted_s = end_s if min(least_s, asked_s) <= end_s <= most_s else min(best_s, asked_s)
-        if wanted_s < end_s:
-            wanted_s = max(wanted_s, mission.elapsed_s + home_s + 2 * slot_s)
-            # A way home that is only just made leaves the end where it is.
-            wanted_s = end_s if wanted_s > end_s - max(slot_s, home_s / 20) else wanted_s
-        slots = math.floor(wanted_s / slot_s + 1e-6)
+        slot_s = scenario.mission.slot_s
+        duration_s = _duration_s(scenario, until_reserve_s, mission.elapsed_s, home_s)
+        slots = math.floor(duration_s / slot_s + 1e-6)
         return None if slots == scenario.mission.slots else scenario.shortened(slots * slot_s)
+
+
+def _duration_s(
+    scenario: Scenario, until_reserve_s: float, elapsed_s: float, home_s: float
+) -> float:
+    """How long the mission should be, if the reserve comes that long after its start."""
+    present_s = scenario.mission.duration_s
+    asked_s = scenario.asked.mission.duration_s
+    slot_s = scenario.mission.slot_s
+    earliest_s = min(_EARLIEST_END_SHARE * until_reserve_s - _ARRIVAL_S, asked_s)
+    if earliest_s <= present_s <= _LATEST_END_SHARE * until_reserve_s - _ARRIVAL_S:
+        return present_s
+    wanted_s = min(_END_SHARE * until_reserve_s - _ARRIVAL_S, asked_s)
+    if wanted_s >= present_s:
+        return wanted_s
+    wanted_s = max(wanted_s, elapsed_s + home_s + 2 * slot_s)
+    # A way home that is only just made leaves the end where it is.
+    return present_s if wanted_s > present_s - max(slot_s, home_s / 20) else wanted_s

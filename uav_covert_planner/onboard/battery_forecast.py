@@ -10,9 +10,11 @@ from ..model.arrays import Reals
 from .clock import PERIOD_S
 
 # Autopilots report whole percent. Some gauges have steps of at least the second size.
-FINE_STEP, _COARSE_STEP = 0.01, 0.025
+FINE_STEP = 0.01
+_COARSE_STEP = 0.025
 # A level that has stood for this long may be that of a gauge with one of these steps.
-_STANDING_S, _USUAL_COARSE_STEPS = 30.0, (0.1, 0.05)
+_STANDING_S = 30.0
+_USUAL_COARSE_STEPS = (0.1, 0.05)
 # A sag under load lasts for fewer readings than this. So the drain needs as many, and the charge is
 # the median over twice as many periods.
 _SAG_READINGS = 10
@@ -22,16 +24,22 @@ _FINE_READINGS = 300
 # Until the readings say otherwise, a full battery may last as little as ten minutes.
 _WARY_DRAIN_PS = 1 / 600
 # A level is stuck if it stands while the voltage falls by this share, or else for this long.
-_STUCK_VOLTAGE_SHARE, _STUCK_S = 0.05, 300.0
+_STUCK_VOLTAGE_SHARE = 0.05
+_STUCK_S = 300.0
 
 
-class Reading(NamedTuple):
+class GaugeReading(NamedTuple):
+    """What a battery reported at one time. Its *level* is the share of full that the gauge
+    shows."""
+
     time_s: float
     share: float
     voltage_v: float  # NaN if unknown
 
 
 class Forecast(NamedTuple):
+    """A battery's charge at a time, and how fast it is draining."""
+
     time_s: float
     share: float  # the least that the charge may be, given the gauge's steps
     drain_ps: float  # NaN until it has been learnt
@@ -59,7 +67,7 @@ class Forecast(NamedTuple):
         return self.time_s + (self.share - reserve) / drain_ps if drain_ps > 0 else math.inf
 
 
-def forecast(readings: Sequence[Reading]) -> Forecast:
+def forecast(readings: Sequence[GaugeReading]) -> Forecast:
     time_s, share, voltage_v = np.array(readings).T
     now_s = float(time_s[-1])
     if len(share) < _SAG_READINGS:
@@ -109,23 +117,26 @@ def _step(lasting: Reals, span_s: float) -> float:
 
 
 def _is_stuck(time_s: Reals, voltage_v: Reals) -> bool:
-    """For the readings through which the level has stood."""
+    """Whether a gauge is stuck, given the readings through which its level has stood."""
     known_v = voltage_v[voltage_v > 0]
     if len(known_v) < 3 * _SAG_READINGS:
         return bool(time_s[-1] - time_s[0] > _STUCK_S)
-    first_v, last_v = np.median(known_v[: 2 * _SAG_READINGS]), known_v[-_SAG_READINGS:].max()
+    first_v = np.median(known_v[: 2 * _SAG_READINGS])
+    last_v = known_v[-_SAG_READINGS:].max()
     return bool(last_v < (1 - _STUCK_VOLTAGE_SHARE) * first_v)
 
 
 def _of_coarse_gauge(time_s: Reals, lasting: Reals, step: float, is_stuck: bool) -> Forecast:
     """Only the moments at which the level steps down say anything. A gauge may round either way,
     so at such a moment the charge is taken to be the lower level."""
-    now_s, level = float(time_s[-1]), float(lasting[-1])
+    now_s = float(time_s[-1])
+    level = float(lasting[-1])
     span_s = now_s - float(time_s[0])
     (edges,) = np.nonzero(np.diff(lasting) < 0)
     if not len(edges):
         return Forecast(now_s, level - step / 2, 0.0, span_s, step)
-    edges_s, after = time_s[edges], lasting[edges + 1]
+    edges_s = time_s[edges]
+    after = lasting[edges + 1]
     since_s = now_s - float(edges_s[-1])
     if len(edges) > 1:
         overall_ps = (after[0] - after[-1]) / (edges_s[-1] - edges_s[0])
@@ -144,7 +155,8 @@ def _of_coarse_gauge(time_s: Reals, lasting: Reals, step: float, is_stuck: bool)
 def _as_before(time_s: Reals, share: Reals, stuck_from: int, step: float) -> Forecast:
     """A battery whose level is stuck goes on draining as it did."""
     sound = slice(max(stuck_from - _FINE_READINGS, 0), stuck_from)
-    before, now_s = _of_fine_gauge(time_s[sound], share[sound], step), float(time_s[-1])
+    before = _of_fine_gauge(time_s[sound], share[sound], step)
+    now_s = float(time_s[-1])
     drained = before.drain_ps * (now_s - before.time_s)
     return before._replace(time_s=now_s, share=before.share - drained)
 
@@ -163,7 +175,8 @@ def _drain_ps(time_s: Reals, share: Reals, step: float) -> float:
     """The mean fall over short spans. A span that holds the edge of a sag counts as no more than
     one that holds a step of the level, where a line through the levels would tilt."""
     lag = max(len(share) // 8, _SAG_READINGS // 2)
-    fall, span_s = share[:-lag] - share[lag:], time_s[lag:] - time_s[:-lag]
+    fall = share[:-lag] - share[lag:]
+    span_s = time_s[lag:] - time_s[:-lag]
     usual_ps = np.median(fall / span_s)
     odd = fall - usual_ps * span_s
     most = step + 3 * np.median(np.abs(odd))

@@ -12,12 +12,18 @@ from ..scenario import separation
 from ..scenario.scenario import Scenario
 from ..scenario.separation import Occupied
 
-# Room for the vehicle's error in height, and for an estimate to wander before a new plan is due.
-_TRACKING_M, _WANDER_M = 1.0, 1.0
+# Room for the vehicle's error in height.
+_TRACKING_M = 1.0
+# Room for an estimate to wander in before a new plan is due.
+_WANDER_M = 1.0
+# A band whose floor is raised keeps this much of its width, if it had that.
+_LEAST_WIDTH_M = 1.0
 # The space of a target who moves reaches this far ahead, and is renewed with that much left.
-_AHEAD_S, _RENEW_S = 15.0, 6.0
+_AHEAD_S = 15.0
+_RENEW_S = 6.0
 # His space covers the scatter of his estimates over this long, up to so many standard deviations.
-_MEMORY_S, _MAX_SIGMAS = 20.0, 4.0
+_MEMORY_S = 20.0
+_MAX_SIGMAS = 4.0
 _MEMORY_PERIOD_S = 0.25
 # Space is given back once this much of it is no longer needed.
 _SPARE_M = 3.0
@@ -51,19 +57,21 @@ class _Watch:
             self._recent.popleft()
 
     def _fitted(self, estimate: Estimate, now_s: float) -> Occupied:
-        at_m, velocity_mps = estimate.position_m, estimate.velocity_mps
+        at_m = estimate.position_m
+        velocity_mps = estimate.velocity_mps
         scatter_m = max(
             abs(then.position_m + velocity_mps * (now_s - then_s) - at_m)
             for then_s, then in self._recent
         )
         radius_m = _WANDER_M + min(scatter_m, _MAX_SIGMAS * estimate.covariance.major_m2**0.5)
         heights_m = [then.z_m for _, then in self._recent]
-        low_m, high_m = min(heights_m) - _WANDER_M, max(heights_m) + _WANDER_M
+        low_m = min(heights_m) - _WANDER_M
+        high_m = max(heights_m) + _WANDER_M
         return Occupied(self._name, at_m, at_m + velocity_mps * _AHEAD_S, radius_m, low_m, high_m)
 
 
 def _holds(space: Occupied, estimate: Estimate) -> bool:
-    """Whether he is in it, and will be for a while."""
+    """Whether a target is in his space, and will be for a while."""
     line_m = space.to_m - space.from_m
     for place in (estimate, estimate.after(_RENEW_S)):
         offset_m = place.position_m - space.from_m
@@ -74,21 +82,23 @@ def _holds(space: Occupied, estimate: Estimate) -> bool:
 
 
 def _spare_m(space: Occupied, needed: Occupied) -> float:
+    """By how much a space is larger than it needs to be."""
     longer_m = abs(space.to_m - space.from_m) - 2 * abs(needed.to_m - needed.from_m)
     wider_m = space.radius_m - 2 * needed.radius_m
     return max(longer_m, wider_m, space.high_m - needed.high_m, needed.low_m - space.low_m)
 
 
 class KeepingClear:
-    """The executive asks it in each tick. It watches the targets who are near the mission's
-    heights, and gives the same scenario for as long as that will do."""
+    """Watches the targets who are near the mission's heights, and takes the space around them out
+    of the scenario. The executive asks it in each tick, and gets the same object for as long as
+    that will do."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.warnings: list[str] = []
         self._watches: dict[str, _Watch] = {}
         self._stated = scenario
-        self._grounds: object = None  # what `scenario` was worked out from
+        self._basis: object = None  # what `scenario` was worked out from
 
     def update(
         self,
@@ -103,7 +113,7 @@ class KeepingClear:
         rise_m = max(height_step_m, 0.0)
         occupied = self._occupied(stated, estimates, height_step_m, now_s)
         sides = [(z_m > each.high_m, z_m < each.low_m) for each in occupied]
-        if stated is self._stated and (occupied, sides, rise_m) == self._grounds:
+        if stated is self._stated and (occupied, sides, rise_m) == self._basis:
             return self.scenario
         raised = _raised(stated, rise_m)
         kept = separation.separated(raised, occupied, [stated.mission.goal_m], z_m)
@@ -111,13 +121,14 @@ class KeepingClear:
         kept = _with_legal_goal(kept)
         if stated is not self._stated or _space_of(kept) != _space_of(self.scenario):
             self.scenario = kept
-        self._stated, self._grounds = stated, (occupied, sides, rise_m)
+        self._stated = stated
+        self._basis = (occupied, sides, rise_m)
         return self.scenario
 
     def _occupied(
         self, stated: Scenario, estimates: Sequence[Estimate], height_step_m: float, now_s: float
     ) -> list[Occupied]:
-        """In the odometry's heights."""
+        """The space of each watched target, in the odometry's heights."""
         found = []
         for target, estimate in zip(stated.targets, estimates, strict=True):
             if _is_near_the_heights(stated, estimate.z_m, abs(height_step_m)):
@@ -133,9 +144,8 @@ class KeepingClear:
 
 def _is_near_the_heights(scenario: Scenario, z_m: float, doubt_m: float = 0.0) -> bool:
     """Whether someone at this height could be in the vehicle's way."""
-    floor_m, ceiling_m = separation.height_range_m(scenario)
     reach_m = scenario.values[separation.KEY] + _TRACKING_M + _WANDER_M + doubt_m
-    return bool(floor_m - reach_m < z_m < ceiling_m + reach_m)
+    return bool(scenario.band.floor_m - reach_m < z_m < scenario.band.ceiling_m + reach_m)
 
 
 def _space_of(scenario: Scenario) -> object:
@@ -143,15 +153,19 @@ def _space_of(scenario: Scenario) -> object:
 
 
 def _raised(scenario: Scenario, rise_m: float) -> Scenario:
-    """With the floor and the altitude that much higher. The ceiling yields only to the altitude."""
+    """The scenario with the floor and the altitude that much higher. The ceiling moves only as far
+    as those two push it."""
     if not rise_m:
         return scenario
-    mission = replace(scenario.mission, altitude_m=scenario.mission.altitude_m + rise_m)
-    if (band := scenario.band) is not None:
-        floor_m = band.floor_m + rise_m
-        ceiling_m = max(band.ceiling_m, mission.altitude_m, floor_m + _WANDER_M)
-        band = replace(band, floor_m=floor_m, ceiling_m=ceiling_m)
-    return replace(scenario, mission=mission, band=band)
+    band = scenario.band
+    altitude_m = scenario.mission.altitude_m + rise_m
+    floor_m = band.floor_m + rise_m
+    ceiling_m = max(band.ceiling_m, altitude_m, floor_m + min(band.width_m, _LEAST_WIDTH_M))
+    return replace(
+        scenario,
+        mission=replace(scenario.mission, altitude_m=altitude_m),
+        band=replace(band, floor_m=floor_m, ceiling_m=ceiling_m),
+    )
 
 
 def _with_legal_goal(scenario: Scenario) -> Scenario:
@@ -163,8 +177,9 @@ def _with_legal_goal(scenario: Scenario) -> Scenario:
 
 
 def _warnings(stated: Scenario, kept: Scenario, estimates: Sequence[Estimate]) -> list[str]:
-    """Of what the scenario's author did not expect."""
-    separation_m, found = stated.values[separation.KEY], []
+    """Warnings of whatever the scenario's author did not expect."""
+    separation_m = stated.values[separation.KEY]
+    found = []
     for target, estimate in zip(stated.targets, estimates, strict=True):
         is_near = _is_near_the_heights(stated, estimate.z_m)
         if is_near and abs(estimate.z_m - target.estimate.z_m) > _WANDER_M:
@@ -172,6 +187,7 @@ def _warnings(stated: Scenario, kept: Scenario, estimates: Sequence[Estimate]) -
                 f"{target.name} is reported at a height of {estimate.z_m:.0f} m, which is in the "
                 f"vehicle's way: it keeps {separation.KEY} = {separation_m:g} from him"
             )
-    if zone := kept.airspace.breached_at(stated.mission.goal_m):
+    zone = kept.airspace.breached_at(stated.mission.goal_m)
+    if zone:
         found.append(f"the goal lies in {zone}: the mission ends beside it")
     return found

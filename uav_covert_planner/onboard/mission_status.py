@@ -5,7 +5,7 @@ import math
 from ..model.exposure import ExposureBudget, pooled_detectability, surprisal
 from .executive import Executive
 from .mission_state import Phase
-from .status import Level, Report, mission_report
+from .status import Report, Severity, mission_report
 
 _PART = "mission"
 
@@ -16,8 +16,9 @@ def mission_status(executive: Executive | None, trouble: str, cancel_is_pending:
         values = {"state": Phase.WAITING.value, "end_reason": ""}
         if cancel_is_pending:
             values = {"state": Phase.CANCELLED.value, "end_reason": "cancelled"}
-        return Report(_PART, Level.WARN, trouble, values)
-    mission, scenario = executive.mission, executive.scenario
+        return Report(_PART, Severity.WARN, trouble, values)
+    mission = executive.mission
+    scenario = executive.scenario
     ledger = mission.ledger
     left_s = 0.0 if mission.is_over else scenario.mission.duration_s - mission.elapsed_s
     values = {
@@ -28,14 +29,15 @@ def mission_status(executive: Executive | None, trouble: str, cancel_is_pending:
         "energy_spent_j": f"{ledger.energy_j:.6g}",
         "mission_detectability": f"{pooled_detectability(ledger.exposure):.6g}",
     }
-    if (limit := scenario.covertness.max_mission_detectability) is not None:
+    limit = scenario.covertness.max_mission_detectability
+    if limit is not None:
         spent = surprisal(ledger.exposure) / ExposureBudget.of(limit).max_surprisal
         values["max_mission_detectability"] = f"{limit:.6g}"
         values["budget_spent"] = f"{spent:.4f}"
     if scenario.payload_bits_per_hz:
         values["payload_delivered"] = str(ledger.has_delivered(scenario)).lower()
     if trouble:
-        return Report(_PART, Level.WARN, trouble, values)
+        return Report(_PART, Severity.WARN, trouble, values)
     return mission_report(executive)._replace(values=values)
 
 

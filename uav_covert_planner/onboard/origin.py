@@ -6,11 +6,13 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..model.geodesy import Datum
-from ..text_file import read_text, replace_text
+from ..text_file import read_bytes, replace_text
 from .state_file import stored_flight
 
 
 class ReportedOrigin:
+    """Keeps the origin that the autopilot last reported, and the one that the node has taken."""
+
     def __init__(self, tolerance_m: float) -> None:
         """Reports within `tolerance_m` of each other are of the same origin."""
         self._tolerance_m = tolerance_m
@@ -21,7 +23,8 @@ class ReportedOrigin:
     def hear(self, datum: Datum) -> None:
         if datum != self.heard and datum.is_valid:
             apart_m = self.taken.apart_m(datum) if self.taken else 0.0
-            self.heard, self.moved_m = datum, apart_m * (apart_m > self._tolerance_m)
+            self.heard = datum
+            self.moved_m = apart_m if apart_m > self._tolerance_m else 0.0
 
     def take(self, state: Path | None, keeps_changes: bool, now_s: float, simulated: bool) -> Datum:
         """A restarted node goes on with exactly the origin that it had, which is kept beside the
@@ -39,17 +42,20 @@ class ReportedOrigin:
                         raise
             with suppress(OSError):  # nor can the state file be written, and the radio says so
                 replace_text(kept, json.dumps(datum._asdict()))
-        self.taken, self.moved_m = datum, 0.0
+        self.taken = datum
+        self.moved_m = 0.0
         return datum
 
     def _resumed(self, kept: Path, state: Path, heard: Datum) -> Datum:
         remedy = f"delete state_file {state} to start a new mission"
         try:
-            if not (before := Datum(**json.loads(read_text(kept, 2**10)))).is_valid:
+            before = Datum(**json.loads(read_bytes(kept, 2**10)))
+            if not before.is_valid:
                 raise ValueError("it is no place on the Earth")
         except (ValueError, TypeError) as error:
             raise InputError(f"{kept} is damaged ({error}); {remedy}") from error
-        if (apart_m := before.apart_m(heard)) > self._tolerance_m:
+        apart_m = before.apart_m(heard)
+        if apart_m > self._tolerance_m:
             flown = "the one that the stored mission was flown by"
             raise InputError(f"the autopilot's origin is {apart_m:.1f} m from {flown}; {remedy}")
         return before

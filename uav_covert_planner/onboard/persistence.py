@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..model.arrays import Reals
-from ..scenario.keys import OWN_STATE_FILE
+from ..scenario.definitions import OWN_STATE_FILE
 from ..scenario.scenario import Scenario
 from .clock import MAX_LOSS_S, MAX_STEP_BACK_S
 from .inputs import Inputs
@@ -23,14 +23,15 @@ from .stored_flight import HEARTBEAT_S, StoredFlight
 
 # A slow card is written this many of its writes ahead of the radio, and for slots that take this
 # many times what the plan says. A restart then forfeits more, but the radio need not pause.
-_WRITES_AHEAD, _PLAN_FACTOR = 3.0, 1.5
+_WRITES_AHEAD = 3.0
+_PLAN_FACTOR = 1.5
 
 # For a time ahead: the most that the plan spends on one slot until then.
 Forecast = Callable[[float], Reals]
 
 
 class _Write(NamedTuple):
-    """One that may still be under way."""
+    """A write that may still be under way."""
 
     future: "Future[None]"
     snapshot: Snapshot
@@ -57,19 +58,24 @@ class Persistence:
         # The flight that the file was found with, until this node flies a mission itself.
         self.inherited: StoredFlight | None = None
         self._is_of_another_scenario = False
-        self._written, self._written_s = Snapshot(), -math.inf
+        self._written = Snapshot()
+        self._written_s = -math.inf
         self.writer = writer or StateWriter()
         self._writing: _Write | None = None
         self._slow_s = 0.0  # how long the last write outlasted the tick that began it
         self._lasting: tuple[Scenario | None, Phase | None, dict[str, Any]] = None, None, {}
 
     def load(self) -> Snapshot:
-        """An empty one, and a fault, if the file cannot be trusted."""
-        self._written, self.fault, self.inherited = Snapshot(), "", None
+        """The file's snapshot. If it cannot be trusted, that is an empty one, and `fault` says
+        why."""
+        self._written = Snapshot()
+        self.fault = ""
+        self.inherited = None
         if self._file is None:
             return self._written
         try:
-            if (flight := stored_flight(self._file.path)) is not None:
+            flight = stored_flight(self._file.path)
+            if flight is not None:
                 self._is_of_another_scenario = self._file.is_of_another_scenario()
                 self.inherited = flight
                 self._written = self._file.load()
@@ -79,7 +85,8 @@ class Persistence:
 
     def renewed(self, now_s: float, simulated: bool, is_landed: bool) -> Snapshot | None:
         """What a new flight begins with, if the file is of an earlier one."""
-        if self._file is None or (flight := self.inherited) is None:
+        flight = self.inherited
+        if self._file is None or flight is None:
             return None
         is_replaced = self._is_of_another_scenario and not flight.is_under_way(now_s, simulated)
         if not (is_replaced or flight.has_ended(now_s, simulated, is_landed)):
@@ -94,15 +101,15 @@ class Persistence:
         self.replace_file()
         if flight.is_of_another_simulation(now_s, simulated):
             snapshot = replace(snapshot, cancelled_s=None)
-        # Who has not chosen a state file does not expect yesterday's goal to come back.
+        # A user who has not chosen a state file does not expect yesterday's goal to come back.
         return snapshot if self._is_named else replace(snapshot, changed={})
 
     def replace_file(self) -> None:
-        """The next write replaces it, whatever mission it was of."""
-        self._written, self.fault = Snapshot(start_s=-math.inf), ""  # which is no mission's
-        self._writing = (
-            None  # the writer keeps the order, so the next write still has the last word
-        )
+        """Lets the next write replace the file, whatever mission that was of."""
+        self._written = Snapshot(start_s=-math.inf)  # no mission has that start
+        self.fault = ""
+        # The writer keeps the order, so the next write has the last word over one under way.
+        self._writing = None
 
     def shift(self, step_s: float) -> None:
         """The clock was set, so the file's times are of the old one."""
@@ -111,6 +118,7 @@ class Persistence:
             self.replace_file()
 
     def check_clock(self, now_s: float) -> None:
+        """Sets a fault if the file's mission lies in the future."""
         start_s = None if self._written.is_over else self._written.start_s
         if self._file and start_s is not None and now_s < start_s - MAX_STEP_BACK_S:
             self.fault = (
@@ -119,10 +127,12 @@ class Persistence:
             )
 
     def lasting(self, scenario: Scenario, phase: Phase) -> dict[str, Any]:
-        if self._lasting[0] is not scenario or self._lasting[1] is not phase:
+        """The keys that a restarted node must take over. It is cached, because every tick asks."""
+        last_scenario, last_phase, lasting = self._lasting
+        if last_scenario is not scenario or last_phase is not phase:
             lasting = lasting_keys(scenario.asked.given, self.launched, phase is Phase.FLYING)
             self._lasting = scenario, phase, lasting
-        return self._lasting[2]
+        return lasting
 
     def store(
         self,
@@ -131,8 +141,11 @@ class Persistence:
         sending: bool = False,
         forecast: Forecast | None = None,
     ) -> bool:
-        """Has the file written if it no longer holds all that binds. False if that has failed, or
-        if the radio is `sending` and a restart would not yet own up to that."""
+        """Has the file written if it no longer holds all that binds.
+
+        Returns False if that has failed, or if the radio is `sending` and a restart would not yet
+        count that.
+        """
         if self._file is None or self.fault:
             return True
         self._collect(mission.now_s)
@@ -141,7 +154,8 @@ class Persistence:
             expected = _PLAN_FACTOR * forecast(self._ahead_s)
         will_send = sending or bool(expected.any())
         if self._writing is None and self._is_due(mission, inputs, will_send):
-            snapshot = self._snapshot(mission, inputs, self._ahead_s * will_send, expected)
+            ahead_s = self._ahead_s if will_send else 0.0
+            snapshot = self._snapshot(mission, inputs, ahead_s, expected)
             future = self.writer.begin(partial(self._file.store, snapshot))
             self._writing = _Write(future, snapshot, mission.now_s)
             self._collect(mission.now_s)
@@ -177,43 +191,55 @@ class Persistence:
         """Takes note of a write that has ended. After a failure the next tick tries again."""
         if self._file is None or self._writing is None or not self._writing.future.done():
             return
-        write, self._writing = self._writing, None
+        write = self._writing
+        self._writing = None
         try:
             write.future.result()
         except OSError as error:
             self.write_error = f"cannot write state_file {self._file.path}: {error.strerror}"
             return
-        self._written, self._written_s, self.write_error = write.snapshot, write.began_s, ""
+        self._written = write.snapshot
+        self._written_s = write.began_s
+        self.write_error = ""
         if math.isfinite(write.began_s):
             self._slow_s = max(now_s - write.began_s, 0.0)
 
     def _covers(self, mission: MissionState, scenario: Scenario) -> bool:
+        """Whether the file accounts for all that the mission has spent."""
         written = self._written
         is_covered = mission.ledger.is_covered_by(written.spent, scenario.mission.slots)
         return is_covered and written.start_s == mission.start_s
 
     def _is_due(self, mission: MissionState, inputs: Inputs, sending: bool) -> bool:
-        written, ledger, scenario = self._written, mission.ledger, inputs.scenario
-        if (
-            bool(self.write_error)
-            or not self._covers(mission, scenario)
-            or (written.start_s is not None and written.is_over != mission.is_over)
-            or written.cancelled_s != mission.cancelled_s
-            or written.is_climbing_out != mission.is_climbing_out
-            or (written.written_s is not None and mission.now_s - written.written_s >= HEARTBEAT_S)
-            or written.shortened_s != scenario.shortened_s
-            or (written.start_s is not None and written.height_step_m != inputs.height_step_m)
-            or written.changed != self.lasting(scenario, mission.phase)
-            or (ledger.has_delivered(scenario) and written.spent.bits < ledger.bits)
-        ):
+        """Whether the file should be written now."""
+        if self.write_error or self._lacks_something(mission, inputs):
+            return True
+        written = self._written
+        if written.written_s is not None and mission.now_s - written.written_s >= HEARTBEAT_S:
             return True
         if mission.is_over:
             return False
-        flying = mission.phase is Phase.FLYING
-        if inputs.has_news(written.heard, optional_only=not flying):
+        is_flying = mission.phase is Phase.FLYING
+        if inputs.has_news(written.heard, optional_only=not is_flying):
             return True
-        return abs(mission.now_s - self._written_s) >= MAX_LOSS_S and (
-            sending
-            or (flying and inputs.is_in_doubt(mission.now_s))
-            or inputs.has_moved(written.heard, mission.now_s)
+        # What changes all the time is written only once in a while.
+        if abs(mission.now_s - self._written_s) < MAX_LOSS_S:
+            return False
+        is_in_doubt = is_flying and inputs.is_in_doubt(mission.now_s)
+        return sending or is_in_doubt or inputs.has_moved(written.heard, mission.now_s)
+
+    def _lacks_something(self, mission: MissionState, inputs: Inputs) -> bool:
+        """Whether a restart from the file would lose anything of the mission that binds it."""
+        written = self._written
+        scenario = inputs.scenario
+        has_started = written.start_s is not None
+        return (
+            not self._covers(mission, scenario)
+            or (has_started and written.is_over != mission.is_over)
+            or (has_started and written.height_step_m != inputs.height_step_m)
+            or written.cancelled_s != mission.cancelled_s
+            or written.is_climbing_out != mission.is_climbing_out
+            or written.shortened_s != scenario.shortened_s
+            or written.changed != self.lasting(scenario, mission.phase)
+            or (mission.ledger.has_delivered(scenario) and written.spent.bits < mission.ledger.bits)
         )

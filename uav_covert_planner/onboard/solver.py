@@ -9,15 +9,20 @@ from .replanning import Answer, Request
 
 
 class Solver:
+    """Keeps the receding planner of the present mission. One thread calls it at a time."""
+
     def __init__(self, timed: bool) -> None:
         """Without `timed` the time budget is ignored, so that answers repeat exactly."""
         self._timed = timed
-        self._planner, self._serial = RecedingPlanner(), 0
+        self._planner = RecedingPlanner()
+        self._serial = 0
 
     def answer(self, request: Request) -> Answer:
         if request.serial != self._serial:
-            self._planner, self._serial = RecedingPlanner(), request.serial
-        problem, began_s = request.problem, time.perf_counter()
+            self._planner = RecedingPlanner()
+            self._serial = request.serial
+        problem = request.problem
+        began_s = time.perf_counter()
         budget_s = problem.scenario.values["planner.time_budget_s"] if self._timed else math.inf
         plan: Plan | str
         try:

@@ -1,130 +1,175 @@
-"""How a few nodes describe a path, and the limits on the steps between them.
+"""How a few nodes describe a whole path.
 
-A grid has a node and a waypoint for each of its slots. The SCA moves the nodes; the waypoints are
-where the vehicle is at the ends of those slots.
+A grid picks some of the mission's slots, and has a node and a waypoint for each. The SCA moves the
+nodes. The waypoints are where the vehicle is at the ends of those slots. `PolylineGrid` and
+`SplineGrid` are the two kinds, and the rest of the planner uses them through this interface.
 """
 
 import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
-from .backends.base import Rows
+from ..model.boundaries import Clearances
+from .backends.base import Discs, Rows
 from .problem import Problem, slot_weights
 
+# A replan's answer has a waypoint for each of this many first slots, and about as many beyond.
 FINE_SLOTS = 30
 TAIL_STEPS = 30
-# A step that could cover more than this share of the problem's extent is one of waiting.
+# No step is expected to lead further than this share of the problem's extent.
 _STRIDE_SHARE = 0.1
-# From the ways out and back into the wait, each step is this many times the one before.
+# From the ways out and back into a long wait, each step is this many times the one before.
 _WAIT_GROWTH = 2.5
 
 
-class Grid:
-    """Straight lines at a constant speed between the waypoints, which are the nodes."""
+class SearchPolicy(NamedTuple):
+    """How the search for a route spends its effort on a kind of grid."""
+
+    tolerance: float  # to which each seed is improved, as a share of its worth
+    # A coarse optimum that is worth this share of the best may yet win on a finer grid.
+    contender_share: float
+    # If steps are dear, seeds that fall behind are given up, and a replan searches only a little.
+    steps_are_dear: bool
+
+
+class Grid(ABC):
+    """The slots that have nodes, and the limits on the steps between them."""
+
+    policy: ClassVar[SearchPolicy]
 
     def __init__(self, problem: Problem, slots: Indices) -> None:
-        self.problem, self.slots = problem, slots
+        self.problem = problem
+        self.slots = slots
         self.weights = slot_weights(slots)
         self.mean_weight = float(slots[-1] - slots[0]) / len(slots)
         self.ahead_s = problem.ahead_s(slots)
-        self.reach_m = self._reach_m()  # the longest way along the nodes, up to each
-        self.limit_m = self.reach_m[1:] - self.reach_m[:-1]
+        self.reach_m = self._reach_m()
+        self.limit_m = self.reach_m[1:] - self.reach_m[:-1]  # the speed limit, on each step
         # Tolerances and units go by how far a step may be expected to lead.
         self.longest_stride_m = _STRIDE_SHARE * problem.extent_m
         strides_m = np.minimum(self.limit_m, self.longest_stride_m)
         self.unit_m = float(strides_m.sum()) / len(strides_m)
 
+    @abstractmethod
     def _reach_m(self) -> Reals:
-        return self.problem.reach_m(self.slots)
+        """The length of the longest way along the nodes, up to each of them."""
 
     @property
     def waits(self) -> bool:
-        """Whether some steps are too long to fly anywhere in, so that it matters where they are."""
+        """Whether some steps are so long that they are meant for waiting, and not for flying."""
         return bool(self.limit_m.max() > 2 * self.longest_stride_m)
 
-    @classmethod
-    def through(cls, problem: Problem, slots: Indices) -> "Grid":
-        """With a node for each of these slots, the first and the last among them."""
-        return cls(problem, np.unique(slots))
+    # Choosing the slots.
 
     @classmethod
+    @abstractmethod
+    def through(cls, problem: Problem, slots: Indices) -> "Grid":
+        """A grid with a node for each of these slots, which include the first and the last."""
+
+    @classmethod
+    @abstractmethod
     def even(cls, problem: Problem, steps: int) -> "Grid":
-        return cls(problem, spread(problem.first_slot, problem.scenario.mission.slots, steps))
+        """A grid of about so many steps of the same length."""
+
+    @classmethod
+    @abstractmethod
+    def receding(cls, problem: Problem, earlier: Indices | None = None) -> "Grid":
+        """A grid for a replan, with short steps first and longer ones toward the goal.
+
+        Every slot of `earlier` that is still ahead keeps its node. The earlier path then lies on
+        the new grid exactly, so it stays feasible: a fresh grid would cut its corners into zones.
+        """
 
     @classmethod
     def waiting(cls, problem: Problem, steps: int, out: int, back: int) -> "Grid":
-        """About `steps` even ones for the first `out` slots and the last `back`, and a few long
+        """About `steps` even steps for the first `out` slots and the last `back`, and a few long
         ones in between. Even steps would leave a long mission too few to find its way with."""
-        first, last = problem.first_slot, problem.scenario.mission.slots
+        first = problem.first_slot
+        last = problem.scenario.mission.slots
         step = max((out + back) / steps, 1.0)
-        ways = (
-            spread(first, first + out, math.ceil(out / step)),
-            spread(last - back, last, math.ceil(back / step)),
-        )
-        return cls.through(
-            problem, np.concatenate((*ways, waiting_slots(first + out, last - back, step)))
-        )
-
-    @classmethod
-    def receding(cls, problem: Problem, earlier: Indices | None = None) -> "Grid":
-        """Single slots first, then longer steps to the goal.
-
-        Every node of `earlier` that is still ahead is kept. The earlier path then lies on the new
-        grid exactly, so it stays feasible: a fresh grid would cut its corners into zones.
-        """
-        first, last = problem.first_slot, problem.scenario.mission.slots
-        if last - first <= FINE_SLOTS + TAIL_STEPS:
-            return cls(problem, np.arange(first, last + 1))
-        seam = first + FINE_SLOTS
-        if earlier is None:
-            tail = spread(seam, last, TAIL_STEPS)
-        else:
-            nodes = sorted({seam, *earlier[earlier > seam].tolist(), last})
-            while len(nodes) <= TAIL_STEPS:
-                longest = max(range(1, len(nodes)), key=lambda node: nodes[node] - nodes[node - 1])
-                nodes.insert(longest, (nodes[longest - 1] + nodes[longest]) // 2)
-            tail = np.array(nodes)
-        return cls(problem, np.concatenate((np.arange(first, seam), tail)))
+        way_out = spread(first, first + out, math.ceil(out / step))
+        way_back = spread(last - back, last, math.ceil(back / step))
+        wait = waiting_slots(first + out, last - back, step)
+        return cls.through(problem, np.concatenate((way_out, wait, way_back)))
 
     def refined(self, steps: int) -> "Grid":
-        """Each step split evenly, to about `steps` in all."""
-        parts = -(-steps // len(self.limit_m))
+        """This grid with each step split evenly, to about `steps` in all."""
+        parts = math.ceil(steps / len(self.limit_m))
         places = np.arange(parts * len(self.limit_m) + 1) / parts
         slots = np.interp(places, np.arange(len(self.slots)), self.slots)
         return type(self)(self.problem, np.unique(np.floor(slots + 0.5).astype(int)))
 
-    def resample(self, old: "Grid", xy_m: Points) -> Points:
-        """A path's nodes on another grid, moved to this one. Each step keeps its share of the
-        speed limit."""
-        ahead = old.slots > self.problem.first_slot
-        known_m = np.concatenate(([0.0], self.problem.reach_m(old.slots[ahead])))
-        path_m = np.concatenate(([self.problem.start_m], xy_m[ahead]))
-        return np.interp(self.reach_m, known_m, path_m)
+    @abstractmethod
+    def finer(self, xy_m: Points, most_steps: int, last_gain: float) -> "Grid | None":
+        """The next grid on which to polish an offline path, or None if it is not worth it.
+        `last_gain` is the share by which the last refinement raised the path's worth."""
 
-    def waypoints_m(self, xy_m: Points) -> Points:
-        return xy_m
+    @abstractmethod
+    def published_slots(self) -> Indices:
+        """The slots for which a replan's answer has waypoints."""
 
-    def positions_m(self, xy_m: Points, slots: Indices) -> Points:
-        """Where the path is at the end of any slots."""
-        reach_m = self.problem.reach_m(np.minimum(slots, self.slots[-1]))
-        return np.interp(reach_m, self.reach_m, xy_m)
+    # From nodes to positions. Heights are nodes too, which lie on the real axis.
 
+    @property
+    @abstractmethod
+    def step_s(self) -> Reals:
+        """The time that each step from node to node stands for."""
+
+    @abstractmethod
+    def waypoints_m(self, nodes_m: Points) -> Points:
+        """Where the path is at the ends of the grid's own slots."""
+
+    @abstractmethod
+    def positions_m(self, nodes_m: Points, slots: Indices) -> Points:
+        """Where the path is at the ends of any slots."""
+
+    @abstractmethod
+    def resampled(self, old: "Grid", old_nodes_m: Points, start_m: complex) -> Points:
+        """A path on another grid of this kind, moved to this grid and to a new start."""
+
+    @abstractmethod
     def onto_nodes(self, values: Reals) -> Reals:
-        """Derivatives by the waypoints as derivatives by the nodes."""
-        return values
+        """Turns derivatives by the waypoints into derivatives by the nodes."""
 
+    @abstractmethod
     def rows_onto_nodes(self, rows: Rows) -> Rows:
-        return rows
+        """Turns constraints on the waypoints into constraints on the nodes."""
+
+    # The limits that differ between the kinds.
+
+    @abstractmethod
+    def acceleration_discs(self, xy_m: Points) -> Discs | None:
+        """The acceleration limit around a path, if there is one."""
+
+    @abstractmethod
+    def bulges(self, xy_m: Points, chords: Clearances) -> Clearances | None:
+        """If the path curves between waypoints, the clearances of its farthest points from each
+        chord. Their `share` is of the way from one node to the next."""
+
+    @abstractmethod
+    def motion_violations(self, xy_m: Points) -> tuple[float, float]:
+        """By how much a path breaks the acceleration and the speed limit, in their discs' units."""
+
+    @abstractmethod
+    def needs_repair(self, solver_keeps_discs: bool) -> bool:
+        """Whether a solver's answers must be projected onto the speed limit."""
+
+    @abstractmethod
+    def pushed_clear(self, xy_m: Points) -> Points | None:
+        """A path that cuts into an obstacle, moved out sideways. None if nothing was moved."""
 
 
 def spread(first: int, last: int, steps: int) -> Indices:
+    """The ends of about so many even steps from one slot to another."""
     steps = max(min(steps, last - first), 1)
     return first + np.arange(steps + 1) * (last - first) // steps
 
 
 def waiting_slots(first: int, last: int, step: float) -> Indices:
-    """Steps that grow from about `step` at both ends toward the middle."""
+    """The ends of steps that grow from about `step` slots at both ends toward the middle."""
     half = (last - first) / 2
     count = math.floor(math.log(max(half / step, 1.0), _WAIT_GROWTH))
     inward = np.rint(1.5 * half / _WAIT_GROWTH ** np.arange(1, count + 1)).astype(int)

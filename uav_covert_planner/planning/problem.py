@@ -9,40 +9,44 @@ import numpy as np
 
 from ..model.airspace import Airspace
 from ..model.arrays import Indices, Points, Reals
-from ..model.estimate import Estimate, Geometry, Targets
+from ..model.estimate import Estimate
 from ..model.exposure import NO_EXPOSURE, ExposureBudget
+from ..model.targets import GaussianView, Margins, Targets
 from ..scenario.band import Band
 from ..scenario.scenario import ACCEL_SHARE, Scenario
+from .power.budgets import Budgets
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The rest of a mission, from the end of slot `first_slot` (0 is the mission's start)."""
+    """The rest of a mission, from the end of slot `first_slot`. Slot 0 ends at the mission's
+    start."""
 
     scenario: Scenario
     estimates: tuple[Estimate, ...]  # Bob, then the wardens, as of `first_slot`
     airspace: Airspace
     start_m: complex
     first_slot: int = 0
-    # Of the next slot, what is left to fly in. Its power counts in full.
+    # The share of the next slot that is left to fly in. Its power counts in full.
     first_share: float = 1.0
     velocity_mps: complex = 0j
-    # The velocity is the mean over the slot before, not the one at this instant.
+    # Whether the velocity is the mean over the slot before, and not the one at this instant.
     velocity_is_mean: bool = False
+    start_rise_m: float = 0.0  # the start's height above the mission's altitude
+    climb_mps: float = 0.0
     spent_energy_j: float = 0.0
     spent_exposure: Reals = field(default_factory=NO_EXPOSURE.copy)
-    # The speed limit falls to zero over the last seconds, so that a lagging vehicle catches up.
-    easing_s: float = 0.0
-    accel_share: float = ACCEL_SHARE  # of the acceleration limit, that the plan may use
-    # Toward a payload: what has been sent, and what is planned on top of it to be sure.
+    # The speed limit falls to zero over this many last seconds, so that a vehicle which lags behind
+    # its setpoint catches up.
+    final_deceleration_s: float = 0.0
+    accel_share: float = ACCEL_SHARE  # the share of the acceleration limit that the plan may use
+    # These three are for a payload: what has been sent, what is planned on top of it to be sure,
+    # and how much of the mission's budget it is expected to need (see `power/payload.py`).
     delivered_bits_per_hz: float = 0.0
     spare_bits_per_hz: float = 0.0
-    aimed_surprisal: float = math.inf  # what the payload is expected to need; see `payload.py`
-    # How much nearer than planned the gate takes a warden to be: horizontally, and in height.
-    gate_margins_m: tuple[float, float] = (0.0, 0.0)
-    # In a band of heights: the start's height above the altitude, and its vertical velocity.
-    start_rise_m: float = 0.0
-    climb_mps: float = 0.0
+    aimed_surprisal: float = math.inf
+    # In flight, how far from a planned position the gate will take the vehicle to be.
+    gate_margins: Margins | None = None
 
     @staticmethod
     def whole_mission(scenario: Scenario) -> "Problem":
@@ -52,17 +56,18 @@ class Problem:
     def _targets(self) -> tuple[Targets, Targets]:
         return Targets.of(self.estimates[:1]), Targets.of(self.estimates[1:])
 
-    def geometries(
-        self, xy_m: Points, ahead_s: Reals, z_m: Reals | None = None
-    ) -> tuple[Geometry, Geometry]:
-        """Bob and the wardens, as seen from each position at its time. No `z_m` is level flight."""
-        at_m = self.scenario.mission.altitude_m if z_m is None else z_m
-        bob, wardens = (each.after(ahead_s).seen_from(xy_m, at_m) for each in self._targets)
+    def views(self, xy_m: Points, z_m: Reals, ahead_s: Reals) -> tuple[GaussianView, GaussianView]:
+        """Bob and the wardens, as seen from each position at its time."""
+        # With one height for all positions, the links have less to work out.
+        heights_m = self.band.floor_m if self.band.is_level else z_m
+        bob, wardens = (
+            targets.after(ahead_s).seen_from(xy_m, heights_m, self.gate_margins)
+            for targets in self._targets
+        )
         return bob, wardens
 
     @property
     def band(self) -> Band:
-        assert self.scenario.band is not None
         return self.scenario.band
 
     @property
@@ -75,20 +80,31 @@ class Problem:
 
     @property
     def is_simple(self) -> bool:
-        """One warden in open sky and nothing more: there is seldom a second good route."""
+        """Whether it has one warden, open sky and nothing else that could make a second route
+        good."""
         scenario = self.scenario
-        has_more = (
-            scenario.radio.floor_w or scenario.bob.modem or scenario.band or scenario.is_directional
+        has_plain_radio = not (
+            scenario.radio.floor_w or scenario.bob.modem or scenario.is_directional
         )
-        return len(self.estimates) == 2 and self.airspace.is_open and not has_more
+        has_plain_space = self.airspace.is_open and self.band.is_level
+        return len(self.estimates) == 2 and has_plain_radio and has_plain_space
 
     @cached_property
+    def bob_ends_m(self) -> tuple[complex, complex]:
+        """Where Bob is now, and where he will be at the mission's end."""
+        bob = self.estimates[0]
+        return bob.position_m, bob.after(self.scenario.mission.slot_s * self.slots_left).position_m
+
+    @cached_property
+    def past_bob_m(self) -> float:
+        """The length of the straight way to the goal by way of Bob."""
+        goal_m = self.scenario.mission.goal_m
+        return max(abs(bob_m - self.start_m) + abs(bob_m - goal_m) for bob_m in self.bob_ends_m)
+
+    @property
     def extent_m(self) -> float:
         """About the length of any way that is worth flying, however much time there is."""
-        bob, mission = self.estimates[0], self.scenario.mission
-        ends_m = bob.position_m, bob.after(mission.slot_s * self.slots_left).position_m
-        past_m = max(abs(at_m - self.start_m) + abs(at_m - mission.goal_m) for at_m in ends_m)
-        return past_m + 8 * mission.altitude_m
+        return self.past_bob_m + 8 * self.scenario.mission.altitude_m
 
     @property
     def slots_left(self) -> int:
@@ -101,41 +117,42 @@ class Problem:
         return max(left_j, 0.0) / self.scenario.mission.slot_s
 
     @cached_property
-    def exposure_budget(self) -> ExposureBudget | None:
-        """None unless exposure is limited, or is to be kept least."""
+    def budgets(self) -> Budgets:
+        """What is left to spend. Exposure counts if it is limited, or is to be kept least."""
         limit = self.scenario.covertness.max_mission_detectability
         if limit is None and self.payload_nats == math.inf:
-            return None
-        return ExposureBudget.of(limit, self.spent_exposure)
+            return Budgets(self.power_budget_w)
+        return Budgets(self.power_budget_w, ExposureBudget.of(limit, self.spent_exposure))
 
     @cached_property
-    def shaping_budget(self) -> ExposureBudget | None:
-        """The budget that the path is shaped for."""
-        if (budget := self.exposure_budget) is None:
-            return None
-        return replace(budget, max_surprisal=min(budget.max_surprisal, self.aimed_surprisal))
+    def shaping_budgets(self) -> Budgets:
+        """The budgets that the path is shaped for. A payload may need less than is allowed."""
+        exposure = self.budgets.exposure
+        if exposure is None or exposure.max_surprisal <= self.aimed_surprisal:
+            return self.budgets
+        return self.budgets._replace(exposure=replace(exposure, max_surprisal=self.aimed_surprisal))
 
     @property
     def payload_nats(self) -> float:
         """What the remaining slots' rates must add up to; infinite without a payload."""
         scenario = self.scenario
-        if (payload_bits_per_hz := scenario.payload_bits_per_hz) is None:
+        if scenario.payload_bits_per_hz is None:
             return math.inf
-        left = payload_bits_per_hz + self.spare_bits_per_hz - self.delivered_bits_per_hz
+        left = scenario.payload_bits_per_hz + self.spare_bits_per_hz - self.delivered_bits_per_hz
         return max(left, 0.0) * math.log(2) / scenario.mission.slot_s
 
     @property
     def speed_bound_mps(self) -> float:
         """The greatest speed that the vehicle can have at the start."""
-        scenario = self.scenario
-        gain_mps = (scenario.vehicle.max_accel_mps2 or 0.0) * scenario.mission.slot_s / 2
-        return abs(self.velocity_mps) + gain_mps * self.velocity_is_mean
+        vehicle = self.scenario.vehicle
+        speed_mps = abs(self.velocity_mps)
+        if self.velocity_is_mean and vehicle.has_accel_limit:
+            speed_mps += vehicle.max_accel_mps2 * self.scenario.mission.slot_s / 2
+        return speed_mps
 
     def reach_m(self, slots: Indices) -> Reals:
-        """The longest path from the start to the end of each of `slots`."""
-        ahead = slots - self.first_slot
-        steady = not (self.scenario.vehicle.max_accel_mps2 or self.easing_s or self.first_share < 1)
-        reach_m: Reals = ahead * self.scenario.step_m if steady else self._cumulative_reach_m[ahead]
+        """The length of the longest path from the start to the end of each of `slots`."""
+        reach_m: Reals = self._cumulative_reach_m[slots - self.first_slot]
         return reach_m
 
     @cached_property
@@ -143,17 +160,18 @@ class Problem:
         steps_m = self.scenario.slot_reach_m(
             self.slots_left, self.speed_bound_mps, self.accel_share
         )
-        if self.easing_s:
+        if self.final_deceleration_s:
             left_s = self.scenario.mission.slot_s * (np.arange(self.slots_left)[::-1] + 0.5)
-            steps_m = np.minimum(steps_m, self.scenario.step_m * left_s / self.easing_s)
+            steps_m = np.minimum(steps_m, self.scenario.step_m * left_s / self.final_deceleration_s)
         return self.cumulative_m(steps_m)
 
     def cumulative_m(self, steps_m: Reals) -> Reals:
-        """From whole slots' steps, how far each slot's end is along the path."""
+        """How far along the path each slot's end lies, given the step of each whole slot."""
         first_m = np.minimum(steps_m[:1], self.first_share * self.scenario.step_m)
         return np.cumsum(np.concatenate(([0.0], first_m, steps_m[1:])))
 
     def ahead_s(self, slots: Reals) -> Reals:
+        """How long after the problem's start each of these slots ends."""
         ahead_s: Reals = (slots - self.first_slot) * self.scenario.mission.slot_s
         return ahead_s
 
@@ -176,6 +194,7 @@ class Plan:
 
     slots: Indices
     xy_m: Points
+    z_m: Reals
     power_w: Reals
     rate_bps_hz: Reals
     exposure: Reals  # (nodes, kinds): what a slot charges to the mission budget; zero without one
@@ -183,12 +202,12 @@ class Plan:
     shortfall_m: float = 0.0  # still to fly when the mission's time is up
     warning: str = ""
     fallback: Fallback | None = None
-    z_m: Reals | None = None  # None for a level plan
     best_snr: float = 0.0  # that Bob is assured of in any slot
     silence: str = ""  # why no slot can send, if none can
 
-    def heights_m(self, altitude_m: float) -> Reals:
-        return np.full(len(self.slots), altitude_m) if self.z_m is None else self.z_m
+    def with_warning(self, warning: str) -> "Plan":
+        """The plan with one more warning, which may be empty."""
+        return replace(self, warning="; ".join(filter(None, (self.warning, warning))))
 
     @property
     def mean_rate_bps_hz(self) -> float:

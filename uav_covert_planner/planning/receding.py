@@ -4,14 +4,17 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Indices, Points, Reals
+from ..model.estimate import Estimate
+from ..model.roots import bisected
 from .backends import backend_for
 from .check import broken_limit
 from .direct import FELL_BACK, direct_plan
-from .grid import FINE_SLOTS
+from .grid import Grid
 from .power.allocation import powered_plan
 from .power.payload import needed_surprisal, with_shortfall_named
 from .problem import Fallback, Plan, Problem
@@ -23,34 +26,58 @@ from .search import (
     is_hopeless,
     local_optima,
     route_with_slack,
-    seed_paths,
+    seeds,
 )
-from .spline import SplineGrid
 from .step import Multipliers
 
+
+class _Effort(NamedTuple):
+    """How hard the SCA works on a path."""
+
+    max_iterations: int
+    tolerance: float
+
+
+_CONTINUING = _Effort(6, 2e-4)
+_POLISHING = _Effort(10, 1e-4)
+_CHALLENGING = _Effort(2, 1e-3)
+_NO_EFFORT = _Effort(0, 0.0)
+# A challenger is dropped after it has been worked on in this many replans.
+_MAX_CHALLENGE_REPLANS = 5
 # A start or a goal within this much flight of the last path is reached by mending that path.
 _NEAR_S = 1.0
 # Another route must be this much better than the present one, or noise would flip between them.
 _SWITCH_GAIN = 0.005
-# Of the altitude. With one warden in open sky, three times as much sets off a prompt search.
+# A search is due once an estimate has moved by this share of the altitude. A simple problem waits
+# for the second share, unless the last search was long ago.
 _NOTABLE_CHANGE = 0.05
-# Of a target's standard deviation: a move within it changes the field little.
-_UNREMARKABLE_SIGMAS = 0.5
+_NOTABLE_CHANGE_IF_SIMPLE = 0.15
 _MIN_SEARCH_PERIOD_S = 5.0
 _MAX_SEARCH_PERIOD_S = 60.0
-# A challenger gets this many iterations in each replan, for this many replans at most.
-_CHALLENGE_ITERATIONS, _CHALLENGE_REPLANS = 2, 5
+# A target who moves by less than this many of his standard deviations changes the field little.
+_UNREMARKABLE_SIGMAS = 0.5
+
+
+class _Challenger(NamedTuple):
+    """A path on another route, which is improved a little in each replan."""
+
+    outcome: Outcome
+    replans: int = 0  # that it has had
 
 
 class RecedingPlanner:
-    """Call `replan` with what is left of the mission, as often as wanted."""
+    """Call `replan` with what is left of the mission, as often as wanted.
+
+    It keeps the last path to start from, and the problem for which other routes were last searched.
+    """
 
     def __init__(self) -> None:
         self._sca: Sca | None = None
         self._last: Outcome | None = None
         self._searched: Problem | None = None
-        self._challengers: deque[tuple[Outcome, int]] = deque()  # and the replans that each has had
-        self._iterations, self._aimed_surprisal = 0, math.inf
+        self._challengers: deque[_Challenger] = deque()
+        self._iterations = 0  # in the present replan
+        self._aimed_surprisal = math.inf
 
     def replan(self, problem: Problem, time_budget_s: float = math.inf) -> Plan:
         """Always gives a plan. When the time is up it is the last one, carried forward. If that
@@ -58,152 +85,167 @@ class RecedingPlanner:
         if self._sca is None or self._sca.backend is not backend_for(problem.scenario):
             self._sca = Sca(backend_for(problem.scenario))
         sca = self._sca
-        sca.deadline_s, self._iterations = time.monotonic() + time_budget_s, 0
-        last, self._last = self._last, None
+        sca.deadline_s = time.monotonic() + time_budget_s
+        self._iterations = 0
+        last = self._last
+        self._last = None
         if problem.slots_left < 1:
             return direct_plan(problem, every_slot=False)
-        problem = _eased_if_time_allows(problem, last)
+        problem = _with_deceleration_that_fits(problem, last)
         if problem.aimed_surprisal != self._aimed_surprisal:
             problem = replace(problem, aimed_surprisal=self._aimed_surprisal)
-        outcome = None if last is None else self._continued(sca, problem, last)
-        if last is not None and outcome is None and (before := _with_last_goal(problem, last)):
-            outcome = self._continued(sca, before, last)
-            problem = problem if outcome is None else before
-        if outcome is None:
-            # The fallback would spend the mission's budgets on the way, where they buy little.
-            sca.deadline_s = math.inf
-        if outcome is None or last is None or not _is_same_route(problem, last):
-            outcome = self._searched_at_once(sca, problem, outcome)
-        elif isinstance(outcome.iterate.grid, SplineGrid):
-            outcome = self._challenged(sca, problem, outcome)
-        elif self._search_is_due(problem):
-            outcome = self._searched_at_once(sca, problem, outcome)
-        if outcome is not None and (plan := _checked_plan(problem, outcome)) is not None:
+
+        problem, outcome = self._best_path(sca, problem, last)
+        plan = None if outcome is None else _checked_plan(problem, outcome)
+        if outcome is None or plan is None:
+            plan = _fallback(problem)
+        else:
             self._last = outcome
             if sca.out_of_time and not outcome.converged:
                 plan = replace(plan, fallback=Fallback.UNFINISHED_PATH)
-        else:
-            plan = direct_plan(problem, every_slot=False)
-            if not plan.warning and _has_time_to_spare(problem):
-                plan = replace(plan, warning=FELL_BACK, fallback=Fallback.SHORTEST_WAY)
         self._aimed_surprisal = needed_surprisal(problem, plan)
         return with_shortfall_named(problem, replace(plan, iterations=self._iterations))
 
-    def _counted(self, outcome: Outcome) -> Outcome:
+    def _best_path(
+        self, sca: Sca, problem: Problem, last: Outcome | None
+    ) -> tuple[Problem, Outcome | None]:
+        """The best path, and the problem that it solves, which may have kept the last goal."""
+        outcome = None
+        if last is not None:
+            outcome = self._continued(sca, problem, last)
+            with_last_goal = _with_last_goal(problem, last) if outcome is None else None
+            if with_last_goal is not None:
+                outcome = self._continued(sca, with_last_goal, last)
+                problem = problem if outcome is None else with_last_goal
+        if last is None or outcome is None:
+            # The fallback would spend the mission's budgets on the way, where they buy little.
+            sca.deadline_s = math.inf
+            return problem, self._searched_at_once(sca, problem, None)
+        if not _is_same_route(problem, last):
+            return problem, self._searched_at_once(sca, problem, outcome)
+        if outcome.iterate.grid.policy.steps_are_dear:
+            return problem, self._challenged(sca, problem, outcome)
+        if self._search_is_due(problem):
+            return problem, self._searched_at_once(sca, problem, outcome)
+        return problem, outcome
+
+    def _carried(self, sca: Sca, earlier: Outcome, grid: Grid, effort: _Effort) -> Outcome:
+        outcome = sca.carry(earlier, grid, *effort)
         self._iterations += outcome.iterations
         return outcome
 
     def _continued(self, sca: Sca, problem: Problem, last: Outcome) -> Outcome | None:
         """The last path improved, if the problem is much the same and starts near it."""
-        old, xy_m = last.iterate.grid, last.iterate.xy_m
-        mission, near_m = problem.scenario.mission, _NEAR_S * problem.scenario.vehicle.max_speed_mps
-        if not old.slots[0] <= problem.first_slot < old.slots[-1] <= mission.slots:
+        path = last.iterate
+        mission = problem.scenario.mission
+        if not path.grid.slots[0] <= problem.first_slot < path.grid.slots[-1] <= mission.slots:
             return None
-        if isinstance(old, SplineGrid):
-            expected_m = old.positions_m(xy_m, np.array([problem.first_slot]))[0]
-        else:
-            expected_m = np.interp(problem.first_slot, old.slots, xy_m)
-        if max(abs(expected_m - problem.start_m), abs(xy_m[-1] - mission.goal_m)) > near_m:
+        expected_m = path.grid.positions_m(path.xy_m, np.array([problem.first_slot]))[0]
+        end_m = path.xy_m[-1]
+        off_m = max(abs(expected_m - problem.start_m), abs(end_m - mission.goal_m))
+        if off_m > _NEAR_S * problem.scenario.vehicle.max_speed_mps:
             return None
-        grid = old.receding(problem, old.slots)
-        taut = abs(xy_m[-1] - problem.start_m) > (1 - MIN_SLACK) * grid.reach_m[-1]
-        outcome = self._counted(sca.carry(last, grid, 0 if taut else 6, 2e-4))
+        grid = path.grid.receding(problem, path.grid.slots)
+        is_taut = abs(end_m - problem.start_m) > (1 - MIN_SLACK) * grid.reach_m[-1]
+        outcome = self._carried(sca, last, grid, _NO_EFFORT if is_taut else _CONTINUING)
         if outcome.iterate.feasible or _is_legal(problem, outcome):
             return outcome
         # The SCA's limits are a little tighter than the true ones, which the path may still keep.
-        unchanged = sca.carry(last, grid, 0, 0.0)
+        unchanged = self._carried(sca, last, grid, _NO_EFFORT)
         return unchanged if _is_legal(problem, unchanged) else None
 
     def _searched_at_once(self, sca: Sca, problem: Problem, best: Outcome | None) -> Outcome | None:
+        """The best of the path in hand and of a whole search."""
         self._searched = problem
         self._challengers.clear()
         found = local_optima(sca, coarse_grid(problem), best.iterate if best else None)
-        for rival in contenders([self._counted(outcome) for outcome in found]):
-            rival = self._receded(sca, problem, rival)
-            if rival.iterate.feasible and (best is None or _beats(rival, best)):
-                best = rival
+        self._iterations += sum(outcome.iterations for outcome in found)
+        for coarse in contenders(found):
+            candidate = self._on_receding_grid(sca, problem, coarse)
+            if candidate.iterate.feasible and (best is None or _beats(candidate, best)):
+                best = candidate
         return best
 
-    def _receded(self, sca: Sca, problem: Problem, found: Outcome) -> Outcome:
-        """On a receding grid. A fresh one has fewer nodes, but may lose the way among obstacles."""
-        coarse = found.iterate
-        if not (problem.airspace.walled or coarse.grid.waits):
-            fresh = self._counted(sca.carry(found, coarse.grid.receding(problem), 10, 1e-4))
-            if fresh.iterate.feasible and not _beats(found, fresh):
+    def _on_receding_grid(self, sca: Sca, problem: Problem, coarse: Outcome) -> Outcome:
+        """A fresh grid has fewer nodes than one that keeps the coarse ones, but it may lose the way
+        among obstacles."""
+        grid = coarse.iterate.grid
+        if not (problem.airspace.walled or grid.waits):
+            fresh = self._carried(sca, coarse, grid.receding(problem), _POLISHING)
+            if fresh.iterate.feasible and not _beats(coarse, fresh):
                 return fresh
-        kept = coarse.grid.receding(problem, coarse.grid.slots)
-        return self._counted(sca.carry(found, kept, 10, 1e-4))
+        return self._carried(sca, coarse, grid.receding(problem, grid.slots), _POLISHING)
 
     def _challenged(self, sca: Sca, problem: Problem, best: Outcome) -> Outcome:
-        """The same search, a little in each replan. Under an acceleration limit, all of it at
-        once would take many times as long as a replan does."""
-        grid = best.iterate.grid
+        """Does a little of the same search. All of it at once would take many times as long as a
+        replan does."""
         if not self._challengers:
             if self._search_is_due(problem):
-                self._searched = problem
-                starts = [
-                    s
-                    for _, s in seed_paths(sca, grid, best.iterate)
-                    if not is_hopeless(s, best.iterate)
-                ]
-                self._challengers.extend((Outcome(s, Multipliers.guess(s)), 0) for s in starts)
+                self._line_up_challengers(sca, problem, best)
             return best
-        rival, replans = self._challengers.popleft()
-        own = rival.iterate.grid
-        if (own.waits or problem.scenario.band) and own.slots[0] <= problem.first_slot:
-            grid = own.receding(problem, own.slots)
-        rival = self._counted(sca.carry(rival, grid, _CHALLENGE_ITERATIONS, 1e-3))
-        if rival.iterate.feasible and _beats(rival, best):
-            return replace(rival, trouble="")
-        if not (rival.converged or rival.trouble) and replans + 1 < _CHALLENGE_REPLANS:
-            self._challengers.appendleft((rival, replans + 1))
+        challenger = self._challengers.popleft()
+        grid = best.iterate.grid
+        own_grid = challenger.outcome.iterate.grid
+        # A path that waits or descends has its knots where it needs them.
+        needs_own_knots = own_grid.waits or not problem.band.is_level
+        if needs_own_knots and own_grid.slots[0] <= problem.first_slot:
+            grid = own_grid.receding(problem, own_grid.slots)
+        outcome = self._carried(sca, challenger.outcome, grid, _CHALLENGING)
+        if outcome.iterate.feasible and _beats(outcome, best):
+            return replace(outcome, trouble="")
+        may_improve = not (outcome.converged or outcome.trouble)
+        if may_improve and challenger.replans + 1 < _MAX_CHALLENGE_REPLANS:
+            self._challengers.appendleft(_Challenger(outcome, challenger.replans + 1))
         return best
 
+    def _line_up_challengers(self, sca: Sca, problem: Problem, best: Outcome) -> None:
+        self._searched = problem
+        for _, path in seeds(sca, best.iterate.grid, best.iterate):
+            if not is_hopeless(path, best.iterate):
+                self._challengers.append(_Challenger(Outcome(path, Multipliers.guess(path))))
+
     def _search_is_due(self, problem: Problem) -> bool:
-        """Whether an estimate has changed enough that another route may have become the best."""
+        """Whether anything has changed enough that another route may have become the best."""
         before = self._searched
         if before is None:
             return True
-        elapsed_s = (problem.first_slot - before.first_slot) * problem.scenario.mission.slot_s
         # The first search knew nothing of what a payload needs.
         if before.aimed_surprisal == math.inf > problem.aimed_surprisal:
             return True
+        elapsed_s = (problem.first_slot - before.first_slot) * problem.scenario.mission.slot_s
         if elapsed_s < _MIN_SEARCH_PERIOD_S:
             return False
-        if problem.scenario is not before.scenario or len(problem.estimates) != len(
-            before.estimates
-        ):
+        if problem.scenario is not before.scenario:
             return True
-        change_m = max(
-            abs(new.position_m - old.position_m)
-            + abs(new.z_m - old.z_m)
-            + abs(new.velocity_mps - old.velocity_mps) * _MIN_SEARCH_PERIOD_S
-            + abs(math.sqrt(new.covariance.major_m2) - math.sqrt(old.covariance.major_m2))
-            - _UNREMARKABLE_SIGMAS
-            * math.sqrt(min(new.covariance.major_m2, old.covariance.major_m2))
-            for new, old in zip(
-                problem.estimates, (e.after(elapsed_s) for e in before.estimates), strict=True
-            )
-        )
-        notable = _NOTABLE_CHANGE * (
-            3 if problem.is_simple and elapsed_s < _MAX_SEARCH_PERIOD_S else 1
-        )
-        return change_m > notable * problem.scenario.mission.altitude_m
+        expected = (estimate.after(elapsed_s) for estimate in before.estimates)
+        change_m = max(map(_change_m, problem.estimates, expected))
+        may_wait = problem.is_simple and elapsed_s < _MAX_SEARCH_PERIOD_S
+        notable_share = _NOTABLE_CHANGE_IF_SIMPLE if may_wait else _NOTABLE_CHANGE
+        return change_m > notable_share * problem.scenario.mission.altitude_m
+
+
+def _change_m(new: Estimate, old: Estimate) -> float:
+    """How much an estimate has changed, beyond what its own noise would explain."""
+    new_std_m = math.sqrt(new.covariance.major_m2)
+    old_std_m = math.sqrt(old.covariance.major_m2)
+    return (
+        abs(new.position_m - old.position_m)
+        + abs(new.z_m - old.z_m)
+        + abs(new.velocity_mps - old.velocity_mps) * _MIN_SEARCH_PERIOD_S
+        + abs(new_std_m - old_std_m)
+        - _UNREMARKABLE_SIGMAS * min(new_std_m, old_std_m)
+    )
 
 
 def _is_same_route(problem: Problem, last: Outcome) -> bool:
     """If not, the last path may still be legal, but another may have become far better."""
-    now, before = problem.scenario, last.iterate.grid.problem.scenario
-    return (now.mission.slots, now.airspace) == (before.mission.slots, before.airspace)
+    now = problem.scenario
+    before = last.iterate.grid.problem.scenario
+    return now.mission.slots == before.mission.slots and now.airspace == before.airspace
 
 
-def _waypoints(outcome: Outcome) -> tuple[Indices, Points, Reals | None]:
-    """The first slots one by one, and then the grid's."""
-    grid, xy_m = outcome.iterate.grid, outcome.iterate.xy_m
-    if not isinstance(grid, SplineGrid):
-        return grid.slots, xy_m, None
-    seam = min(grid.slots[0] + FINE_SLOTS, grid.slots[-1])
-    slots = np.concatenate((np.arange(grid.slots[0], seam + 1), grid.slots[grid.slots > seam]))
+def _waypoints(outcome: Outcome) -> tuple[Indices, Points, Reals]:
+    slots = outcome.iterate.grid.published_slots()
     return slots, *outcome.iterate.at(slots)
 
 
@@ -212,7 +254,9 @@ def _is_legal(problem: Problem, outcome: Outcome) -> bool:
 
 
 def _checked_plan(problem: Problem, outcome: Outcome) -> Plan | None:
-    if broken_limit(problem, *(waypoints := _waypoints(outcome))) is not None:
+    """The plan for a path, or None if the exact check finds a limit broken."""
+    waypoints = _waypoints(outcome)
+    if broken_limit(problem, *waypoints):
         return None
     plan = powered_plan(problem, *waypoints)
     if not outcome.trouble:
@@ -221,38 +265,44 @@ def _checked_plan(problem: Problem, outcome: Outcome) -> Plan | None:
     return replace(plan, warning=warning, fallback=Fallback.UNFINISHED_PATH)
 
 
-def _has_time_to_spare(problem: Problem) -> bool:
-    """Whether a better path than the shortest might have been found. The last slot's worth of
-    slack is of no use to anyone."""
-    return problem.slots_left > 1 and (
-        route_with_slack(replace(problem, first_slot=problem.first_slot + 1)) is not None
-    )
+def _fallback(problem: Problem) -> Plan:
+    """The shortest way. It counts as a fallback only if a better path might have been found."""
+    plan = direct_plan(problem, every_slot=False)
+    if plan.warning or problem.slots_left <= 1:
+        return plan
+    # The last slot's worth of slack is of no use to anyone.
+    if route_with_slack(replace(problem, first_slot=problem.first_slot + 1)) is None:
+        return plan
+    return replace(plan, warning=FELL_BACK, fallback=Fallback.SHORTEST_WAY)
 
 
-def _eased_if_time_allows(problem: Problem, last: Outcome | None) -> Problem:
-    """Easing into the goal must never be what makes a plan late. It is cut by no more than that
+def _with_deceleration_that_fits(problem: Problem, last: Outcome | None) -> Problem:
+    """The final deceleration must never be what makes a plan late. It is cut by no more than that
     takes, since the path would spend whatever time was left over."""
-    before_s = 0.0 if last is None else last.iterate.grid.problem.easing_s
-    low_s, high_s = min(before_s, problem.easing_s), problem.easing_s
-    if low_s == high_s or route_with_slack(problem) is not None:
+
+    def fits(deceleration_s: float) -> bool:
+        return route_with_slack(replace(problem, final_deceleration_s=deceleration_s)) is not None
+
+    wanted_s = problem.final_deceleration_s
+    last_s = 0.0 if last is None else last.iterate.grid.problem.final_deceleration_s
+    if wanted_s <= last_s or fits(wanted_s):
         return problem
-    if route_with_slack(replace(problem, easing_s=low_s)) is not None:
-        for _ in range(8):
-            middle_s = (low_s + high_s) / 2
-            fits = route_with_slack(replace(problem, easing_s=middle_s)) is not None
-            low_s, high_s = (middle_s, high_s) if fits else (low_s, middle_s)
-    return replace(problem, easing_s=low_s)
+    if fits(last_s):
+        last_s, _ = bisected(fits, safe=last_s, unsafe=wanted_s, halvings=8)
+    return replace(problem, final_deceleration_s=last_s)
 
 
 def _with_last_goal(problem: Problem, last: Outcome) -> Problem | None:
-    """If the goal has moved by far less than its tolerance. A path with no time to spare is not
-    worth giving up for that."""
-    scenario, goal_m = problem.scenario, complex(last.iterate.xy_m[-1])
-    if not 0 < abs(goal_m - scenario.mission.goal_m) <= scenario.mission.goal_tolerance_m / 4:
+    """The problem with the last path's goal, if the goal has moved by far less than its tolerance.
+    A path with no time to spare is not worth giving up for that."""
+    scenario = problem.scenario
+    last_goal_m = complex(last.iterate.xy_m[-1])
+    moved_m = abs(last_goal_m - scenario.mission.goal_m)
+    if not 0 < moved_m <= scenario.mission.goal_tolerance_m / 4:
         return None
-    mission = replace(scenario.mission, goal_m=goal_m)
+    mission = replace(scenario.mission, goal_m=last_goal_m)
     return replace(problem, scenario=replace(scenario, mission=mission))
 
 
-def _beats(rival: Outcome, incumbent: Outcome) -> bool:
-    return rival.iterate.nats > (1 + _SWITCH_GAIN) * incumbent.iterate.nats
+def _beats(candidate: Outcome, incumbent: Outcome) -> bool:
+    return candidate.iterate.nats > (1 + _SWITCH_GAIN) * incumbent.iterate.nats

@@ -2,30 +2,50 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..model.airspace import Airspace
 from ..model.arrays import Points, distances_along
+from ..model.kinematics import travel_time_s
 from ..model.routes import shortest_route
 from .grid import Grid
+from .iterate import Iterate
+from .polyline import PolylineGrid
 from .problem import Problem
 from .sca import Outcome, Sca
 from .seeds import Route, promising_routes
-from .spline import SplineGrid, grid_for
-from .step import Iterate
+from .spline import SplineGrid
 from .stop_and_go import stop_and_go
 
+# A search has this many steps, and more among obstacles.
 COARSE_STEPS = 30
+_STEPS_AMONG_WALLS = 50
+_MOST_STEPS_AMONG_ZONES = 60
+_MAX_ITERATIONS = 25
 # With less spare path length than this share, the shortest route is the only one.
 MIN_SLACK = 1e-5
-# Of the best so far: a seed that is worth less is not tried. The second is for one that makes for
-# the same spot, which has less to gain.
-_HOPELESS_SHARE, _HOPELESS_DETOUR_SHARE = 0.95, 0.99
-_SPLINE_TOLERANCE = 3e-3
-# A way may take this many times as long as its seed, which turns at full speed.
-_DAWDLING = 1.3
+# A seed is not tried if it is worth less than this share of the best so far. The second is for a
+# seed that makes for the same spot, which has less to gain.
+_HOPELESS_SHARE = 0.95
+_HOPELESS_DETOUR_SHARE = 0.99
+# A way may be this many times as long as its seed, which turns at full speed.
+_WAY_FACTOR = 1.3
 # A mission that waits for less than this share of its time has even steps.
 _WAITING_SHARE = 0.5
+_MAX_CONTENDERS = 2
+
+
+class Seed(NamedTuple):
+    """A route, and the path along it that the SCA starts from."""
+
+    route: Route
+    path: Iterate
+
+
+def grid_kind(problem: Problem) -> type[Grid]:
+    return SplineGrid if problem.scenario.vehicle.has_accel_limit else PolylineGrid
 
 
 def route_with_slack(problem: Problem) -> Points | None:
@@ -38,96 +58,114 @@ def route_with_slack(problem: Problem) -> Points | None:
 
 
 def coarse_grid(problem: Problem) -> Grid:
-    grid = grid_for(problem).even(problem, COARSE_STEPS)
+    grid = grid_kind(problem).even(problem, COARSE_STEPS)
     steps = _steps_for(problem, grid.reach_m[-1])
     return grid.refined(steps) if steps > COARSE_STEPS else grid
 
 
-def seed_paths(
-    sca: Sca, grid: Grid, incumbent: Iterate | None = None
-) -> list[tuple[Route, Iterate]]:
-    """Each promising route but the incumbent's, with a start; none without spare time."""
+def seeds(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list[Seed]:
+    """One for each promising route but the incumbent's. There are none without spare time."""
+    problem = grid.problem
+    shortest_m = route_with_slack(problem)
+    if shortest_m is None:
+        return []
     known = None
     if incumbent is not None and incumbent.feasible:
         known = Route(incumbent.xy_m, int(incumbent.utility.argmax()))
-    if (shortest_m := route_with_slack(grid.problem)) is None:
-        return []
     routes = promising_routes(grid, shortest_m, known)
-    problem, level = grid.problem, []
-    if problem.scenario.band is not None and known is None and not problem.start_rise_m:
-        level = promising_routes(_levelled(grid), shortest_m)[:1]
-    grid = _waiting_grid(problem, routes + level) or grid
-    starts = [(route, sca.start(grid, route.on(grid))) for route in routes]
-    return starts + [(route, _level_start(sca, grid, route)) for route in level]
+    level_routes = []
+    if not problem.band.is_level and known is None and not problem.start_rise_m:
+        level_routes = promising_routes(_held_level(grid), shortest_m)[:1]
+    grid = _waiting_grid(problem, routes + level_routes) or grid
+    found = [Seed(route, sca.start(grid, route.on(grid))) for route in routes]
+    return found + [Seed(route, _best_level_path(sca, grid, route)) for route in level_routes]
 
 
-def _levelled(grid: Grid) -> Grid:
+def _held_level(grid: Grid) -> Grid:
+    """The same grid, for a problem whose band has no width."""
     problem = grid.problem
-    return type(grid)(replace(problem, scenario=replace(problem.scenario, band=None)), grid.slots)
+    altitude_m = problem.scenario.mission.altitude_m
+    band = replace(problem.band, floor_m=altitude_m, ceiling_m=altitude_m, area=Airspace())
+    return type(grid)(replace(problem, scenario=replace(problem.scenario, band=band)), grid.slots)
 
 
-def _level_start(sca: Sca, grid: Grid, route: Route) -> Iterate:
+def _best_level_path(sca: Sca, grid: Grid, route: Route) -> Iterate:
     """The best path at the altitude. Its spot may be one that no other height leads to, such as
     one just outside the descent area."""
-    flat = _levelled(grid)
-    best = sca.improve(sca.start(flat, route.on(flat)), None, 25, _SPLINE_TOLERANCE).iterate
-    altitude_m = np.full(len(grid.slots), grid.problem.scenario.mission.altitude_m)
-    return sca.start(grid, best.xy_m, altitude_m)
+    level = _held_level(grid)
+    start = sca.start(level, route.on(level))
+    best = sca.improve(start, None, _MAX_ITERATIONS, grid.policy.tolerance).iterate
+    return sca.start(grid, best.xy_m, best.z_m)
 
 
 def _waiting_grid(problem: Problem, routes: list[Route]) -> Grid | None:
-    """For a mission with much time to spare: its nodes are where these routes are under way."""
-    scenario, vehicle = problem.scenario, problem.scenario.vehicle
-    ramps_s = 2 * vehicle.max_speed_mps / (vehicle.max_accel_mps2 or math.inf) + problem.easing_s
-    if (band := scenario.band) is not None:
-        ramps_s += (band.ceiling_m - band.floor_m) / min(band.max_climb_mps, band.max_descent_mps)
-    ways_m = np.array([route.ways_m for route in routes]).reshape(-1, 2).max(0, initial=0.0)
-    ways_s = _DAWDLING * (ways_m + scenario.mission.altitude_m) / vehicle.max_speed_mps + ramps_s
-    out, back = np.ceil(ways_s / scenario.mission.slot_s).astype(int).tolist()
+    """A grid for a mission with much time to spare, whose nodes are where these routes are under
+    way. None for any other mission."""
+    scenario = problem.scenario
+    vehicle = scenario.vehicle
+    band = scenario.band
+    vertical_s = band.width_m / min(band.max_climb_mps, band.max_descent_mps)
+
+    def slots_for(way_m: float) -> int:
+        length_m = _WAY_FACTOR * (way_m + scenario.mission.altitude_m)
+        time_s = travel_time_s(length_m, vehicle.max_speed_mps, vehicle.max_accel_mps2, stops=2)
+        time_s += problem.final_deceleration_s + vertical_s
+        return math.ceil(time_s / scenario.mission.slot_s)
+
+    out = slots_for(max((route.way_out_m for route in routes), default=0.0))
+    back = slots_for(max((route.way_back_m for route in routes), default=0.0))
     if out + back > (1 - _WAITING_SHARE) * problem.slots_left:
         return None
     steps = _steps_for(problem, (out + back) * scenario.step_m)
-    return grid_for(problem).waiting(problem, steps, out, back)
+    return grid_kind(problem).waiting(problem, steps, out, back)
 
 
 def _steps_for(problem: Problem, length_m: float) -> int:
     """Steps longer than a zone is wide could not follow a way between zones."""
     if problem.airspace.walled:
-        return 2 * COARSE_STEPS - 10
-    radius_m = max(min((zone.radius_m for zone in problem.airspace.zones), default=math.inf), 1.0)
-    return min(max(math.ceil(length_m / (2 * radius_m)), COARSE_STEPS), 2 * COARSE_STEPS)
+        return _STEPS_AMONG_WALLS
+    radius_m = min((zone.radius_m for zone in problem.airspace.zones), default=math.inf)
+    steps = math.ceil(length_m / (2 * max(radius_m, 1.0)))
+    return min(max(steps, COARSE_STEPS), _MOST_STEPS_AMONG_ZONES)
 
 
 def is_hopeless(seed: Iterate, found: Iterate) -> bool:
-    """A seed flies as if it could turn at once, so under an acceleration limit it flatters its
-    route, and one that is still far behind cannot catch up."""
-    if not (isinstance(seed.grid, SplineGrid) and found.feasible):
+    """Whether a seed is too far behind a path that has been found to be worth dear steps.
+
+    A seed flies as if it could turn at once, so under an acceleration limit it flatters its route.
+    """
+    if not (seed.grid.policy.steps_are_dear and found.feasible):
         return False
-    return seed.nats < _HOPELESS_SHARE * found.nats or (
-        seed.nats < _HOPELESS_DETOUR_SHARE * found.nats
-        and abs(seed.peak_m - found.peak_m) < 2 * found.unit_m
-    )
+    if seed.nats >= _HOPELESS_DETOUR_SHARE * found.nats:
+        return False
+    has_same_spot = abs(seed.peak_m - found.peak_m) < 2 * found.grid.unit_m
+    return has_same_spot or seed.nats < _HOPELESS_SHARE * found.nats
 
 
 def local_optima(sca: Sca, grid: Grid, incumbent: Iterate | None = None) -> list[Outcome]:
+    """The outcome of the SCA from each seed that has a chance."""
     outcomes: list[Outcome] = []
 
-    def improved(start: Iterate) -> Outcome:
-        if not isinstance(grid, SplineGrid):
-            return sca.improve(start, None, 25, 3e-4)
-        # Its steps are dear, and a finer grid will finish the best of them.
-        rival_nats = max((o.iterate.nats for o in outcomes if o.iterate.feasible), default=0.0)
-        return sca.improve(start, None, 25, _SPLINE_TOLERANCE, rival_nats)
+    def improve(start: Iterate) -> Outcome:
+        nats_to_beat = 0.0
+        if grid.policy.steps_are_dear:
+            legal = (outcome.iterate for outcome in outcomes if outcome.iterate.feasible)
+            nats_to_beat = max((path.nats for path in legal), default=0.0)
+        outcome = sca.improve(start, None, _MAX_ITERATIONS, grid.policy.tolerance, nats_to_beat)
+        outcomes.append(outcome)
+        return outcome
 
-    for route, start in seed_paths(sca, grid, incumbent):
+    for seed in seeds(sca, grid, incumbent):
         if sca.out_of_time and any(outcome.iterate.feasible for outcome in outcomes):
             break
-        if any(is_hopeless(start, outcome.iterate) for outcome in outcomes):
+        if any(is_hopeless(seed.path, outcome.iterate) for outcome in outcomes):
             continue
-        outcomes.append(found := improved(start))
-        is_lost = not (found.iterate.feasible or found.is_outdone)
-        if is_lost and (legal := stop_and_go(grid.problem, route)) is not None:
-            outcomes.append(improved(sca.start(legal.grid, legal.xy_m)))
+        found = improve(seed.path)
+        if found.iterate.feasible or found.is_outdone:
+            continue
+        legal = stop_and_go(type(grid), grid.problem, seed.route)
+        if legal is not None:
+            improve(sca.start(legal.grid, legal.xy_m))
     return outcomes
 
 
@@ -140,21 +178,22 @@ def contenders(outcomes: list[Outcome]) -> list[Outcome]:
     if len(outcomes) == 1:  # ranking would work out its worth, which nothing else needs
         return outcomes
     ranked = sorted(outcomes, key=lambda outcome: -outcome.iterate.nats)
-    feasible = [outcome for outcome in ranked if outcome.iterate.feasible]
-    if not feasible:
+    best = next((outcome for outcome in ranked if outcome.iterate.feasible), None)
+    if best is None:
         return ranked
-    # A spline on a coarse grid is nearer to its optimum than a polygon is.
-    share = 0.998 if isinstance(feasible[0].iterate.grid, SplineGrid) else 0.995
+    least_nats = best.iterate.grid.policy.contender_share * best.iterate.nats
     kept: list[Outcome] = []
     for outcome in ranked:
-        close = outcome.iterate.nats >= share * feasible[0].iterate.nats
-        novel = close and all(_differ(outcome.iterate, other.iterate) for other in kept)
-        if outcome is feasible[0] or (novel and len(kept) < 2):
+        has_a_chance = len(kept) < _MAX_CONTENDERS and outcome.iterate.nats >= least_nats
+        if outcome is best or (has_a_chance and _differs_from_all(outcome.iterate, kept)):
             kept.append(outcome)
     return kept
 
 
-def _differ(one: Iterate, other: Iterate) -> bool:
-    slots = one.grid.slots
-    apart_m = one.grid.waypoints_m(one.xy_m) - other.grid.positions_m(other.xy_m, slots)
-    return bool(np.abs(apart_m).max() > one.unit_m)
+def _differs_from_all(path: Iterate, others: list[Outcome]) -> bool:
+    waypoints_m = path.grid.waypoints_m(path.xy_m)
+    for other in (outcome.iterate for outcome in others):
+        apart_m = np.abs(waypoints_m - other.grid.positions_m(other.xy_m, path.grid.slots))
+        if apart_m.max() <= path.grid.unit_m:
+            return False
+    return True

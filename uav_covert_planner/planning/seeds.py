@@ -6,281 +6,235 @@ the start and the goal under that cost give a good path through every point of a
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
-from ..model.arrays import Indices, Points, Reals, distances_along, unit
+from ..model.arrays import Flags, Indices, Points, Reals, distances_along, unit
+from ..model.kinematics import braking_distance_m
 from ..model.regions import Polygon
 from ..model.routes import shortest_route
 from .grid import Grid
-from .power.water_filling import Prices
+from .power.budgets import Prices
 from .problem import Problem
 from .rate_field import RateField
+from .roadmap import GOAL, START, Roadmap, build_roadmap
 from .vertical import heights
+from .walks import detours, stacked, through_each_point, waits_at, ways_to
+
+# Each point is tried at this many heights, besides the altitude.
+_HEIGHTS = 3
 
 
 @dataclass(frozen=True)
 class Route:
+    """A way from the start to the goal that is flown at full speed, with one wait."""
+
     corners_m: Points
     wait_at: int  # the corner at which the spare time is spent
 
     @property
-    def ways_m(self) -> tuple[float, float]:
-        """To the wait, and from it."""
-        along_m = distances_along(self.corners_m)
-        return along_m[self.wait_at], along_m[-1] - along_m[self.wait_at]
+    def way_out_m(self) -> float:
+        """The length up to the wait."""
+        return float(distances_along(self.corners_m)[self.wait_at])
+
+    @property
+    def way_back_m(self) -> float:
+        return float(distances_along(self.corners_m)[-1]) - self.way_out_m
 
     def on(self, grid: Grid) -> Points:
+        """Its nodes on a grid."""
         along_m = distances_along(self.corners_m)
         spare_m = max(grid.reach_m[-1] - along_m[-1], 0.0)
-        progress_m = np.minimum(
-            grid.reach_m, np.maximum(along_m[self.wait_at], grid.reach_m - spare_m)
-        )
+        progress_m = np.clip(along_m[self.wait_at], grid.reach_m - spare_m, grid.reach_m)
         xy_m: Points = np.interp(progress_m, along_m, self.corners_m)
-        xy_m[0], xy_m[-1] = self.corners_m[0], self.corners_m[-1]
+        xy_m[0] = self.corners_m[0]
+        xy_m[-1] = self.corners_m[-1]
         return xy_m
 
 
-class _Roadmap(NamedTuple):
-    points_m: Points
-    utility: Reals
-    turns_m: Reals
+class _Effort(NamedTuple):
+    """How widely to search."""
 
-
-@dataclass(frozen=True)
-class _Effort:
     points: int
     time_values: tuple[float, ...]  # above the best utility, in shares of the utility's range
     seeds: int
-    margin: float  # seeds estimated this much worse than the best are still tried
+    margin: float  # seeds that are estimated this much worse than the best are still tried
     detour_margin: float = 0.0  # the same for other ways to and from the best spot
 
 
-_QUICK = _Effort(96, (0.1,), 2, 0.015)
-_THOROUGH = _Effort(320, (0.02, 0.4, 4.0), 6, 0.08, 0.02)
-_NEIGHBOURS = 18
-# Points around a zone, in its radii, and the most zones that get them.
-_RING, _RINGS = np.exp(2j * np.pi * np.arange(8) / 8) / np.cos(np.pi / 8) * 1.01, 8
+_QUICK = _Effort(points=96, time_values=(0.1,), seeds=2, margin=0.015)
+_THOROUGH = _Effort(320, time_values=(0.02, 0.4, 4.0), seeds=6, margin=0.08, detour_margin=0.02)
 
 
 def promising_routes(grid: Grid, shortest_m: Points, known: Route | None = None) -> list[Route]:
     """Routes that fit the time and differ from each other and from `known`, the best first."""
     problem = grid.problem
     effort = _QUICK if problem.is_simple else _THOROUGH
-    budget_m = float(grid.reach_m[-1])
+    reach_m = float(grid.reach_m[-1])
     past_bob = _by_way_of_bob(problem)
-    plain = _toward_bob(problem, past_bob, shortest_m, budget_m)
-    prices = RateField(problem, plain.on(grid), grid.ahead_s).allocate(grid.weights).prices
-    # Between walls, the roadmap's own points may miss the way to Bob.
-    ways_m = [shortest_m, *([past_bob.corners_m] if past_bob and problem.airspace.walled else [])]
-    points_m, tails, heads = _roadmap(problem, ways_m, budget_m, effort.points)
-    utility = _utility(problem, points_m, prices)
-    length_m = np.abs(points_m[heads] - points_m[tails])
-    mean_utility = (utility[heads] + utility[tails]) / 2
-    starts = np.searchsorted(tails, np.arange(len(points_m) + 1))
+    plain = _toward_bob(problem, past_bob, shortest_m, reach_m)
+    z_m = np.full(len(grid.slots), problem.scenario.mission.altitude_m)
+    prices = RateField(problem, plain.on(grid), z_m, grid.ahead_s).allocate(grid.weights).prices
 
-    graph = sparse.csr_matrix((length_m, heads, starts), (len(points_m),) * 2)
-
-    def ways_to(roots: list[int], time_value: float) -> Indices:
-        cost = utility.max() + time_value * (utility.max() - utility.min()) - mean_utility
-        graph.data = (length_m + 1e-9) * (cost / (cost.max() + 1e-200) + 1e-9)
-        return _ways_to(graph, roots)
-
-    to_ends = [ways_to([0, 1], time_value) for time_value in effort.time_values]
-    walks = _aligned([_through_each(*pair) for pair in to_ends])
-    roadmap = _Roadmap(points_m, utility, _turns_m(problem, points_m))
-    ranked = _ranked(roadmap, walks, budget_m, effort.margin)
-    if effort.detour_margin and len(ranked):
-        to_spot = ways_to([ranked[0, ranked.shape[1] // 2]], effort.time_values[0])
-        detours = _aligned([ranked[:1], *_detours(*to_ends[0], *to_spot)])
-        detours = _ranked(roadmap, detours, budget_m, effort.detour_margin)
-        ranked = _ranked(roadmap, _aligned([ranked, detours]), budget_m, effort.margin)
-    far_m = 0.25 * np.abs(points_m[-1] - points_m[-effort.points :]).max()
-    routes = _distinct(problem, points_m, utility, ranked, far_m, known)[: effort.seeds]
-    # The roadmap can miss a narrow way, which the plain route then supplies.
-    return routes if known or (routes and effort is _QUICK) else [*routes, plain]
+    ways_m = [shortest_m]
+    if past_bob and problem.airspace.walled:  # between walls, the roadmap may miss the way to Bob
+        ways_m.append(past_bob.corners_m)
+    roadmap = build_roadmap(problem, ways_m, reach_m, effort.points)
+    search = _WalkSearch(problem, roadmap, prices, reach_m)
+    routes = search.distinct_routes(search.best_walks(effort), known)[: effort.seeds]
+    if known or (routes and effort is _QUICK):
+        return routes
+    return [
+        *routes,
+        plain,
+    ]  # the roadmap can miss a narrow way, which the plain route then supplies
 
 
 def _by_way_of_bob(problem: Problem) -> Route | None:
     """The shortest way past him, however long. Among round zones the roadmap finds it unaided."""
-    airspace, goal_m = problem.airspace, problem.scenario.mission.goal_m
+    airspace = problem.airspace
     if airspace.zones and not airspace.walled:
         return None
     spot_m = airspace.nearest_legal(problem.estimates[0].position_m)
-    out_m, back_m = (shortest_route(airspace, spot_m, end_m) for end_m in (problem.start_m, goal_m))
-    if out_m is None or back_m is None:
+    to_start_m = shortest_route(airspace, spot_m, problem.start_m)
+    to_goal_m = shortest_route(airspace, spot_m, problem.scenario.mission.goal_m)
+    if to_start_m is None or to_goal_m is None:
         return None
-    return Route(np.concatenate((out_m[::-1], back_m[1:])), len(out_m) - 1)
+    return Route(np.concatenate((to_start_m[::-1], to_goal_m[1:])), len(to_start_m) - 1)
 
 
 def _toward_bob(
-    problem: Problem, past_bob: Route | None, shortest_m: Points, budget_m: float
+    problem: Problem, past_bob: Route | None, shortest_m: Points, reach_m: float
 ) -> Route:
-    """Past Bob if that fits the time, else the shortest way, waiting nearest to him."""
-    if past_bob is not None and distances_along(past_bob.corners_m)[-1] <= budget_m:
+    """The way past Bob if that fits the time, or else the shortest way, waiting nearest to him."""
+    if past_bob is not None and distances_along(past_bob.corners_m)[-1] <= reach_m:
         return past_bob
-    bob_m = problem.estimates[0].position_m
     along_m = distances_along(shortest_m)
-    corners_m = np.interp(np.union1d(along_m, np.linspace(0, along_m[-1], 16)), along_m, shortest_m)
-    return Route(corners_m, int(np.abs(corners_m - bob_m).argmin()))
+    stops_m = np.union1d(along_m, np.linspace(0, along_m[-1], 16))
+    corners_m = np.interp(stops_m, along_m, shortest_m)
+    return Route(corners_m, int(np.abs(corners_m - problem.estimates[0].position_m).argmin()))
 
 
-@lru_cache(maxsize=2)
-def _sunflower(count: int) -> tuple[Points, Indices]:
-    """Evenly spread points of the unit disc, with no mirror symmetry, and their neighbours."""
-    index = np.arange(count)
-    points = np.sqrt((index + 0.5) / count) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index + 0.3j)
-    order = np.abs(points[:, None] - points).argpartition(_NEIGHBOURS, axis=1)
-    return points, order[:, : _NEIGHBOURS + 1]
+class _WalkSearch:
+    """Finds and ranks walks on a roadmap, by the utility of its points at fixed prices."""
 
+    def __init__(self, problem: Problem, roadmap: Roadmap, prices: Prices, reach_m: float) -> None:
+        self._problem = problem
+        self._roadmap = roadmap
+        self._points_m = roadmap.points_m
+        self._reach_m = reach_m
+        self._utility = _utility(problem, roadmap.points_m, prices)
+        self._turn_losses_m = _turn_losses_m(problem, roadmap.points_m)
+        self._lengths_m = np.abs(self._points_m[roadmap.heads] - self._points_m[roadmap.tails])
+        self._edge_utility = (self._utility[roadmap.heads] + self._utility[roadmap.tails]) / 2
+        points = len(self._points_m)
+        row_starts = np.searchsorted(roadmap.tails, np.arange(points + 1))
+        self._graph = sparse.csr_matrix((self._lengths_m, roadmap.heads, row_starts), (points,) * 2)
 
-def _roadmap(
-    problem: Problem, ways_m: list[Points], budget_m: float, count: int
-) -> tuple[Points, Indices, Indices]:
-    """Points (the start, the goal, then the rest) and the legal edges, sorted by their tails.
+    def best_walks(self, effort: _Effort) -> Indices:
+        """Those that are worth nearly the most, the best first."""
+        to_ends = [self._ways_to([START, GOAL], time_value) for time_value in effort.time_values]
+        walks = stacked([through_each_point(*pair) for pair in to_ends])
+        walks = self._ranked(walks, effort.margin)
+        if not (effort.detour_margin and len(walks)):
+            return walks
+        best_spot = walks[0, waits_at(walks)]
+        (to_spot,) = self._ways_to([best_spot], effort.time_values[0])
+        to_start, to_goal = to_ends[0]
+        others = stacked([walks[:1], *detours(to_start, to_goal, to_spot)])
+        others = self._ranked(others, effort.detour_margin)
+        return self._ranked(stacked([walks, others]), effort.margin)
 
-    `ways_m` are known routes, the shortest first, which it will contain.
-    """
-    start_m, goal_m, airspace = ways_m[0][0], ways_m[0][-1], problem.airspace
-    bob = problem.estimates[0]
-    bobs_m = np.array(
-        [bob.position_m, bob.after(problem.scenario.mission.slot_s * problem.slots_left).position_m]
-    )
-    detour_m = max(
-        (np.abs(bobs_m - start_m) + np.abs(bobs_m - goal_m)).max(),
-        *(distances_along(way_m)[-1] for way_m in ways_m),
-    )
-    # The ellipse that can be reached, or in a long mission the part of it that matters.
-    major_m = min(budget_m, 1.5 * detour_m + 8 * problem.scenario.mission.altitude_m) / 2
-    minor_m = np.sqrt(max(major_m**2 - abs(goal_m - start_m) ** 2 / 4, 1e-12 * major_m**2))
-    centre_m, heading = (start_m + goal_m) / 2, unit(goal_m - start_m)
-    disc, neighbours = _sunflower(count)
-    # Ways hug zones, and the best spot for a Bob inside one is on its edge.
-    zones = np.array([(zone.center_m, zone.radius_m) for zone in airspace.zones]).reshape(-1, 2)
-    rings_m = (zones[:_RINGS, :1] + zones[:_RINGS, 1:] * _RING).ravel() if airspace.zones else []
-    spots_m = [airspace.nearest_legal(at_m) for at_m in np.unique(bobs_m).tolist()]
-    if (band := problem.scenario.band) is not None and not band.area.is_open:
-        spots_m += [band.area.inflated(1.0).nearest_legal(spots_m[0])]
-    bends_m = (way_m[1:-1] for way_m in ways_m)
-    extra_m = np.concatenate(([start_m, goal_m], *bends_m, spots_m, rings_m))
-    points_m = np.concatenate(
-        (extra_m, centre_m + heading * (major_m * disc.real + 1j * minor_m * disc.imag))
-    )
+    def _ways_to(self, roots: list[int], time_value: float) -> Indices:
+        best = self._utility.max()
+        cost_pm = best + time_value * (best - self._utility.min()) - self._edge_utility
+        # The small terms keep an edge that costs nothing in the graph.
+        self._graph.data = (self._lengths_m + 1e-9) * (cost_pm / (cost_pm.max() + 1e-200) + 1e-9)
+        return ways_to(self._graph, roots)
 
-    # Nearness counts in the unit disc, so that edges run along a thin ellipse, not across it.
-    extra = (extra_m - centre_m) / heading
-    places = np.concatenate((extra.real / major_m + 1j * extra.imag / minor_m, disc))
-    near = np.abs(places[: len(extra), None] - places).argpartition(_NEIGHBOURS, axis=1)
-    linked = np.zeros((len(points_m),) * 2, bool)
-    linked[
-        np.arange(len(points_m))[:, None],
-        np.vstack((near[:, : _NEIGHBOURS + 1], neighbours + len(extra))),
-    ] = True
-    first = 2
-    for bends in (len(way_m) - 2 for way_m in ways_m if len(way_m) > 2):
-        chain, first = [0, *range(first, first + bends), 1], first + bends
-        linked[chain[:-1], chain[1:]] = True
-    linked |= linked.T
-    tails, heads = np.divmod(np.flatnonzero(linked), len(linked))
-    if airspace.is_open:
-        return points_m, tails, heads
-    # Between two legal points, an edge is as legal as its reverse.
-    is_legal = airspace.allows(points_m, points_m)
-    tried = is_legal[tails] & is_legal[heads]
-    low, high = (ends[tried & (tails <= heads)] for ends in (tails, heads))
-    linked[low, high] = linked[high, low] = airspace.allows(points_m[low], points_m[high])
-    legal = tried & linked[tails, heads]
-    return points_m, tails[legal], heads[legal]
+    def _ranked(self, walks: Indices, margin: float) -> Indices:
+        """The walks that fit the time and are within a margin of the best, the best first."""
+        corners_m = self._points_m.take(walks)
+        utility = self._utility.take(walks)
+        lengths_m = np.abs(corners_m[:, 1:] - corners_m[:, :-1])
+        worth = (lengths_m * (utility[:, 1:] + utility[:, :-1])).sum(1) / 2
+        spots = walks[:, waits_at(walks)]
+        spare_m = self._reach_m - lengths_m.sum(1)
+        # A walk with no time for its turn will fall short of its spot.
+        short_m = np.maximum(self._turn_losses_m[spots] - spare_m, 0.0)
+        worth += (spare_m - short_m / 2) * self._utility[spots]
+        kept = np.flatnonzero(spare_m >= 0)
+        kept = kept[worth[kept] >= (1 - margin) * worth[kept].max(initial=0.0)]
+        ranked: Indices = walks[kept[np.argsort(-worth[kept], kind="stable")]]
+        return ranked
+
+    def distinct_routes(self, walks: Indices, known: Route | None) -> list[Route]:
+        """The best of each family of walks, but for the family of `known`.
+
+        Two walks are of different families if they pass a warden or a zone on different sides, or
+        if their best points lie far apart or have an obstacle between them.
+        """
+        airspace = self._problem.airspace
+        posts_m = _posts_m(self._problem)
+        windings_rad = _windings_rad(np.angle(self._points_m - posts_m)[:, walks], waits_at(walks))
+        peaks = walks[np.arange(len(walks)), self._utility[walks].argmax(1)]
+        peaks_m = self._points_m[peaks]
+
+        def differ_from(other_windings_rad: Reals, other_peak_m: complex) -> Flags:
+            differs: Flags = (np.abs(windings_rad - other_windings_rad) > 1.5 * np.pi).any(1)
+            differs |= np.abs(peaks_m - other_peak_m) > self._roadmap.radius_m / 2
+            if airspace.has_obstacles:
+                differs |= ~airspace.allows(np.array([other_peak_m]), peaks_m)
+            return differs
+
+        is_left = np.ones(len(walks), bool)
+        if known is not None:
+            known_rad = _windings_rad(np.angle(known.corners_m - posts_m), known.wait_at)
+            is_left = differ_from(known_rad, known.corners_m[known.wait_at])
+        routes = []
+        while is_left.any():
+            best = int(is_left.argmax())
+            routes.append(Route(self._points_m[walks[best]], waits_at(walks)))
+            is_left &= differ_from(windings_rad[best], peaks_m[best])
+        return routes
 
 
 def _utility(problem: Problem, points_m: Points, prices: Prices) -> Reals:
-    """Each point's utility at about the time when the vehicle would pass it."""
-    out_m, back_m = np.abs(points_m - points_m[0]), np.abs(points_m - points_m[1])
-    slots = problem.first_slot + problem.slots_left * (out_m + 1e-9) / (out_m + back_m + 2e-9)
-    if problem.scenario.band is None:
-        return RateField(problem, points_m, problem.ahead_s(slots)).utility(prices)
-    # At the best of the heights that are allowed there.
-    inside = problem.descent_area.allows(points_m, points_m)
-    floors_m = np.where(inside, 0.0, problem.scenario.mission.altitude_m)
-    z_m = np.maximum(heights.worth_trying_m(problem, 3)[:, None], floors_m)
-    points_m, ahead_s = np.tile(points_m, len(z_m)), np.tile(problem.ahead_s(slots), len(z_m))
-    utility = RateField(problem, points_m, ahead_s, z_m.ravel()).utility(prices)
-    best: Reals = utility.reshape(z_m.shape).max(0)
+    """Each point's utility at about the time when the vehicle would pass it, and at the best of the
+    heights that are allowed there."""
+    from_start_m = np.abs(points_m - points_m[START]) + 1e-9
+    to_goal_m = np.abs(points_m - points_m[GOAL]) + 1e-9
+    slots = problem.first_slot + problem.slots_left * from_start_m / (from_start_m + to_goal_m)
+    may_be_low = problem.descent_area.allows(points_m, points_m)
+    floors_m = np.where(may_be_low, 0.0, problem.scenario.mission.altitude_m)
+    z_m = np.maximum(heights.worth_trying_m(problem, _HEIGHTS)[:, None], floors_m)
+    ahead_s = np.tile(problem.ahead_s(slots), len(z_m))
+    field = RateField(problem, np.tile(points_m, len(z_m)), z_m.ravel(), ahead_s)
+    best: Reals = field.utility(prices).reshape(z_m.shape).max(0)
     return best
 
 
-def _ways_to(graph: sparse.csr_matrix, roots: list[int]) -> Indices:
-    """Shaped (roots, points, steps): each point's way to each root, which repeats to fill the row.
-    A row ends in -1 if there is no way."""
-    # The index -1 leads to a last column, which holds -1 again.
-    onward = np.full((len(roots), graph.shape[0] + 1), -1)
-    onward[:, :-1] = np.maximum(dijkstra(graph, indices=roots, return_predecessors=True)[1], -1)
-    each = np.arange(len(roots))
-    onward[each, roots] = roots
-    steps = [np.zeros_like(onward) + np.arange(onward.shape[1])]
-    first = (each * onward.shape[1])[:, None]
-    while np.count_nonzero((following := onward.take(steps[-1] + first)) != steps[-1]):
-        steps.append(following)
-    return np.array(steps).transpose(1, 2, 0)[:, :-1]
-
-
-def _joined(out: Indices, back: Indices) -> Indices:
-    """Walks with the point that both halves begin at in their middle column."""
-    width = max(out.shape[1], back.shape[1])
-    out, back = (half[:, np.minimum(np.arange(width), half.shape[1] - 1)] for half in (out, back))
-    return np.concatenate((out[:, :0:-1], back), 1)
-
-
-def _through_each(to_start: Indices, to_goal: Indices) -> Indices:
-    """For each point with a way to both, a walk from the start through it to the goal."""
-    via = (to_start[:, -1] >= 0) & (to_goal[:, -1] >= 0)
-    return _joined(to_start[via], to_goal[via])
-
-
-def _detours(to_start: Indices, to_goal: Indices, to_spot: Indices) -> list[Indices]:
-    """Walks that all wait at one spot, and pass each other point on the way there or back."""
-    via = to_spot[:, -1] >= 0
-    from_spot = to_spot[via, ::-1]
-    out, back = (ways[from_spot[:, 0]] for ways in (to_start, to_goal))
-    long_out, long_back = (np.concatenate((from_spot, to[via]), 1) for to in (to_start, to_goal))
-    return [_joined(long_out, back), _joined(out, long_back)]
-
-
-def _aligned(walks: list[Indices]) -> Indices:
-    columns = np.arange(max(walk.shape[1] for walk in walks))
-    shifted = (columns - (len(columns) - walk.shape[1]) // 2 for walk in walks)
-    return np.concatenate(
-        [walk.take(at, axis=1, mode="clip") for walk, at in zip(walks, shifted, strict=True)]
-    )
-
-
-def _turns_m(problem: Problem, points_m: Points) -> Reals:
+def _turn_losses_m(problem: Problem, points_m: Points) -> Reals:
     """The length of way that is lost by turning toward the goal at each point."""
-    vehicle, ways_m = problem.scenario.vehicle, points_m - points_m[:2, None]
-    top_m = vehicle.max_speed_mps**2 / (vehicle.max_accel_mps2 or np.inf)
-    turn = np.abs(unit(ways_m).sum(0)) / 2
-    # Near an end the vehicle is slower.
-    lost_m: Reals = turn**2 * np.minimum(top_m, 2 * np.abs(ways_m).min(0))
+    vehicle = problem.scenario.vehicle
+    from_ends_m = points_m - points_m[[START, GOAL], None]
+    # This is 0 for flying straight through, and 1 for turning right back.
+    sharpness = np.abs(unit(from_ends_m).sum(0)) / 2
+    reversal_m = 2 * braking_distance_m(vehicle.max_speed_mps, vehicle.max_accel_mps2)
+    # Near an end the vehicle is slower, and loses less.
+    lost_m: Reals = sharpness**2 * np.minimum(reversal_m, 2 * np.abs(from_ends_m).min(0))
     return lost_m
 
 
-def _ranked(roadmap: _Roadmap, walks: Indices, budget_m: float, margin: float) -> Indices:
-    """The walks that fit and are worth nearly the most, when spare time is spent in the middle."""
-    (points_m, utility, turns_m), spots = roadmap, walks[:, walks.shape[1] // 2]
-    corners_m, worth = points_m.take(walks), utility.take(walks)
-    length_m = np.abs(corners_m[:, 1:] - corners_m[:, :-1])
-    spare_m = budget_m - length_m.sum(1)
-    value = (length_m * (worth[:, 1:] + worth[:, :-1])).sum(1) / 2
-    # A walk with no time for its turn will fall short of its spot.
-    value += (spare_m - np.maximum(turns_m[spots] - spare_m, 0.0) / 2) * utility[spots]
-    kept = np.flatnonzero(spare_m >= 0)
-    kept = kept[value[kept] >= (1 - margin) * value[kept].max(initial=0.0)]
-    ranked: Indices = walks[kept[np.argsort(-value[kept], kind="stable")]]
-    return ranked
+def _posts_m(problem: Problem) -> Points:
+    """A column with a point for each thing that a route can pass on either side."""
+    airspace = problem.airspace
+    posts_m = [warden.position_m for warden in problem.estimates[1:]]
+    posts_m += [zone.center_m for zone in airspace.zones]
+    posts_m += [_point_inside(zone) for zone in airspace.walled if not zone.keep_in]
+    return np.array(posts_m)[:, None]
 
 
 def _point_inside(zone: Polygon) -> complex:
@@ -288,45 +242,9 @@ def _point_inside(zone: Polygon) -> complex:
     return (first_m + second_m) / 2 - 1e-3j * (second_m - first_m)
 
 
-def _distinct(
-    problem: Problem,
-    points_m: Points,
-    utility: Reals,
-    walks: Indices,
-    far_m: float,
-    known: Route | None,
-) -> list[Route]:
-    """Two walks differ if they pass a warden or a zone on different sides, or peak far apart
-    or with an obstacle between their peaks."""
-    posts = [warden.position_m for warden in problem.estimates[1:]]
-    posts += [zone.center_m for zone in problem.airspace.zones]
-    posts += [_point_inside(zone) for zone in problem.airspace.walled if not zone.keep_in]
-    posts_m = np.array(posts)[:, None]
-
-    def swept(bearing: Reals, middle: int) -> Reals:
-        """The angle about each post, before the wait and after it."""
-        turn = np.diff(bearing)
-        turn -= 2 * np.pi * np.rint(turn / (2 * np.pi))
-        return np.concatenate((turn[..., :middle].sum(-1), turn[..., middle:].sum(-1))).T
-
-    angles = swept(np.angle(points_m - posts_m)[:, walks], walks.shape[1] // 2)
-    peak_m = points_m[walks[np.arange(len(walks)), utility[walks].argmax(1)]]
-
-    def unlike(other_angles: Reals, other_peak_m: complex) -> Reals:
-        passes_otherwise = (np.abs(angles - other_angles) > 1.5 * np.pi).any(1)
-        differs: Reals = passes_otherwise | (np.abs(peak_m - other_peak_m) > far_m)
-        if problem.airspace.has_obstacles:
-            differs |= ~problem.airspace.allows(np.array([other_peak_m]), peak_m)
-        return differs
-
-    routes, left = [], np.ones(len(walks), bool)
-    if known is not None:
-        left = unlike(
-            swept(np.angle(known.corners_m - posts_m), known.wait_at),
-            known.corners_m[known.wait_at],
-        )
-    while left.any():
-        best = int(left.argmax())
-        routes.append(Route(points_m[walks[best]], walks.shape[1] // 2))
-        left &= unlike(angles[best], peak_m[best])
-    return routes
+def _windings_rad(bearings_rad: Reals, wait_at: int) -> Reals:
+    """The angle that each walk sweeps about each post before its wait, and then those after it.
+    The bearings have the posts along their first axis, and a walk's corners along their last."""
+    turns_rad = np.diff(bearings_rad)
+    turns_rad -= 2 * np.pi * np.rint(turns_rad / (2 * np.pi))
+    return np.concatenate((turns_rad[..., :wait_at].sum(-1), turns_rad[..., wait_at:].sum(-1))).T

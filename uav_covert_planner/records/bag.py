@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 
 @cache
 def typestore() -> Any:
-    """Every message used here is standard, and laid out alike in all distributions."""
+    """The message types. All that are used here are standard, and are laid out alike in all
+    distributions."""
     return get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -30,6 +31,8 @@ def encoder(frame_id: str) -> Encoder:
 
 
 class Contents(NamedTuple):
+    """What has been read from a bag."""
+
     types: dict[str, str]  # of every topic
     records: list[Record]  # of the wanted types, as CDR in order of record time
     unreadable: dict[str, str]  # the serialisation of each topic that is not in CDR
@@ -40,7 +43,8 @@ def read_bag(path: Path, types: Collection[str]) -> Contents:
     path = path / "bag" if (path / "bag" / "metadata.yaml").exists() else path  # an --out folder
     if not path.exists():
         raise InputError(f"cannot read {path}: no such file or folder")
-    is_ros1, listed = ".bag" in path.suffixes[-2:] and path.is_file(), listing(path)
+    is_ros1 = ".bag" in path.suffixes[-2:] and path.is_file()
+    listed = listing(path)
     if listed.strays:
         strays = ", ".join(listed.strays)
         log.warning("leaving out %s, which the metadata.yaml of %s does not list", strays, path)
@@ -88,7 +92,7 @@ def _read_in_part(
             f"may be truncated; it has {files}" if files else "no bag files"
         )
     elif listed.message_count is None or len(records) < listed.message_count:
-        fault = "is truncated or damaged" + f" ({error})" * (not records)
+        fault = "is truncated or damaged" if records else f"is truncated or damaged ({error})"
     elif set(listed.serialisations.values()) - {"cdr"}:
         fault = ""  # `read_bag` names these topics
     else:
@@ -121,7 +125,8 @@ def deserialise(record: Record) -> Any:
 @contextmanager
 def bag_writer(path: Path) -> Iterator[Callable[[str, str, float, Any], None]]:
     """Gives write(topic, type, time, message or its bytes). An interrupted bag stays readable."""
-    writer, links = rosbag2.Writer(path, version=8), {}
+    writer = rosbag2.Writer(path, version=8)
+    links = {}
 
     def write(topic: str, type_name: str, time_s: float, message: Any) -> None:
         if topic not in links:

@@ -30,7 +30,8 @@ def write_csv(path: Path, flight: Flight) -> None:
 
 
 def read_csv(path: Path, scenario: Scenario) -> Flight:
-    mission, rows = scenario.mission, {}
+    mission = scenario.mission
+    rows = {}
     for line, row in CsvTable(path, [COLUMNS]).rows(COLUMNS):
         slot, time_s, *_, power_w, rate = row
         where = f"{path}, line {line}"

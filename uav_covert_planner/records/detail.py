@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from ..model.arrays import Flags, Indices, Points, Reals
-from ..model.estimate import Targets
+from ..model.targets import Targets
 
 
 class Sent(NamedTuple):
-    """Radio values in order of time. A plan has a row for each slot. A bag has two for each
-    piece of a value's time in force: one for where the vehicle began it, one for where it ended.
+    """Radio values in order of time. A plan has a row for each slot. A bag has two for each piece
+    of a value's time in force: one for where the vehicle began it, and one for where it ended.
 
     A recorder's times are a little off. So `stages` and `known` have an entry for each moment at
     which the planner may really have published the value.
@@ -16,19 +16,19 @@ class Sent(NamedTuple):
 
     slot: Indices  # from 0
     neighbour: Indices  # the slot that the piece may really lie in; in mid-slot, its own
-    share: Reals  # of a slot's time
+    share: Reals  # the share of a slot's time that the row stands for
     power_w: Reals
     rate_bps_hz: Reals
     xy_m: Points
     z_m: Reals
     stages: Indices  # into the flight's scenarios, shaped (moments, rows)
-    known: tuple[Targets, ...]
-    # Of its packet. A packet that is cut has still given its whole preamble away.
+    known: tuple[Targets, ...]  # the estimates that had been reported, for each moment
+    # The row's share of its packet. A packet that is cut has still given its whole preamble away.
     packet_share: Reals
 
 
 class Track(NamedTuple):
-    """The vehicle flies straight from each position to the next."""
+    """The vehicle's positions. It flies straight from each to the next."""
 
     time_s: Reals
     xy_m: Points
@@ -36,6 +36,8 @@ class Track(NamedTuple):
 
 
 class Setpoints(NamedTuple):
+    """What the planner commanded."""
+
     time_s: Reals
     xy_m: Points
     # For each step: how much of it need not be the planner's doing. Infinite if none of it is.
@@ -44,7 +46,7 @@ class Setpoints(NamedTuple):
 
 
 class Detail(NamedTuple):
-    """Of a bag. Times count from the mission's start."""
+    """What a bag holds beyond its rows. Times count from the mission's start."""
 
     sent: Sent
     bits_per_hz: float

@@ -22,7 +22,7 @@ _REPORT_S = 1.2
 
 @dataclass
 class Account:
-    """One planner node's."""
+    """All that one planner node has said of itself, gathered report by report."""
 
     starts_s: list[float] = field(default_factory=list)  # of each of its missions
     cancelled_s: dict[float, float] = field(default_factory=dict)  # how far in, by the start
@@ -33,21 +33,26 @@ class Account:
     stamps_s: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     changes: list[tuple[float, str]] = field(default_factory=list)  # as on mission/changes
     fallbacks: list[tuple[float, Fallback, int]] = field(default_factory=list)  # when, how many
-    _fallen_back: Counter[Fallback] = field(default_factory=Counter)
+    _last_counts: Counter[Fallback] = field(default_factory=Counter)
     _mission_s: float = math.inf
-    _spans_s: dict[float, tuple[float, float]] = field(default_factory=dict)  # by start
+    # By a mission's start: how far into it the first and the last report were made.
+    _spans_s: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     def hear(self, time_s: float, part: str, values: dict[str, str], restamped_s: float) -> None:
-        if (start_s := _number(values, "start_s")) is not None:
+        start_s = _number(values, "start_s")
+        if start_s is not None:
             self._hear_start(start_s + restamped_s, _number(values, "time_s") or 0.0)
-            if (cancelled_s := _number(values, "cancelled_s")) is not None:
+            cancelled_s = _number(values, "cancelled_s")
+            if cancelled_s is not None:
                 self.cancelled_s[start_s + restamped_s] = cancelled_s
         solve_s = _number(values, "solve_s")
-        if solve_s is not None and [solve_s] != [s for _, s in self.solves_s[-1:]]:
+        is_repeat = bool(self.solves_s) and solve_s == self.solves_s[-1][1]
+        if solve_s is not None and not is_repeat:
             self.solves_s.append((time_s, solve_s))
         if _number(values, "power_w"):
             self.powers_w.append((time_s, values["power_w"]))
-        if (age_s := _number(values, "age_s")) is not None:
+        age_s = _number(values, "age_s")
+        if age_s is not None:
             said = self.stamps_s.setdefault(part.removeprefix("input "), [])
             said.append((time_s, time_s - age_s))
         if "fallbacks" in values:
@@ -58,9 +63,10 @@ class Account:
     def _hear_fallbacks(self, time_s: float, values: dict[str, str]) -> None:
         counts = Counter({k: int(_number(values, f"fallbacks.{k.value}") or 0) for k in Fallback})
         # A node that was restarted counts from zero again.
-        news = counts if self._fallen_back - counts else counts - self._fallen_back
+        has_restarted = any(counts[kind] < count for kind, count in self._last_counts.items())
+        news = counts if has_restarted else counts - self._last_counts
         self.fallbacks += [(time_s, kind, count) for kind, count in (+news).items()]
-        self._fallen_back = counts
+        self._last_counts = counts
 
     def _hear_start(self, start_s: float, mission_s: float) -> None:
         if not any(abs(start_s - known_s) < 1e-3 for known_s in self.starts_s):
@@ -68,8 +74,10 @@ class Account:
             if mission_s > self._mission_s:
                 self.clock_steps_s.append(start_s - self.starts_s.pop())
             self.starts_s.append(start_s)
-        self._mission_s, known_s = mission_s, round(start_s, 2)
-        self._spans_s[known_s] = self._spans_s.get(known_s, (mission_s,))[0], mission_s
+        self._mission_s = mission_s
+        known_s = round(start_s, 2)
+        first_s, _ = self._spans_s.get(known_s, (mission_s, mission_s))
+        self._spans_s[known_s] = first_s, mission_s
 
     @property
     def step_back_s(self) -> float:
@@ -92,11 +100,12 @@ def _number(values: dict[str, str], key: str) -> float | None:
 
 
 def accounts(records: Iterable[tuple[float, Record]]) -> dict[str, Account]:
-    """By the node's name."""
+    """Every planner's account, by the node's name."""
     found: dict[str, Account] = defaultdict(Account)
     mark = topics.HARDWARE_ID.encode()
     for time_s, record in records:
-        if mark not in bytes(record.data) or (message := deserialise(record)) is None:
+        message = deserialise(record) if mark in bytes(record.data) else None
+        if message is None:
             continue
         for status in message.status:
             if status.hardware_id == topics.HARDWARE_ID:
@@ -119,22 +128,23 @@ def our_account(
         times_s = sent_s.get(power, [])
         return bisect(times_s, time_s - LAPSE_S) < bisect(times_s, time_s + LAPSE_S)
 
-    def space(node: str) -> str:
+    def namespace_of(node: str) -> str:
         return node.removesuffix(last_name(node))
 
     agreement = {
         node: sum(was_sent(*said) for said in account.powers_w) / max(len(account.powers_w), 1)
         for node, account in found.items()
-        if space(node) not in names.others
+        if namespace_of(node) not in names.others
     }
     choices = (
         [node for node in agreement if node == names.namespace + PLANNER],
         [node for node, share in agreement.items() if share > 0.5],
-        [node for node in agreement if space(node) == names.namespace and not sent_s],
+        [node for node in agreement if namespace_of(node) == names.namespace and not sent_s],
         # `simulate` records without the namespace that it flies in.
         [node for node in agreement if node.startswith("simulation_")],
     )
     ours = max(next(filter(None, choices), []), key=agreement.__getitem__, default=None)
-    if others := found.keys() - {ours}:
+    others = found.keys() - {ours}
+    if others:
         log.warning("leaving out the diagnostics of %s, which is not this vehicle", listed(others))
     return Account() if ours is None else found[ours]

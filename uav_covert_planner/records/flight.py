@@ -12,9 +12,9 @@ import numpy as np
 from ..api import MissionPlan
 from ..model.arrays import Points, Reals
 from ..model.detectors.calibrated import MIN_SAMPLES
-from ..model.estimate import BOB, WARDENS, Targets
 from ..model.exposure import pooled_detectability
 from ..model.radio import dbm, decibels, watts
+from ..model.targets import BOB, WARDENS, Targets
 from ..model.wardens import Detection
 from ..planning.problem import Fallback
 from ..scenario.changes import described, live_changes
@@ -23,13 +23,10 @@ from ..scenario.scenario import Scenario
 from .detail import Detail, Sent, Track
 
 _ROUNDING = 1 - 1e-9
-# The mean rate is that of the rows, as in flight.csv, unless a bag's values add up to less than
-# this share of it.
-_REPRESENTATIVE = 0.9
 
 
 class Change(NamedTuple):
-    """Of the scenario, in flight."""
+    """A change of the scenario in flight."""
 
     time_s: float
     first_row: int  # that the new scenario holds for
@@ -38,6 +35,9 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Flight:
+    """One row for each slot of a plan, a CSV or a recorded mission. The reports and the audit work
+    on this, and a bag's also has its `detail`."""
+
     scenario: Scenario  # as it was at the end
     start_m: complex
     xy_m: Points
@@ -59,7 +59,8 @@ class Flight:
     def of_rows(
         scenario: Scenario, position_m: Reals, power_w: Reals, rate_bps_hz: Reals
     ) -> "Flight":
-        xy_m, mission = position_m[:, 0] + 1j * position_m[:, 1], scenario.mission
+        xy_m = position_m[:, 0] + 1j * position_m[:, 1]
+        mission = scenario.mission
         time_s = mission.slot_s * np.arange(1, mission.slots + 1)
         return Flight(
             scenario,
@@ -85,18 +86,28 @@ class Flight:
 
     @property
     def scenarios(self) -> list[Scenario]:
-        """Before each change, and after the last."""
+        """The scenario before each change, and then after the last."""
         return [*(change.before for change in self.changes), self.scenario]
 
     @property
     def sent(self) -> Sent:
+        """Everything that was sent. A plan or a CSV has one value for each whole slot."""
         if self.detail is not None:
             return self.detail.sent
         slot = np.arange(len(self.xy_m))
         stage = np.searchsorted([change.first_row for change in self.changes], slot, "right")
-        rows = self.power_w, self.rate_bps_hz, self.xy_m, self.z_m
-        whole = np.ones(len(slot))
-        return Sent(slot, slot, whole, *rows, stage[None], (self.targets,), whole)
+        return Sent(
+            slot=slot,
+            neighbour=slot,
+            share=np.ones(len(slot)),
+            power_w=self.power_w,
+            rate_bps_hz=self.rate_bps_hz,
+            xy_m=self.xy_m,
+            z_m=self.z_m,
+            stages=stage[None],
+            known=(self.targets,),
+            packet_share=np.ones(len(slot)),
+        )
 
     @property
     def track(self) -> Track:
@@ -112,7 +123,7 @@ class Flight:
         return [(slice(first, end), scenario) for (first, end), scenario in pairs if first < end]
 
     def in_force(self, value: Callable[[Scenario], Reals | float]) -> Reals:
-        """In each row, by the scenario of its time."""
+        """A value for each row, by the scenario of that row's time."""
         found = np.zeros(len(self.xy_m))
         for rows, scenario in self.stages:
             found[rows] = np.broadcast_to(value(scenario), found.shape)[rows]
@@ -134,10 +145,10 @@ class Flight:
 
     @property
     def heights_m(self) -> Reals:
-        """Of `path_m`."""
-        return np.append(
-            self.scenario.mission.altitude_m if self.scenario.band else self.z_m[0], self.z_m
-        )
+        """The height of each point of `path_m`."""
+        # A level record says nothing of a climb, so it is taken to begin at its first height.
+        start_m = self.z_m[0] if self.scenario.band.is_level else self.scenario.mission.altitude_m
+        return np.append(start_m, self.z_m)
 
     @property
     def speed_mps(self) -> Reals:
@@ -146,10 +157,11 @@ class Flight:
 
     @property
     def mean_rate_bps_hz(self) -> float:
+        """For a bag it counts every value for its time in force, and not only each slot's last."""
         mission = self.scenario.mission
-        by_slots = float(self.rate_bps_hz.sum() / mission.slots)
-        in_all = by_slots if self.detail is None else self.detail.bits_per_hz / mission.duration_s
-        return in_all if in_all < _REPRESENTATIVE * by_slots else by_slots
+        if self.detail is None:
+            return float(self.rate_bps_hz.sum() / mission.slots)
+        return self.detail.bits_per_hz / mission.duration_s
 
     @property
     def goal_miss_m(self) -> float:
@@ -157,18 +169,12 @@ class Flight:
 
     @property
     def bits_delivered(self) -> float | None:
-        """Sent at the promised rates; outages lose up to `bob.max_outage` of them."""
-        bandwidth_hz, duration_s = (
-            self.scenario.radio.bandwidth_hz,
-            self.scenario.mission.duration_s,
-        )
+        """The bits that were sent at the promised rates. Outages lose up to `bob.max_outage` of
+        them."""
+        bandwidth_hz = self.scenario.radio.bandwidth_hz
         if bandwidth_hz is None:
             return None
-        bits_per_hz = self.mean_rate_bps_hz * duration_s
-        if self.detail is not None and self.payload_bits is not None:
-            # A slot's last rate must not stand for all of it where delivery is at stake.
-            bits_per_hz = min(bits_per_hz, self.detail.bits_per_hz)
-        return bits_per_hz * bandwidth_hz
+        return self.mean_rate_bps_hz * self.scenario.mission.duration_s * bandwidth_hz
 
     @property
     def payload_bits(self) -> float | None:
@@ -188,14 +194,14 @@ class Flight:
     @cached_property
     def detection(self) -> Detection:
         """The model's view of the wardens in each slot."""
-        geometry = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
-        return Detection(self.scenario.wardens, geometry)
+        view = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
+        return Detection(self.scenario.wardens, view)
 
     @cached_property
     def snr_per_w(self) -> Reals:
         """What Bob is assured of in each slot, by the model."""
-        geometry = self.targets.select(BOB).seen_from(self.xy_m, self.z_m)
-        return self.scenario.bob.assured_snr_per_w(geometry)
+        view = self.targets.select(BOB).seen_from(self.xy_m, self.z_m)
+        return self.scenario.bob.assured_snr_per_w(view)
 
     @cached_property
     def heard_w(self) -> Reals:
@@ -207,7 +213,8 @@ class Flight:
         return float((self.snr_per_w * self.power_w).max())
 
     def levels(self) -> dict[str, float]:
-        """Of the slots that send, in a radio engineer's units; empty if none does."""
+        """The powers and the signal of the slots that send, in a radio engineer's units. It is
+        empty if none does."""
         if not self.best_snr:
             return {}
         found = {
@@ -215,18 +222,19 @@ class Flight:
             "peak_power_dbm": dbm(self.power_w.max()),
             "best_snr_db": decibels(self.best_snr),
         }
-        if bandwidth_hz := self.scenario.radio.bandwidth_hz:
+        bandwidth_hz = self.scenario.radio.bandwidth_hz
+        if bandwidth_hz:
             found["best_signal_dbhz"] = decibels(self.best_snr * bandwidth_hz)
         return found
 
     def detectability(self) -> Reals:
-        """In each slot, by the model: the figure that the slot limit applies to."""
+        """The figure that the slot limit applies to, for each slot and by the model."""
         return self.in_force(
             lambda then: self.detection.detectability(self.heard_w, then.covertness.confidence)
         )
 
     def mission_detectability(self) -> float:
-        """Of all slots and wardens pooled: the model's upper bound, which the planner budgets."""
+        """The model's upper bound for all slots and wardens pooled, which the planner budgets."""
         return pooled_detectability(self.detection.exposure(self.heard_w).sum(1))
 
     @cached_property
@@ -237,7 +245,8 @@ class Flight:
     def calibrated_detectability(self) -> float | None:
         """An upper bound on all slots and wardens pooled, if every warden knew his noise. None
         without a bandwidth."""
-        values, bandwidth_hz = self.scenario.values, self.scenario.radio.bandwidth_hz
+        values = self.scenario.values
+        bandwidth_hz = self.scenario.radio.bandwidth_hz
         if bandwidth_hz is None:
             return None
         noises_dbm = [values[f"{name}.noise_dbm"] for name in values["wardens"]]
@@ -251,14 +260,15 @@ class Flight:
 
     def _bound_for(self, listeners: Listeners) -> float:
         scenario = self.scenario
-        geometry = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
+        view = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
         noise_w = np.array([[watts(noise_dbm)] for noise_dbm in listeners.noises_dbm])
-        sent, square_w2 = self.sent, np.zeros(len(self.xy_m))
+        sent = self.sent
+        square_w2 = np.zeros(len(self.xy_m))
         gain = scenario.bob.rate.preamble_gain_at(sent.rate_bps_hz)
         share = np.where(gain > 1, sent.packet_share, sent.share)
         np.add.at(square_w2, sent.slot, share * (gain * sent.power_w) ** 2)
         rms_snr = [
-            np.sqrt(link.gain(geometry.rows(rows)).moment(2) * square_w2) / noise_w[rows]
+            np.sqrt(view.rows(rows).strongest_gain(link).moment(2) * square_w2) / noise_w[rows]
             for rows, link, _, _ in scenario.wardens
         ]
         samples = listeners.bandwidth_hz * scenario.mission.slot_s
@@ -285,16 +295,20 @@ class Flight:
 
 
 def _calibrated_bound(rms_snr: Reals, samples: float) -> float:
-    """For looks of `samples` each, from their signal-to-noise ratios' root mean squares."""
+    """An upper bound on the pooled detectability of looks that have `samples` each, from the root
+    mean squares of their signal-to-noise ratios."""
     # The Bhattacharyya distance is concave in the ratio's square, so this bounds its mean. The
     # budget's own bound, samples * snr^2 / 8, is far higher for a strong signal.
     distance = samples / 2 * np.log1p(rms_snr**2 / (4 + 4 * rms_snr))
-    if not (total := float(distance.sum())):
+    total = float(distance.sum())
+    if not total:
         return 0.0
-    telling = samples / np.sum((distance / total) ** 2)  # the samples that carry the evidence
-    if telling >= MIN_SAMPLES * (1 - 1e-9):
+    effective_samples = samples / np.sum(
+        (distance / total) ** 2
+    )  # the samples that carry the evidence
+    if effective_samples >= MIN_SAMPLES * (1 - 1e-9):
         # The factor covers the evidence's skew, which adds up to 0.03% to a high detectability.
-        return math.erf(math.sqrt(total * (1 + total / (4 * telling))))
+        return math.erf(math.sqrt(total * (1 + total / (4 * effective_samples))))
     # So few samples' evidence is far from normal. Le Cam's inequality always holds.
     return math.sqrt(-math.expm1(-2 * total))
 

@@ -9,6 +9,8 @@ _ENDINGS = (".db3", ".mcap", ".db3.zstd", ".mcap.zstd", ".bag")
 
 
 class Listing(NamedTuple):
+    """A bag's files, beside what its metadata says of them."""
+
     files: list[Path]
     missing: list[str]  # listed, but not there
     strays: list[str]  # there, but not listed

@@ -14,6 +14,8 @@ _OWN = topics.POWER, topics.COMMAND, *_ODOMETRY
 
 
 class Naming(NamedTuple):
+    """How a bag's topics map to the planner's."""
+
     ours: dict[str, str]  # by the bag's name
     namespace: str  # like "uav1/", or empty
     others: set[str]  # the namespaces of other vehicles
@@ -38,8 +40,9 @@ def naming(
         if new not in ours:
             inputs = listed([topics.ODOM, *targets])
             raise InputError(f"--remap {old}:={new}: this scenario's inputs are {inputs}")
-    # A flight recorded in a namespace is recognised by the topics that only we use.
+    # A flight that was recorded in a namespace is recognised by the topics that only we use.
     spaces = _spaces(held, [topics.POWER, topics.COMMAND, *targets])
+    remapped_from = _spaces([old for old, new in renames.items() if new in _OWN], _OWN) & spaces
     if namespace is not None:
         space = f"{namespace.strip('/')}/".lstrip("/")
         if not any(space + name in held for name in (*_OWN, *targets)):
@@ -47,24 +50,18 @@ def naming(
             raise InputError(
                 f"--namespace {namespace}: the planner's topics in {path} are in {found}"
             )
-    elif meant := _spaces([old for old, new in renames.items() if new in _OWN], _OWN) & spaces:
-        space = min(meant)
+    elif remapped_from:
+        space = min(remapped_from)
     else:
         space = _chosen(spaces, held, targets, renames, path)
-    others = {s for s in spaces - {space} if any(s + name in held for name in _OWN)}
+
+    others = {each for each in spaces - {space} if any(each + name in held for name in _OWN)}
     # Trackers may be shared. The rest of the top level is too, unless it is another vehicle.
-    apart = space and any(name in held and space + name in held for name in _OWN)
-    shared = [*targets, topics.DIAGNOSTICS.lstrip("/")] if apart else ours
-    found_at = {name: name for name in shared if name in held}
-    found_at |= {name: space + name for name in ours if space + name in held}
-    # Changes loosen limits, so only those beside this planner's radio are its own.
-    at_top = {name for name, old in found_at.items() if space and name == old}
-    if topics.CHANGES in at_top - renames.keys() and topics.POWER not in at_top:
-        log.warning("leaving out /%s, which is not in %s", topics.CHANGES, _shown(space))
-        del found_at[topics.CHANGES]
-    found_at = {name: old for name, old in found_at.items() if old not in renames}
-    found_at |= {new: old for old, new in renames.items()}
-    others -= set() if apart or not space else {""}
+    top_is_another = bool(space) and any(name in held and space + name in held for name in _OWN)
+    if not top_is_another:
+        others.discard("")
+    shared = [*targets, topics.DIAGNOSTICS.lstrip("/")] if top_is_another else ours
+    found_at = _located(held, ours, shared, space, renames)
     if others and namespace is None:
         log.warning(
             "%s also holds a vehicle in %s; reading the one in %s (--namespace chooses)",
@@ -75,7 +72,28 @@ def naming(
     return Naming({held[old]: ours[name] for name, old in found_at.items()}, space, others)
 
 
+def _located(
+    held: Collection[str],
+    ours: Iterable[str],
+    shared: Iterable[str],
+    space: str,
+    renames: Mapping[str, str],
+) -> dict[str, str]:
+    """The bag's topic for each of ours. A remapping comes first, then our namespace, and then the
+    top level for those that are `shared`."""
+    found_at = {name: name for name in shared if name in held}
+    found_at |= {name: space + name for name in ours if space + name in held}
+    # Changes loosen limits, so only those beside this planner's radio are its own.
+    at_top = {name for name, old in found_at.items() if space and name == old}
+    if topics.CHANGES in at_top - renames.keys() and topics.POWER not in at_top:
+        log.warning("leaving out /%s, which is not in %s", topics.CHANGES, _shown(space))
+        del found_at[topics.CHANGES]
+    found_at = {name: old for name, old in found_at.items() if old not in renames}
+    return found_at | {new: old for old, new in renames.items()}
+
+
 def _spaces(names: Iterable[str], marks: Collection[str]) -> set[str]:
+    """The namespaces in which any of the topics `marks` occurs among the names."""
     return {
         name.removesuffix(mark)
         for name in names
@@ -91,6 +109,7 @@ def _chosen(
     renames: Mapping[str, str],
     path: object,
 ) -> str:
+    """The namespace of the vehicle that is meant, when the user has not said."""
     inner = spaces - {""}
     whole = all(name in held or name in renames.values() for name in (topics.ODOM, *targets))
     vehicles = {s for s in inner if any(s + name in held for name in _OWN)}

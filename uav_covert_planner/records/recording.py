@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -34,12 +34,15 @@ log = logging.getLogger(__name__)
 _UNREAD = (topics.PATH, topics.TRAJECTORY, topics.MARKERS, topics.CLOCK, topics.GOAL, topics.STATUS)
 # Stamps may lead record times by this much and still be of the same clock.
 _MAX_LEAD_S = 0.5
-# A step in the odometry this far beyond any speed is a leap.
+# A step in the odometry is a leap if it is this much longer than so many times the top speed
+# allows.
 LEAP_M = 1.0
+LEAP_SPEED_FACTOR = 3
 
 
 class Recording:
-    """Times are on the clock of the vehicle's stamps, which is the one that the node ran on."""
+    """An opened bag, as one vehicle's planner would have seen it. Its times are on the clock of the
+    vehicle's stamps, which is the one that the node ran on."""
 
     def __init__(
         self,
@@ -48,7 +51,8 @@ class Recording:
         remaps: Mapping[str, str] | None = None,
         namespace: str | None = None,
     ) -> None:
-        self.path, self.scenario = path, scenario
+        self.path = path
+        self.scenario = scenario
         self.inputs = topics.input_topics(scenario)
         self._types = {**topics.TYPES, **dict(self.inputs.values())}
         wanted = {kind for topic, kind in self._types.items() if topic not in _UNREAD}
@@ -59,18 +63,14 @@ class Recording:
             ours[topic]: kind for topic, kind in unreadable.items() if topic in ours
         }
         records = [r for r in records if r.type_name == self._types.get(ours.get(r.topic, ""))]
-        self._origin_s, self._rate, self._start_s = 0.0, 1.0, 0.0
+        # These map the recorder's times to the vehicle's clock: see `_time_s`.
+        self._origin_s = 0.0
+        self._rate = 1.0
+        self._start_s = 0.0
         self._sort(records)
-        said = self._accounts().values()
-        noticed_s = [step_s for account in said for step_s in account.clock_steps_s]
-        starts_s = [start_s for account in said for start_s in account.starts_s]
-        back_s = max((account.step_back_s for account in said), default=0.0)
-        flown = [scenario, *(stage.scenario for stage in self._stages())]
-        duration_s = max(each.mission.duration_s for each in flown)
-        mended = on_one_clock(records, duration_s, noticed_s, starts_s, self._is_sending, path)
-        self.is_mended = mended is not records
-        if self.is_mended:
-            self._sort(mended)
+        every_account = self._accounts().values()
+        back_s = max((account.step_back_s for account in every_account), default=0.0)
+        self.is_mended = self._mend_clock(records, every_account)
         if self.has(topics.ADAPTED_ODOM):
             self.inputs[VEHICLE] = topics.ADAPTED_ODOM, topics.ODOMETRY_TYPE
         used = (message for _, message in self.messages(topics.TRANSFORMS))
@@ -87,6 +87,17 @@ class Recording:
                 f"the clock was set back by {back_s:.4g} s in mid-flight, so "
                 f"{path} does not have its messages in the order in which they were sent"
             )
+
+    def _mend_clock(self, records: list[Record], every_account: Collection[Account]) -> bool:
+        """Puts the records on one clock, if that was set meanwhile. Returns whether it was."""
+        noticed_s = [step_s for account in every_account for step_s in account.clock_steps_s]
+        starts_s = [start_s for account in every_account for start_s in account.starts_s]
+        flown = [self.scenario, *(stage.scenario for stage in self._stages())]
+        duration_s = max(each.mission.duration_s for each in flown)
+        mended = on_one_clock(records, duration_s, noticed_s, starts_s, self._is_sending, self.path)
+        if mended is not records:
+            self._sort(mended)
+        return mended is not records
 
     def _stages(self) -> list[Stage]:
         texts = ((time_s, message.data) for time_s, message in self.messages(topics.CHANGES))
@@ -108,7 +119,8 @@ class Recording:
         return of_mission(self.scenario, self.stages, start_s)
 
     def duration_s(self, start_s: float) -> float:
-        """Of the mission that starts then, as it was last set or until it was cancelled."""
+        """The duration of the mission that starts then, as it was last set, or until it was
+        cancelled."""
         duration_s = self.mission_stages(start_s)[-1].scenario.mission.duration_s
         cancelled_s = self.cancelled_s(start_s)
         return duration_s if cancelled_s is None else cancelled_s
@@ -128,7 +140,8 @@ class Recording:
 
     def _is_sending(self, record: Record) -> bool:
         topic = self._names.ours[record.topic]
-        if topic not in (topics.POWER, topics.COMMAND) or (message := deserialise(record)) is None:
+        message = deserialise(record) if topic in (topics.POWER, topics.COMMAND) else None
+        if message is None:
             return False
         if topic == topics.POWER:
             return bool(message.data > 0)
@@ -196,7 +209,8 @@ class Recording:
         sources = {}
         for name, (topic, _) in topics.input_topics(self.scenario).items():
             if name not in self._unheard:
-                self.require(held := self.inputs[name][0])
+                held = self.inputs[name][0]
+                self.require(held)
                 sources[self._records[held][0].topic] = topic
         renamed = dict.fromkeys(topics.BATTERIES, topics.BATTERY)
         for held, topic in (renamed | {topics.CHANGES: topics.RECORDED_CHANGES}).items():
@@ -214,7 +228,8 @@ class Recording:
 
     def messages(self, topic: str) -> Iterator[tuple[float, Any]]:
         for time_s, record in self.records(topic):
-            if (message := deserialise(record)) is not None:
+            message = deserialise(record)
+            if message is not None:
                 yield time_s, message
 
     def charges(self) -> list[tuple[float, Charge]]:
@@ -273,7 +288,8 @@ class Recording:
         time_s, stamp_s = self._stamps(name)
         foreign = self._is_foreign(name, time_s - stamp_s)
         delay_s = float(np.median(time_s - stamp_s)) if foreign else 0.0
-        topic, found = self.inputs[name][0], []
+        topic = self.inputs[name][0]
+        found = []
         if foreign:
             self.restamped[name] = delay_s
             log.warning(
@@ -316,13 +332,17 @@ def _with_resets(readings: list[Reading | str], max_speed_mps: float) -> list[Re
     """The node passes on only the odometry that it believes, without the autopilot's reset count.
     So a leap from one message to the next was a reset that the autopilot announced."""
     found: list[Reading | str] = []
-    last, epoch = None, 0
+    last = None
+    epoch = 0
     for reading in readings:
         if isinstance(reading, Reading):
-            if last is not None and (step_s := reading.stamp_s - last.stamp_s) <= LAPSE_S:
+            if last is not None and reading.stamp_s - last.stamp_s <= LAPSE_S:
+                step_s = reading.stamp_s - last.stamp_s
                 leap_m = math.hypot(abs(reading.xy_m - last.xy_m), reading.z_m - last.z_m)
                 noise_m = 8 * math.sqrt(reading.covariance.major_m2 if reading.covariance else 0)
-                epoch += leap_m > 3 * max_speed_mps * step_s + LEAP_M + noise_m
-            last = reading = replace(reading, epoch=epoch)
+                if leap_m > LEAP_SPEED_FACTOR * max_speed_mps * step_s + LEAP_M + noise_m:
+                    epoch += 1
+            reading = replace(reading, epoch=epoch)
+            last = reading
         found.append(reading)
     return found

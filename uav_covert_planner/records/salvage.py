@@ -23,6 +23,8 @@ else:
 
 
 class Record(NamedTuple):
+    """One message of a bag, still as bytes."""
+
     topic: str
     type_name: str
     time_ns: int
@@ -71,18 +73,18 @@ def _content(file: Path) -> bytes:
 
 def _sqlite(file: Path) -> Iterator[Record]:
     with tempfile.TemporaryDirectory() as folder:
-        copy, data = Path(folder, "copy.db3"), _content(file)
+        copy = Path(folder, "copy.db3")
+        data = _content(file)
         # SQLite refuses a file that is shorter than its header says, so the copy is padded. A
         # partial page is dropped: its zeros would read as messages.
-        page_bytes, pages = (
-            struct.unpack_from(">H", data, 16)[0],
-            struct.unpack_from(">I", data, 28)[0],
-        )
+        page_bytes = struct.unpack_from(">H", data, 16)[0]
+        pages = struct.unpack_from(">I", data, 28)[0]
         page_bytes = 65536 if page_bytes == 1 else page_bytes
         with copy.open("wb") as out:
             out.write(data[: len(data) // page_bytes * page_bytes])
             out.truncate(max(pages * page_bytes, out.tell()))
-        if (journal := file.with_name(file.name + "-wal")).exists():
+        journal = file.with_name(file.name + "-wal")
+        if journal.exists():
             shutil.copy(journal, copy.with_name(copy.name + "-wal"))
         with closing(sqlite3.connect(copy)) as database:
             rows = database.execute("SELECT id, name, type, serialization_format FROM topics")
@@ -106,7 +108,8 @@ def _mcap(file: Path) -> Iterator[Record]:
 
     def walk(data: bytes, at: int) -> Iterator[Record]:
         while at < len(data):
-            opcode, (body, at) = data[at], _sized(data, at + 1, "<Q")
+            opcode = data[at]
+            body, at = _sized(data, at + 1, "<Q")
             if opcode == 0x06:  # chunk
                 compression, start = _sized(body, 28)
                 yield from walk(_inflate(_sized(body, start, "<Q")[0], compression), 0)
@@ -129,7 +132,8 @@ def _ros1(file: Path) -> Iterator[Record]:
     connections: dict[bytes, tuple[str, str]] = {}
 
     def fields(data: bytes) -> dict[bytes, bytes]:
-        found, at = {}, 0
+        found = {}
+        at = 0
         while at < len(data):
             field, at = _sized(data, at)
             name, _, found[name] = field.partition(b"=")
@@ -138,7 +142,8 @@ def _ros1(file: Path) -> Iterator[Record]:
     def walk(data: bytes, at: int) -> Iterator[Record]:
         while at < len(data):
             head, at = _sized(data, at)
-            header, (body, at) = fields(head), _sized(data, at)
+            header = fields(head)
+            body, at = _sized(data, at)
             if header[b"op"] == b"\x05":  # chunk; the last one's length may not have been written
                 yield from walk(_inflate(body or data[at:], header[b"compression"]), 0)
                 at = at if body else len(data)

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 
 class Event(NamedTuple):
+    """One input's message, at the time when it was recorded."""
+
     time_s: float
     name: str  # of the input
     reading: Reading | str
@@ -23,25 +25,32 @@ def screened(
     events: Iterable[Event], scenario: Scenario, topics: Mapping[str, str], path: object
 ) -> list[Event]:
     """The events that the node would not drop. Raises InputError if an input has none."""
-    inputs, kept, first_s = Inputs(scenario), [], None
+    inputs = Inputs(scenario)
+    kept = []
+    first_s = None
     inputs.situation = Situation(flying=True)
     # By input and kind: how many messages, the first one's time, and its reason.
     findings: dict[tuple[str, str], tuple[int, float, str]] = {}
     for event in events:
         time_s, name, reading = event
         inputs.offer(name, reading, time_s)
-        feed, first_s = inputs.feeds[name], time_s if first_s is None else first_s
+        feed = inputs.feeds[name]
+        first_s = time_s if first_s is None else first_s
         if feed.optional and isinstance(reading, NoFix):
             continue
         if feed.drop_reason:
-            kind, reason = "are dropped", feed.drop_reason
+            kind = "are dropped"
+            reason = feed.drop_reason
         else:
             kept.append(event)
-            kind, reason = "are in dispute", feed.dispute
+            kind = "are in dispute"
+            reason = feed.dispute
             if not reason and time_s - feed.heard_s > max(FOREIGN_CLOCK_S, inputs.timeout_s(name)):
-                kind, reason = "are stale", "the stamp is from before the clock was set"
+                kind = "are stale"
+                reason = "the stamp is from before the clock was set"
             elif not reason:
-                kind, reason = "are used in part", feed.caveat
+                kind = "are used in part"
+                reason = feed.caveat
         if reason:
             count, since_s, reason = findings.get((name, kind), (0, time_s - first_s, reason))
             findings[name, kind] = count + 1, since_s, reason

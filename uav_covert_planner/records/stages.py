@@ -10,13 +10,16 @@ from ..wire import topics
 
 
 class Stage(NamedTuple):
+    """A scenario, and when it came into force."""
+
     since_s: float
     scenario: Scenario
 
 
 def stages(filed: Scenario, texts: Iterable[tuple[float, str]], path: object) -> list[Stage]:
     """One for each message that differs from the one before."""
-    found, last = [], "{}"
+    found = []
+    last = "{}"
     for time_s, text in texts:
         if text != last:
             last = text

@@ -13,6 +13,8 @@ log = logging.getLogger(__name__)
 
 
 class Start(NamedTuple):
+    """When a mission began."""
+
     time_s: float
     basis: str  # where it comes from, in words
     assumed: bool = False
@@ -35,16 +37,20 @@ def given_start(recording: Recording, offset_s: float) -> Start:
 
 
 def recorded_starts(recording: Recording, sent_s: list[float]) -> list[Start]:
-    """Of every mission that the bag holds some of. `sent_s` are the times that the radio sent."""
-    (first_s, last_s), mission = recording.span_s, recording.scenario.mission
+    """The start of every mission that the bag holds some of. `sent_s` are the times at which the
+    radio sent."""
+    (first_s, last_s) = recording.span_s
+    mission = recording.scenario.mission
 
     def is_held(start_s: float) -> bool:
         return first_s + mission.slot_s - recording.duration_s(start_s) < start_s <= last_s
 
-    if stated_s := sorted(filter(is_held, recording.account.starts_s)):
+    stated_s = sorted(filter(is_held, recording.account.starts_s))
+    if stated_s:
         return [Start(start_s, "by the planner's diagnostics") for start_s in stated_s]
     for _, message in recording.messages(topics.SCHEDULE):
-        if is_held(start_s := seconds(message.header.stamp)):
+        start_s = seconds(message.header.stamp)
+        if is_held(start_s):
             return [Start(start_s, "assumed from the first radio/schedule", True)]
     return [Start(start_s, "assumed from the radio's first value", True) for start_s in sent_s[:1]]
 
@@ -61,7 +67,8 @@ def warn_if_assumed(recording: Recording, start: Start) -> None:
 def unjudged(recording: Recording, starts: list[Start], sent_s: list[float]) -> str:
     """Says so if the radio sent outside every one of these missions."""
     spans_s = [(start.time_s, recording.duration_s(start.time_s)) for start in starts]
-    duration_s, first_s = spans_s[0][1], recording.span_s[0]
+    duration_s = spans_s[0][1]
+    first_s = recording.span_s[0]
     outside_s = [
         time_s - first_s
         for time_s in sent_s

@@ -14,11 +14,12 @@ from ..onboard.inputs import Reading
 from ..onboard.radio.gate import LAPSE_S
 from ..onboard.replanning import Answer
 from ..onboard.solver import Solver
-from ..onboard.status import Level, reports
+from ..onboard.status import Severity, reports
 from ..records import bag
 from ..records.flight import Flight
 from ..records.recording import Recording
-from ..records.resample.outputs import Commanded, Outputs, control_series, recorded_outputs
+from ..records.resample.outputs import Outputs, control_series, recorded_outputs
+from ..records.resample.radio import Commanded
 from ..records.resample.rows import RecordedMission
 from ..records.resample.track import true_track
 from ..records.screening import Event
@@ -39,6 +40,8 @@ _IDLE_S = 60.0
 
 @dataclass(frozen=True)
 class Replay:
+    """The flight that a replay has made, beside the one that was recorded."""
+
     flight: Flight
     recorded: Flight | None  # what the bag's own outputs amount to
     span_s: float
@@ -46,7 +49,8 @@ class Replay:
 
     def differences(self) -> dict[str, float]:
         """How far the new outputs are from the recorded ones."""
-        new, old = self.flight, self.recorded
+        new = self.flight
+        old = self.recorded
         if old is None:
             return {}
         rows = slice(min(len(new.xy_m), len(old.xy_m)))
@@ -67,7 +71,8 @@ class Replay:
 
 def replay(recording: Recording, writer: ReplayWriter, offset_s: float | None = None) -> Replay:
     """`offset_s` is how far into the bag the mission starts, if the bag is not to say."""
-    events, before = recording.all_events(), recorded_outputs(recording)
+    events = recording.all_events()
+    before = recorded_outputs(recording)
     starts = recorded_starts(recording, before.sent_s)
     if offset_s is not None:
         starts = [given_start(recording, offset_s)]
@@ -81,7 +86,8 @@ def replay(recording: Recording, writer: ReplayWriter, offset_s: float | None = 
     outputs, announced, start_s, span_s = _run(recording, events, given_s, writer)
     _write_changes(recording, announced, writer)
     writer.flush()
-    track, recorded = true_track(recording), None
+    track = true_track(recording)
+    recorded = None
     start = Start(start_s, "assumed to be as soon as the inputs allow", True)
     if starts:
         on_time = start_s <= starts[0].time_s + LAPSE_S
@@ -141,18 +147,25 @@ def _run(
     """What was published, the changes among it, when the mission started, and how long a time was
     ticked through."""
     by_hand = {"state_file": "", "autostart": False}
-    scenario, asked = recording.scenario.replaced(by_hand), deque(recording.stages)
-    charges, announced, in_force = deque(recording.charges()), [], scenario
-    executive, solver = Executive(scenario, simulated_clock=True), Solver(timed=False)
-    changes, outputs = ChangeDetector(), Outputs()
+    scenario = recording.scenario.replaced(by_hand)
+    asked = deque(recording.stages)
+    charges = deque(recording.charges())
+    announced = []
+    in_force = scenario
+    executive = Executive(scenario, simulated_clock=True)
+    solver = Solver(timed=False)
+    changes = ChangeDetector()
+    outputs = Outputs()
     names = {name: topic for name, (topic, _) in recording.inputs.items()}
-    pending, control = deque(events), deque(control_series(recording))
+    pending = deque(events)
+    control = deque(control_series(recording))
     executive.in_control = not control
     answer: Answer | None = None
     cancelled_s = None if start_s is None else recording.cancelled_s(start_s)
     # Ticks fall on the recorded mission's start, and the first plan is asked for one tick earlier.
     origin_s = events[0].time_s if start_s is None else start_s
-    tick, ticks = math.floor((events[0].time_s - origin_s) / TICK_S), 0
+    tick = math.floor((events[0].time_s - origin_s) / TICK_S)
+    ticks = 0
     end_s = events[-1].time_s + TICK_S
     while (now_s := origin_s + tick * TICK_S) <= end_s:
         while pending and pending[0].time_s <= now_s + TIME_TOLERANCE_S:
@@ -192,7 +205,8 @@ def _run(
         request = executive.next_request()
         # The solve's duration is left out, so that the bag repeats byte for byte.
         answer = None if request is None else solver.answer(request)._replace(solve_s=0.0)
-        tick, ticks = tick + 1, ticks + 1
+        tick = tick + 1
+        ticks = ticks + 1
         if executive.mission.is_over:
             end_s = min(end_s, max(now_s, _slot_end_s(executive)) + _AFTERWARDS_S)
         is_idle = pending and pending[0].time_s > now_s + _IDLE_S
@@ -200,7 +214,7 @@ def _run(
             tick = math.floor((pending[0].time_s - origin_s) / TICK_S)
     if executive.mission.start_s is None:
         reasons = [
-            report.message for report in reports(executive, names) if report.level != Level.OK
+            report.message for report in reports(executive, names) if report.level != Severity.OK
         ]
         raise InputError(f"the mission never starts in {recording.path}: {'; '.join(reasons)}")
     return outputs, announced, executive.mission.start_s, ticks * TICK_S

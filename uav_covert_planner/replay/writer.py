@@ -31,12 +31,16 @@ class Copy(NamedTuple):
 
 
 class Tick(NamedTuple):
+    """What one tick of a replay has to record."""
+
     now_s: float
     command: Command
     news: tuple[PlanAhead | None, list[Report]] | None
 
 
 class ReplayWriter:
+    """The replay's end of the queue. It sends ticks to the writing process in batches."""
+
     def __init__(self, queue: "Queue[Any]") -> None:
         self._queue = queue
         self._batch: list[Copy | Tick | Callable[[], None]] = []
@@ -56,7 +60,8 @@ class ReplayWriter:
 def replay_writer(path: Path, scenario: Scenario) -> Iterator[ReplayWriter]:
     """The files are complete once this context has been left."""
     context = multiprocessing.get_context("spawn")
-    queue, errors = context.Queue(), context.SimpleQueue()
+    queue = context.Queue()
+    errors = context.SimpleQueue()
     process = context.Process(target=_write, args=(path, scenario, queue, errors))
     process.start()
     try:
@@ -77,7 +82,8 @@ def replay_writer(path: Path, scenario: Scenario) -> Iterator[ReplayWriter]:
 
 def _end_with_parent() -> None:
     """A parent that is killed cannot end this process."""
-    if (parent := multiprocessing.parent_process()) is not None:
+    parent = multiprocessing.parent_process()
+    if parent is not None:
         parent.join()
         os._exit(1)
 

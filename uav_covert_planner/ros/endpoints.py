@@ -37,6 +37,8 @@ def _published_with(topic: str) -> Any:
 
 
 class _MessageTypes(dict[str, Any]):
+    """Message classes by their type names, each imported when it is first asked for."""
+
     def __missing__(self, name: str) -> Any:
         module, _, kind = name.replace("/", ".").rpartition(".")
         self[name] = getattr(import_module(module), kind)

@@ -126,7 +126,8 @@ class Setup:
 
     def ask(self, question: str, **details: Any) -> Any:
         """The answer of `launch_query` about this launch's scenario."""
-        if (program := _installed(PACKAGE, "launch_query")) is None:
+        program = _installed(PACKAGE, "launch_query")
+        if program is None:
             raise InputError(f"{PACKAGE} has no launch_query: build it again with colcon")
         file = os.path.expanduser(self.arguments["params_file"])
         request = {"question": question, "file": file, "overrides": self.overrides}

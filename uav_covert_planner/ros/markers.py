@@ -13,13 +13,17 @@ from .endpoints import TYPES
 _CIRCLE = np.exp(2j * np.pi * np.arange(49) / 48)
 # The ellipse that holds a target with probability 0.95.
 _SIGMAS = 2.448
-_BOB, _WARDEN, _AIRSPACE = (0.1, 0.6, 1.0), (1.0, 0.2, 0.2), (1.0, 0.7, 0.0)
+_BOB = (0.1, 0.6, 1.0)
+_WARDEN = (1.0, 0.2, 0.2)
+_AIRSPACE = (1.0, 0.7, 0.0)
 
 
 def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[str]) -> Any:
     """`ever_drawn` names regions: those that are gone are erased."""
-    scenario, kind = executive.scenario, TYPES["visualization_msgs/msg/Marker"]
-    altitude_m, found = scenario.mission.altitude_m, []
+    scenario = executive.scenario
+    kind = TYPES["visualization_msgs/msg/Marker"]
+    altitude_m = scenario.mission.altitude_m
+    found = []
 
     def colour(rgb: tuple[float, float, float]) -> Any:
         return TYPES["std_msgs/msg/ColorRGBA"](r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
@@ -60,9 +64,9 @@ def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[s
         add(
             region.name, kind.LINE_STRIP, region.outline_m, altitude_m, 2.0, color=colour(_AIRSPACE)
         )
-    if (band := scenario.band) is not None:
-        for area in band.area.regions:
-            add(area.name, kind.LINE_STRIP, area.outline_m, band.floor_m, 2.0, color=colour(_BOB))
+    band = scenario.band
+    for area in band.area.regions:
+        add(area.name, kind.LINE_STRIP, area.outline_m, band.floor_m, 2.0, color=colour(_BOB))
     for name in sorted(ever_drawn - {region.name for region in scenario.airspace.regions}):
         add(name, kind.LINE_STRIP, _CIRCLE[:0], altitude_m, 2.0, action=kind.DELETE)
     shares = (plan.power_w / max(plan.power_w.max(), 1e-300)).tolist()
@@ -71,7 +75,7 @@ def markers(executive: Executive, plan: Plan, encode: Encoder, ever_drawn: set[s
         "plan.power",
         kind.SPHERE_LIST,
         plan.xy_m,
-        plan.heights_m(altitude_m),
+        plan.z_m,
         5.0,
         color=tints[0],
         colors=tints,

@@ -18,9 +18,10 @@ from rclpy.parameter import Parameter
 from ..errors import InputError
 from ..scenario import keys, parameter
 from ..scenario.changes import is_route_key, is_shape_key, live_changes, without_drafts
+from ..scenario.definitions import NAMING_KEYS
 from ..scenario.file import read_sections
 from ..scenario.scenario import Scenario, build_scenario
-from ..scenario.sections import Sections, matches, overlooked, require_mission
+from ..scenario.sections import Sections, matches, overlooked
 from ..shown_text import printable
 
 
@@ -47,24 +48,26 @@ def _is_loose(declaration: tuple[Any, ...]) -> bool:
 
 
 class _PlainNode(EveryOverride, Node):
-    pass
+    """A node without a lifecycle, for the simulator and its like."""
 
 
 class NodeParameters:
     """The node must be an `EveryOverride`."""
 
     def __init__(self, node: Any, on_change: Callable[[Scenario], None] | None = None) -> None:
-        self._node, self._on_change = node, on_change
+        self._node = node
+        self._on_change = on_change
         self.scenario: Scenario | None = None  # while configured
         self._given = {key: _plain(p.value) for key, p in node.get_parameters_by_prefix("").items()}
         self._refusal = ""
         self.drafts: dict[str, str] = {}  # zones that are not in force, and what each lacks
         self._rerouted = False  # in flight, so that the file's start says nothing any more
-        self._files = _parameter_files()
+        files = _parameter_files()
         try:
-            skipped = _skipped_by_ros(self._files, node.get_fully_qualified_name())
+            skipped = _skipped_by_ros(files, node.get_fully_qualified_name())
         except InputError as error:
-            skipped, self._refusal = {}, str(error)
+            skipped = {}
+            self._refusal = str(error)
         # ROS has acted on its own parameters already.
         skipped = {key: value for key, value in skipped.items() if not keys.belongs_to_ros(key)}
         self._given = keys.overridden(self._given, skipped)
@@ -86,14 +89,13 @@ class NodeParameters:
     def configure(self, complete: Callable[[dict[str, Any]], dict[str, Any]] = dict) -> Scenario:
         if self._refusal:
             raise InputError(self._refusal)
-        for path, sections in self._files.items():
-            require_mission(sections, self._given, self._node.get_fully_qualified_name(), path)
         whole, drafts = self._without_earlier_drafts()
         drafted = {key: v for key, v in self._given.items() if whole.get(key, ()) is not v}
         whole = complete(whole)
         self._given = whole | drafted
         self._declare()
-        self.scenario, self.drafts = build_scenario(whole, self._rerouted), drafts
+        self.scenario = build_scenario(whole, self._rerouted)
+        self.drafts = drafts
         return self.scenario
 
     def _without_earlier_drafts(self) -> tuple[dict[str, Any], dict[str, str]]:
@@ -118,7 +120,8 @@ class NodeParameters:
     def adopt(self, scenario: Scenario) -> None:
         """Takes over changes that came from elsewhere, so that the parameters tell the truth."""
         assert self.scenario is not None
-        before, self.scenario = self.scenario.given, scenario
+        before = self.scenario.given
+        self.scenario = scenario
         changes = {key: v for key, v in scenario.given.items() if v != before.get(key)}
         self._rerouted |= any(map(is_route_key, changes))
         self._given = keys.overridden(self._given, changes)
@@ -198,19 +201,19 @@ class NodeParameters:
                 given.pop(key, None)  # the way to take back a misspelt key
         rerouting = any(map(is_route_key, changes))
         if self.scenario is not None:
-            _require_goal(given, self._given)
             in_force, drafts = without_drafts(given, self.scenario)
             scenario = build_scenario(in_force, in_flight=True)
             if self._on_change is not None:
                 self._on_change(scenario)
-            self.scenario, self._rerouted = scenario, self._rerouted or rerouting
+            self.scenario = scenario
+            self._rerouted = self._rerouted or rerouting
             self._in_force = scenario
             # With `keep_out: none` a file may keep zones for another day, which is no news.
             touched = self.drafts.keys() | {key.partition(".")[0] for key in changes}
             listed = {key.partition(".")[0] for key in known}
             self.drafts = {name: why for name, why in drafts.items() if name in touched | listed}
         self._given = given
-        if rerouting or changes.keys() & keys.NAMING_KEYS:
+        if rerouting or changes.keys() & NAMING_KEYS:
             self._declare()
 
     def _require_settable(
@@ -229,19 +232,10 @@ class NodeParameters:
             raise InputError(f"{key} cannot be set to {value}; {remedy}")
 
 
-def _require_goal(given: Mapping[str, Any], before: Mapping[str, Any]) -> None:
-    def has_goal(values: Mapping[str, Any]) -> bool:
-        return any(
-            parameter.is_set(values.get(key)) for key in ("mission.goal_m", "mission.goal_deg")
-        )
-
-    if has_goal(before) and not has_goal(given):
-        raise InputError("the goal cannot be unset; move it")
-
-
 def run_configured(name: str, work: Callable[[Any, Any, Scenario], None]) -> int:
     """Runs work(node, executor, scenario) in a plain node, and gives the exit status."""
-    node, executor = _PlainNode(name), SingleThreadedExecutor()
+    node = _PlainNode(name)
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
         work(node, executor, NodeParameters(node).configure())

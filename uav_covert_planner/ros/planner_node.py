@@ -20,7 +20,7 @@ from ..onboard.inputs.goals import Goals
 from ..onboard.mission_state import Phase
 from ..onboard.mission_status import mission_status
 from ..onboard.state_writer import StateWriter
-from ..onboard.status import Level, Report, in_words
+from ..onboard.status import Report, Severity, in_words
 from ..scenario.changes import as_announced, described, live_changes
 from ..scenario.scenario import Scenario
 from ..shown_text import printable
@@ -37,6 +37,9 @@ _QUIET_START_S = 3.0
 
 
 class PlannerNode(EveryOverride, LifecycleNode):
+    """The planner node. It has a `Session` while it is configured, and ticks that while it is
+    active."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(
             "planner_node",
@@ -45,16 +48,20 @@ class PlannerNode(EveryOverride, LifecycleNode):
         )
         self._scenario_parameters = NodeParameters(self, self._change)
         self._goals = Goals(self._set_goal)
-        self._endpoints, self._encode = Endpoints(self), encoder("")
-        self._origin, self._adrift = OriginWatch(self, self._own_state_file), False
+        self._endpoints = Endpoints(self)
+        self._encode = encoder("")
+        self._origin = OriginWatch(self, self._own_state_file)
+        self._adrift = False
         self._session: Session | None = None
         # It outlives a clean-up, so that configuring again does not refill the budgets.
         self._executive: Executive | None = None
         self._state_writer = StateWriter(threaded=True)
         self._tick_timer: Any = None
-        self._fault, self._followed = "", "{}"
-        self._born_s, self._watched_s = time.monotonic(), 0.0
-        self._logged: dict[str, tuple[Level, str]] = {}
+        self._fault = ""
+        self._followed = "{}"
+        self._born_s = time.monotonic()
+        self._watched_s = 0.0
+        self._logged: dict[str, tuple[Severity, str]] = {}
         self._diagnostics = Endpoints(self).publisher(
             topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS]
         )
@@ -98,7 +105,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
     def on_configure(self, state: Any) -> Any:
         try:
             scenario = self._scenario_parameters.configure(self._origin.completed)
-            if (earlier := self._executive) is not None:  # as a restarted node would place it
+            earlier = self._executive
+            if earlier is not None:  # as a restarted node would place it
                 earlier.persistence.launched = self._origin.placed(earlier.persistence.launched)
             launched = None if earlier else self._scenario_parameters.as_launched()
             executive = Executive(
@@ -113,7 +121,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
             if self._cancel_is_pending:
                 executive.cancel()
             self._session = Session(self._endpoints, executive, self._simulated_clock)
-            self._executive, self._cancel_is_pending = executive, False
+            self._executive = executive
+            self._cancel_is_pending = False
             self._adopt_kept_changes()
             self._endpoints.subscribe(
                 topics.GOAL, topics.TYPES[topics.GOAL], self._hear_goal, RELIABLE
@@ -129,7 +138,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
             self._fault = fault
             return TransitionCallbackReturn.FAILURE
         scenario = self._executive.scenario
-        self._fault, goal_m = "", scenario.mission.goal_m
+        self._fault = ""
+        goal_m = scenario.mission.goal_m
         self.get_logger().info(
             f"configured: {scenario.mission.duration_s:g} s to ({goal_m.real:g}, {goal_m.imag:g}), "
             f"wardens: {', '.join(scenario.values['wardens'])}; "
@@ -177,7 +187,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._stand_down()
         # Best-effort subscribers acknowledge nothing, so give the last silence time to reach them.
         time.sleep(0.1)
-        if (executive := self._executive) is not None:
+        executive = self._executive
+        if executive is not None:
             executive.persistence.flush(executive.mission, executive.inputs, 1.0)
         return self._session is None or self._session.solver.stop(0.5)
 
@@ -192,7 +203,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
         """What a battery made of the duration is left to this node's own battery."""
         if self._session is None or recorded.data == self._followed:
             return
-        executive, self._followed = self._session.executive, recorded.data
+        executive = self._session.executive
+        self._followed = recorded.data
         try:
             asked = as_announced(executive.persistence.launched, recorded.data).asked
             self._scenario_parameters.apply(live_changes(asked, executive.scenario.asked))
@@ -207,17 +219,20 @@ class PlannerNode(EveryOverride, LifecycleNode):
         self._scenario_parameters.apply({"mission.goal_m": [goal_m.real, goal_m.imag]})
 
     def _adopt_kept_changes(self) -> None:
-        executive, parameters = self._executive, self._scenario_parameters
+        executive = self._executive
+        parameters = self._scenario_parameters
         if executive is not None and executive.scenario.asked is not parameters.scenario:
             parameters.adopt(executive.scenario.asked)
-            if kept := described(executive.kept):
+            kept = described(executive.kept)
+            if kept:
                 self.get_logger().warning(f"state_file keeps what was changed in flight: {kept}")
 
     def _start(self, request: Any, response: Any) -> Any:
         reason = self._trouble()
         if not reason and (executive := self._executive) is not None:
             reason = in_words(executive, executive.request_start())
-        response.success, response.message = not reason, reason or "starting"
+        response.success = not reason
+        response.message = reason or "starting"
         self._report([])
         return response
 
@@ -225,7 +240,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
         if self._session is not None:
             self._session.silence()
         if self._executive is None:
-            self._cancel_is_pending, is_stored = True, False
+            self._cancel_is_pending = True
+            is_stored = False
         else:
             is_stored = self._executive.cancel()
         response.success = True
@@ -247,20 +263,20 @@ class PlannerNode(EveryOverride, LifecycleNode):
         if self._session is None or self._tick_timer is None:
             return
         vehicle = self._session.executive.inputs.feeds[VEHICLE].value
-        was_adrift, self._adrift = (
-            self._adrift,
-            self._origin.is_adrift(vehicle, self._session.executive.scenario),
-        )
+        was_adrift = self._adrift
+        self._adrift = self._origin.is_adrift(vehicle, self._session.executive.scenario)
         if self._adrift:
             (self._session.silence if was_adrift else self._session.stand_down)()
             return
         try:
             goal = self._goals.take(self._session.executive.scenario, self._endpoints.now_s())
-            news, self._fault = self._session.tick() or goal, ""
+            news = self._session.tick() or goal
+            self._fault = ""
             self._adopt_kept_changes()
         except Exception as error:  # doubt means silence, and the next tick may well succeed
             self._session.silence()
-            news, self._fault = not self._fault, f"silent after an internal error: {error!r}"
+            news = not self._fault
+            self._fault = f"silent after an internal error: {error!r}"
         if news:
             self._report([])
 
@@ -273,7 +289,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
             if self._fault and self._starts_itself:
                 self._autostart()
         elif self._session.executive.mission.phase is not Phase.FLYING:
-            if active := self._tick_timer is not None:
+            active = self._tick_timer is not None
+            if active:
                 self.trigger_deactivate()
             start_wanted = self._session.executive.start_wanted
             self.trigger_cleanup()
@@ -284,14 +301,15 @@ class PlannerNode(EveryOverride, LifecycleNode):
 
     def _watch(self) -> None:
         self._follow_origin()
-        now_s, extra = self._endpoints.now_s(), []
+        now_s = self._endpoints.now_s()
+        extra = []
         if self._simulated_clock and now_s == self._watched_s:
             message = (
                 "/clock is paused"
                 if now_s
                 else "use_sim_time is set, but nothing is published on /clock"
             )
-            extra.append(Report("clock", Level.WARN, message, {}))
+            extra.append(Report("clock", Severity.WARN, message, {}))
             if not now_s and self._session is not None and self._tick_timer is not None:
                 self._session.silence()
         self._watched_s = now_s
@@ -303,7 +321,9 @@ class PlannerNode(EveryOverride, LifecycleNode):
         state = (
             "unconfigured" if self._session is None else "inactive" if active is None else "active"
         )
-        found = [Report("node", Level.ERROR if self._fault else Level.OK, self._fault or state, {})]
+        found = [
+            Report("node", Severity.ERROR if self._fault else Severity.OK, self._fault or state, {})
+        ]
         found += self._change_reports() + self._origin.reports() + extra
         found += [] if active is None or self._adrift else active.reports()
         name = self._full_name
@@ -317,15 +337,17 @@ class PlannerNode(EveryOverride, LifecycleNode):
         trouble = "; ".join(filter(None, (refusal, self._scenario_parameters.draft_notice)))
         # From this an audit can tell that its bag lacks a change.
         values = {"set": self._session.announced} if self._session else {}
-        return [Report("changes", Level.WARN if trouble else Level.OK, trouble or "ok", values)]
+        return [
+            Report("changes", Severity.WARN if trouble else Severity.OK, trouble or "ok", values)
+        ]
 
     def _log_changes(self, found: list[Report]) -> None:
         for report in found:
             # Digits are left out so that a changing number is not news.
             gist = report.level, "".join(c for c in report.message if not c.isdigit())
-            if self._logged.get(report.part, (Level.OK, "")) == gist:
+            if self._logged.get(report.part, (Severity.OK, "")) == gist:
                 continue
-            if report.level == Level.OK:
+            if report.level == Severity.OK:
                 if report.part == "mission":
                     self.get_logger().info(f"mission: {report.message}")
             elif time.monotonic() - self._born_s < _QUIET_START_S:
@@ -336,7 +358,8 @@ class PlannerNode(EveryOverride, LifecycleNode):
 
 
 def run() -> int:
-    node, executor = PlannerNode(), SingleThreadedExecutor()
+    node = PlannerNode()
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
         while not stop_requested():

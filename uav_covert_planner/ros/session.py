@@ -42,14 +42,16 @@ _OF_THE_NODE = topics.DIAGNOSTICS, topics.STATUS
 
 
 class Session:
+    """Feeds the executive from the topics, ticks it, and publishes what it gives."""
+
     def __init__(self, endpoints: Endpoints, executive: Executive, simulated_clock: bool) -> None:
-        self._endpoints, self._simulated_clock = endpoints, simulated_clock
-        self.executive, scenario = executive, executive.scenario
+        self._endpoints = endpoints
+        self._simulated_clock = simulated_clock
+        self.executive = executive
+        scenario = executive.scenario
         self._encode = encoder(scenario.frame_id)
-        self._plan_messages, self._changes = (
-            PlanMessages(self._encode, scenario.mission),
-            ChangeDetector(),
-        )
+        self._plan_messages = PlanMessages(self._encode, scenario.mission)
+        self._changes = ChangeDetector()
         self._transforms = Transforms(endpoints, self.executive)
         self._adapter = create_adapter(endpoints, scenario, partial(self._offer, VEHICLE))
         self._topics = {VEHICLE: self._adapter.odometry_topic}
@@ -94,7 +96,8 @@ class Session:
     def _now_s(self) -> float:
         """The node's time. The executive hears of it first, in case the clock has jumped."""
         while True:
-            steady_s, now_s = time.monotonic(), self._endpoints.now_s()
+            steady_s = time.monotonic()
+            now_s = self._endpoints.now_s()
             # A thread that was held up between the two readings would see a jump.
             if time.monotonic() - steady_s < MAX_SLEW_S / 4:
                 self.executive.follow_clock(now_s, steady_s)
@@ -111,14 +114,16 @@ class Session:
     def _offer(self, name: str, reading: Reading | str) -> None:
         # Zero is a simulated clock that has not been heard yet. Only a report that may never be
         # repeated is kept until it has.
-        if not (now_s := self._now_s()):
+        now_s = self._now_s()
+        if not now_s:
             if name in self._unheard_s:
                 self._early[name] = reading
         elif name != VEHICLE or not self._awaits_latched():
             self.executive.offer(name, self._transforms.reframed(name, reading), now_s)
 
     def _charge(self, charge: Charge) -> None:
-        if now_s := self._now_s():
+        now_s = self._now_s()
+        if now_s:
             self.executive.offer_charge(charge, now_s)
 
     def _adapted_charge(self, charge: Charge) -> None:
@@ -140,13 +145,16 @@ class Session:
 
     def placed_goal(self, message: Any) -> Reading | str:
         """By the present transform: tools stamp a goal with zero, or with a clock of their own."""
-        point, frame_id = message.pose.position, message.header.frame_id
+        point = message.pose.position
+        frame_id = message.header.frame_id
         goal = Reading(self._now_s(), frame_id, complex(point.x, point.y), point.z)
         return self._transforms.reframed(topics.GOAL, goal)
 
     def tick(self) -> bool:
         """Publishes the 20 Hz streams. True if there is news for the diagnostics."""
-        executive, now_s, answer = self.executive, self._now_s(), self.solver.collect()
+        executive = self.executive
+        now_s = self._now_s()
+        answer = self.solver.collect()
         while self._early and now_s:
             self._offer(*self._early.popitem())
         executive.in_control = self._adapter.in_control(now_s)
@@ -158,9 +166,11 @@ class Session:
         self._publish_radio(now_s)
         if self._adapter.odometry_is_foreign:
             self._publish(self._adapted())
-        if news := self._changes.has_changed(executive, answer) or changed:
+        news = self._changes.has_changed(executive, answer) or changed
+        if news:
             # Again and again, for a recorder that has started late.
-            self._publish([(topics.CHANGES, self._announcement)] * (not changed))
+            if not changed:
+                self._publish([(topics.CHANGES, self._announcement)])
             ahead = PlanAhead.of(executive)
             self._publish(self._plan_messages.messages(ahead, now_s))
             if ahead and self._publishers[topics.MARKERS].get_subscription_count():
@@ -206,7 +216,8 @@ class Session:
             topics.IN_CONTROL,
             self._encode.types[topics.TYPES[topics.IN_CONTROL]](data=executive.in_control),
         )
-        if (vehicle := executive.vehicle) is not None:
+        vehicle = executive.vehicle
+        if vehicle is not None:
             yield (
                 topics.ADAPTED_ODOM,
                 self._encode.reading(vehicle, topics.ODOMETRY_TYPE, executive.scenario),
@@ -222,7 +233,8 @@ class Session:
         )
 
     def silence(self) -> None:
-        if packets := self.executive.mission.packets:
+        packets = self.executive.mission.packets
+        if packets:
             packets.cut(self.executive.mission.elapsed_s)
         self._publish(self._encode.radio(SILENCE, self._endpoints.now_s()))
         self._publish(self._plan_messages.messages(None, 0.0))

@@ -40,9 +40,13 @@ class Simulation:
         speed: float | None,
         record: Recorder | None = None,
     ) -> None:
-        self._executor, self._scenario, self.world = executor, scenario, world
-        self._speed, self._record = speed, record
-        self._encode, endpoints = encoder(scenario.frame_id), Endpoints(node)
+        self._executor = executor
+        self._scenario = scenario
+        self.world = world
+        self._speed = speed
+        self._record = record
+        self._encode = encoder(scenario.frame_id)
+        endpoints = Endpoints(node)
         self._inputs = topics.input_topics(scenario)
         self._types = {**dict(self._inputs.values()), topics.TRUTH: topics.ODOMETRY_TYPE}
         self._types[topics.BATTERY] = topics.TYPES[topics.BATTERY]
@@ -55,11 +59,13 @@ class Simulation:
             if topic in heard or (record and topic != topics.MARKERS):
                 qos = LATCHED if topic in topics.LATCHED else RELIABLE
                 endpoints.subscribe(topic, kind, partial(self._take, topic), qos, raw=True)
-        self._steps, self._due_s = 0, time.monotonic()
+        self._steps = 0
+        self._due_s = time.monotonic()
         self._awaited: set[str] = set(_RADIO)
         self._heard_planner = False
         # As the planner has it, if its outputs are recorded: a battery may shorten the mission.
-        self._changes, self.duration_s = "{}", scenario.mission.duration_s
+        self._changes = "{}"
+        self.duration_s = scenario.mission.duration_s
         self.now_s = time.time() if speed is None else 0.0
 
     def _take(self, topic: str, data: bytes) -> None:
@@ -81,10 +87,8 @@ class Simulation:
 
     def step(self) -> None:
         self._steps += 1
-        before_s, self.now_s = (
-            self.now_s,
-            time.time() if self._speed is None else self._steps * TICK_S,
-        )
+        before_s = self.now_s
+        self.now_s = time.time() if self._speed is None else self._steps * TICK_S
         self.world.advance(self.now_s, min(max(self.now_s - before_s, 1e-3), 1.0))
         readings = [
             (self._inputs[name][0], reading) for name, reading in self.world.readings(self.now_s)
@@ -118,7 +122,8 @@ class Simulation:
             until_s = max(
                 self._due_s, began_s + _PATIENCE_S if lockstep and self._awaited else -math.inf
             )
-            if (left_s := until_s - time.monotonic()) <= 0:
+            left_s = until_s - time.monotonic()
+            if left_s <= 0:
                 return
             self._executor.spin_once(timeout_sec=left_s)
 

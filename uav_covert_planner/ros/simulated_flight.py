@@ -83,7 +83,8 @@ def _run(
     try:
         speed = scenario.values["sim.speed"] or math.inf
         simulation = Simulation(node, executor, scenario, world, speed, record)
-        began_s, mission_s = time.monotonic(), 0.0
+        began_s = time.monotonic()
+        mission_s = 0.0
         while mission_s < simulation.duration_s + _AFTERWARDS_S:
             simulation.step()
             if planner.poll() is not None:

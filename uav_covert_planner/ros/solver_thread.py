@@ -9,6 +9,8 @@ from ..onboard.solver import Solver
 
 
 class SolverThread:
+    """One worker, which takes a request at a time. The session collects its answer in a tick."""
+
     def __init__(self) -> None:
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
         self._answer: Answer | None = None

@@ -13,7 +13,9 @@ from .parameters import run_configured
 
 
 def _take_off(node: Any, executor: Any, scenario: Scenario) -> None:
-    endpoints, inputs, mission = Endpoints(node), Inputs(scenario), scenario.mission
+    endpoints = Endpoints(node)
+    inputs = Inputs(scenario)
+    mission = scenario.mission
     vehicle = Gazebo(
         endpoints, scenario, lambda reading: inputs.offer(VEHICLE, reading, endpoints.now_s())
     )
@@ -21,7 +23,8 @@ def _take_off(node: Any, executor: Any, scenario: Scenario) -> None:
     sent_s = 0.0
     while not stop_requested():
         executor.spin_once(timeout_sec=0.1)
-        now_s, reading = endpoints.now_s(), inputs.feeds[VEHICLE].value
+        now_s = endpoints.now_s()
+        reading = inputs.feeds[VEHICLE].value
         if reading is None or abs(now_s - sent_s) < TICK_S:
             continue
         if abs(reading.z_m - mission.altitude_m) <= mission.altitude_tolerance_m:

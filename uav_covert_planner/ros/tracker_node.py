@@ -14,7 +14,9 @@ from .parameters import run_configured
 
 
 def _track(node: Any, executor: SingleThreadedExecutor, scenario: Scenario) -> None:
-    endpoints, world, encode = Endpoints(node), World(scenario), encoder(scenario.frame_id)
+    endpoints = Endpoints(node)
+    world = World(scenario)
+    encode = encoder(scenario.frame_id)
     targets = topics.target_topics(scenario)
     publishers = {name: endpoints.publisher(*topic) for name, topic in targets.items()}
 

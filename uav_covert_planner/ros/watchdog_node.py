@@ -20,13 +20,15 @@ TIMEOUT_S = 0.25
 _POLL_S = 0.02
 # On a busy computer commands come late. So the time-out is twice the longest pause of late between
 # two of them, if that is more, up to this.
-_BUSY_TIMEOUT_S, _RECENT_COMMANDS = 1.0, 200
+_BUSY_TIMEOUT_S = 1.0
+_RECENT_COMMANDS = 200
 # Where this process is held up, the planner probably is too, and a simulated clock leaps past a
 # command that is in fact new. So it must also have watched this long, while it was running itself.
 _MIN_WATCHED_S = 0.2
 # A process that is killed in mid-message can block Fast DDS's shared memory for a second, and a
 # serial link loses messages too. So the stop is repeated.
-_REPEATS, _REPEAT_S = 15, 0.1
+_REPEATS = 15
+_REPEAT_S = 0.1
 # A command that follows the planner's last setpoint by more than this is another program's.
 _FOREIGN_S = 1.0
 # The planner may be killed in the same shutdown that ends this node.
@@ -37,7 +39,8 @@ class Watchdog:
     """It listens beside the autopilot and not in between, so its own death stops no command."""
 
     def __init__(self, node: Any, autopilot: str) -> None:
-        self._node, self._endpoints = node, Endpoints(node)
+        self._node = node
+        self._endpoints = Endpoints(node)
         self._adapter = adapter_class(autopilot)
         if self._adapter.watched is None:
             raise InputError(f"autopilot is {autopilot}, which has no commands to watch")
@@ -74,7 +77,8 @@ class Watchdog:
             self._repeats = []
 
     def note_poll(self) -> None:
-        before_s, self._polled_s = self._polled_s, time.monotonic()
+        before_s = self._polled_s
+        self._polled_s = time.monotonic()
         self._watched_s += min(self._polled_s - before_s, 1.5 * _POLL_S)
 
     @property
@@ -103,7 +107,8 @@ class Watchdog:
         )
 
     def stop_vehicle(self) -> None:
-        self._repeats, self._stop = [self._stop] * _REPEATS, None
+        self._repeats = [self._stop] * _REPEATS
+        self._stop = None
         self.repeat()
         self._node.get_logger().warning(
             f"no command on {self._topic} for {self._timeout_s:.2g} s: stopping the vehicle"

@@ -7,7 +7,9 @@ _STEP_DEG = 5
 # A dipole's null is never perfect on an airframe.
 _NULL_DBI = -20.0
 # A small patch, which hides less toward the horizon than one on a large ground plane.
-_PATCH_PEAK_DBI, _PATCH_WIDTH_DEG, _PATCH_BACK_DBI = 6.0, 90.0, -9.0
+_PATCH_PEAK_DBI = 6.0
+_PATCH_WIDTH_DEG = 90.0
+_PATCH_BACK_DBI = -9.0
 
 
 def _dipole_dbi(from_down_deg: float) -> float:

@@ -16,12 +16,15 @@ def scenario_cautions(scenario: Scenario) -> list[str]:
 
 
 def _of_noise(scenario: Scenario) -> Iterator[str]:
-    values, given, bandwidth_hz = scenario.values, scenario.given, scenario.radio.bandwidth_hz
+    values = scenario.values
+    given = scenario.given
+    bandwidth_hz = scenario.radio.bandwidth_hz
     for name in (target.name for target in scenario.targets):
-        noise_dbm = values[key := f"{name}.noise_dbm"]
+        key = f"{name}.noise_dbm"
+        noise_dbm = values[key]
         if key not in given and values.get(f"{name}.detector") == "calibrated":
             deafer_db = noise_dbm - values["bob.noise_dbm"]
-            beside_bob = f", which is {deafer_db:.0f} dB deafer than Bob" * (deafer_db >= 1)
+            beside_bob = f", which is {deafer_db:.0f} dB deafer than Bob" if deafer_db >= 1 else ""
             yield (
                 f"{key} is not given, so that calibrated warden has the paper's {noise_dbm:g} dBm"
                 f"{beside_bob}: give it, or {name}.noise_figure_db"
@@ -35,7 +38,8 @@ def _of_noise(scenario: Scenario) -> Iterator[str]:
 
 
 def _of_modes(scenario: Scenario) -> Iterator[str]:
-    values, bandwidth_hz = scenario.values, scenario.radio.bandwidth_hz or 0.0
+    values = scenario.values
+    bandwidth_hz = scenario.radio.bandwidth_hz or 0.0
     if values[SNR_KEY] and values[PREAMBLE_KEY] is None:
         yield (
             f"{PREAMBLE_KEY} is not given, so the preset takes the waveform for one that is keyed "

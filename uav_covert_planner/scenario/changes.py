@@ -6,10 +6,11 @@ from typing import Any
 
 from ..errors import InputError
 from . import keys
+from .definitions import ZONE
 from .scenario import Scenario
 
 _REGION_LISTS = ("keep_out", "keep_in")
-_SHAPE_KEYS = frozenset(spec.key for spec in keys.ZONE)
+_SHAPE_KEYS = frozenset(spec.key for spec in ZONE)
 
 # Beside a `mission.duration_s` that a battery has shortened: the one that was asked for.
 _ASKED_KEY = "asked.duration_s"
@@ -32,7 +33,8 @@ def is_route_key(key: str) -> bool:
 
 def live_changes(scenario: Scenario, since: Scenario) -> dict[str, Any]:
     """What turns the live keys of `since` into the scenario's."""
-    given, before = scenario.given, since.given
+    given = scenario.given
+    before = since.given
     known = keys.table(given)
     return {key: v for key, v in given.items() if known[key].live and v != before.get(key)}
 
@@ -48,7 +50,8 @@ def with_live_keys_of(other: Scenario, scenario: Scenario) -> dict[str, Any]:
 def announcement(scenario: Scenario, launched: Scenario) -> str:
     """The text on `mission/changes`."""
     changes = live_changes(scenario, launched)
-    if (shortened_s := scenario.shortened_s) is not None:
+    shortened_s = scenario.shortened_s
+    if shortened_s is not None:
         asked_s = scenario.asked.values["mission.duration_s"]
         changes |= {"mission.duration_s": shortened_s, _ASKED_KEY: asked_s}
     return json.dumps(changes)
@@ -64,7 +67,8 @@ def as_announced(launched: Scenario, text: str) -> Scenario:
         raise InputError("it is not a JSON object")
     asked_s = changes.pop(_ASKED_KEY, None)
     known = keys.table(keys.overridden(launched.given, changes))
-    if fixed := [key for key in changes if key in known and not known[key].live]:
+    fixed = [key for key in changes if key in known and not known[key].live]
+    if fixed:
         raise InputError(f"{fixed[0]} cannot change in flight")
     scenario = launched.changed_in_flight(changes)
     if asked_s is None:
@@ -76,7 +80,7 @@ def as_announced(launched: Scenario, text: str) -> Scenario:
 def described(changes: Mapping[str, Any]) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, list | tuple):
-            return f"[{', '.join(map(shown, value[:8]))}{', ...' * (len(value) > 8)}]"
+            return f"[{', '.join(map(shown, value[:8]))}{', ...' if len(value) > 8 else ''}]"
         return f"{value:.10g}" if isinstance(value, float) else str(value)
 
     return ", ".join(f"{key} = {shown(value)}" for key, value in changes.items())
@@ -87,7 +91,9 @@ def without_drafts(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Parameters are set one at a time, so a new zone is a draft until it is listed and has a whole
     shape. Gives the keys that count, and what each draft lacks."""
-    known, found, lacking = keys.table(given), dict(given), {}
+    known = keys.table(given)
+    found = dict(given)
+    lacking = {}
 
     def has(name: str, *members: str) -> bool:
         named = [f"{name}.{member}" for member in members]

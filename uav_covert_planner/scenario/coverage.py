@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.arrays import Points, Reals
-from ..model.estimate import Targets
+from ..model.targets import Targets
 from .links import COVERAGE, channel_keys
 from .scenario import Scenario
 
@@ -26,20 +26,21 @@ def outside_survey(
     """`data` is what is sent from each place, in any unit, and `sent` what went before."""
     if not any(value for key, value in scenario.values.items() if key.endswith(COVERAGE)):
         return
-    view, found = targets.seen_from(xy_m, z_m), dict[str, list[str]]()
-    ground_m, drop_m = np.broadcast_arrays(np.hypot(view.along_m, view.across_m), view.drop_m)
+    view = targets.seen_from(xy_m, z_m).geometry
+    found = dict[str, list[str]]()
+    ground_m, drop_m = np.broadcast_arrays(view.ground_m, view.drop_m)
     seen = drop_m, np.hypot(ground_m, drop_m), np.degrees(np.arctan2(drop_m, ground_m))
     for row, name in enumerate(target.name for target in scenario.targets):
-        channel, is_there = channel_keys(scenario.values, name), targets.z_m[row] < 1e9
+        channel = channel_keys(scenario.values, name)
+        is_there = targets.z_m[row] < 1e9
         for member, each, (share, more), (words, unit) in zip(
             COVERAGE, seen, _ROOM, _WORDS, strict=True
         ):
-            if (ends := channel[member]) is None:
+            ends = channel[member]
+            if ends is None:
                 continue
-            low, high = (
-                ends[0] - max(share * abs(ends[0]), more),
-                ends[1] + max(share * abs(ends[1]), more),
-            )
+            low = ends[0] - max(share * abs(ends[0]), more)
+            high = ends[1] + max(share * abs(ends[1]), more)
             beyond = ((each[row] < low) | (each[row] > high)) & is_there & (data > 0)
             if data[beyond].sum() > _TRICKLE * (total := data.sum() + sent):
                 key = f"{name if scenario.values[f'{name}.{member}'] else 'channel'}.{member}"

@@ -26,7 +26,8 @@ def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keys in dB that the others stand for."""
     derived: dict[str, Any] = {}
     bandwidth_hz = values["radio.bandwidth_hz"]
-    if (antenna := values["radio.antenna"]) is not None:
+    antenna = values["radio.antenna"]
+    if antenna is not None:
         if values["radio.antenna_pattern_db"] is not None:
             remedy = "radio.antenna_pattern_db is given too: leave one out, or set it to none"
             raise refusal("radio.antenna", antenna, remedy)
@@ -34,7 +35,8 @@ def derived_from_data_sheets(values: Mapping[str, Any]) -> dict[str, Any]:
     if values["channel.reference_gain_db"] is None and values["radio.frequency_hz"]:
         derived["channel.reference_gain_db"] = free_space_gain_db(values["radio.frequency_hz"])
     for name in ("bob", *values["wardens"]):
-        if (figure_db := values[key := f"{name}.noise_figure_db"]) is None:
+        figure_db = values[key := f"{name}.noise_figure_db"]
+        if figure_db is None:
             continue
         if values[f"{name}.noise_dbm"] is not None:
             remedy = f"{name}.noise_dbm is given too: leave one out, or set it to none"

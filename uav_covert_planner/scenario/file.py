@@ -25,7 +25,6 @@ from .sections import (
     has_scenario_keys,
     is_for_all,
     last_name,
-    missed_missions,
     unseen_by_planner,
 )
 
@@ -116,8 +115,8 @@ def read_values(path: Path) -> dict[str, Any]:
         return seen
     # A file that is a scenario only with all its sections has to keep opening.
     merged = {key: value for name in names for key, value in sections[name].items()}
-    fault = "there is only the built-in mission" * bool(missed_missions(sections, seen))
-    if fault or ((fault := _fault(seen)) and not _fault(merged)):
+    fault = _fault(seen)
+    if fault and not _fault(merged):
         message = "%s: the planner node does not read %s. That is applied here, since otherwise %s"
         log.warning(message, path, skipped, fault)
         return merged
@@ -151,7 +150,9 @@ def _our_sections(sections: Sections, path: Path) -> list[str]:
     ):
         if len(rivals) > 1:
             raise InputError(f"{path} has scenarios for {' and '.join(rivals)}; keep one in a file")
-    ours = shared + spaces + nodes or others[:1] * (len(others) == 1)
+    ours = shared + spaces + nodes
+    if not ours and len(others) == 1:
+        ours = others
     if not ours:
         raise InputError(f"{path} holds no scenario; it must start with `/**:` and `{_MARKER}:`")
     return ours

@@ -10,6 +10,7 @@ from ..model.links import link_for
 from ..model.links.antenna import Antenna
 from ..model.links.base import Link
 from . import keys
+from .definitions import CHANNEL, MAX_PATTERN_GAINS, MAX_TABLE_SHAPE
 from .parameter import refusal
 
 MEASURED = "by_elevation"
@@ -25,11 +26,12 @@ def key_of(values: Mapping[str, Any], name: str, member: str) -> str:
 
 
 def channel_keys(values: Mapping[str, Any], name: str) -> dict[str, Any]:
-    return {spec.key: values[key_of(values, name, spec.key)] for spec in keys.CHANNEL}
+    return {spec.key: values[key_of(values, name, spec.key)] for spec in CHANNEL}
 
 
-def link_of(values: Mapping[str, Any], name: str, in_band: bool) -> Link:
-    channel, side = channel_keys(values, name), -1 if name == "bob" else 1
+def link_of(values: Mapping[str, Any], name: str) -> Link:
+    channel = channel_keys(values, name)
+    side = -1 if name == "bob" else 1
     margin_db = channel["bob_margin_db" if name == "bob" else "warden_margin_db"]
     offset_db = values[f"{name}.antenna_gain_db"] + side * margin_db
     if channel["reference_gain_db"] is not None:  # a link by elevation needs none
@@ -39,20 +41,20 @@ def link_of(values: Mapping[str, Any], name: str, in_band: bool) -> Link:
         _require_tables(values, name)
         _require_support(values, name)
     for member in COVERAGE:
-        if (ends := channel[member]) and ends[0] > ends[1]:
+        ends = channel[member]
+        if ends and ends[0] > ends[1]:
             raise refusal(key_of(values, name, member), ends, "give the least first")
-    more: dict[str, Any] = {"antenna": _antenna(values, side), "in_band": in_band}
-    more["tilt_rad"] = math.radians(values["vehicle.max_tilt_deg"])
-    return link_for(channel | more | {"offset_db": offset_db, "side": side})
+    channel["antenna"] = _antenna(values, side)
+    channel["tilt_rad"] = math.radians(values["vehicle.max_tilt_deg"])
+    return link_for(channel | {"offset_db": offset_db, "side": side})
 
 
 def _antenna(values: Mapping[str, Any], side: int) -> Antenna | None:
-    if (gains_db := values[_PATTERN]) is None:
+    gains_db = values[_PATTERN]
+    if gains_db is None:
         return None
-    if not 2 <= len(gains_db) <= keys.MAX_PATTERN_GAINS:
-        remedy = (
-            f"it must have 2 to {keys.MAX_PATTERN_GAINS} gains, from straight down to straight up"
-        )
+    if not 2 <= len(gains_db) <= MAX_PATTERN_GAINS:
+        remedy = f"it must have 2 to {MAX_PATTERN_GAINS} gains, from straight down to straight up"
         raise refusal(_PATTERN, gains_db, remedy)
     return Antenna(gains_db, math.radians(values["vehicle.max_tilt_deg"]), side)
 
@@ -62,7 +64,7 @@ def _require_one_model(values: Mapping[str, Any], name: str) -> None:
     chooser = key_of(values, name, "link")
     is_measured = values[chooser] == MEASURED
     known = keys.table({"preset": values["preset"]})
-    defaults = {spec.key: known[f"channel.{spec.key}"].default for spec in keys.CHANNEL}
+    defaults = {spec.key: known[f"channel.{spec.key}"].default for spec in CHANNEL}
     if values["radio.frequency_hz"]:  # it may be there for another target's sake
         defaults["reference_gain_db"] = values["channel.reference_gain_db"]
     for member in _LAW if is_measured else _TABLES:
@@ -95,7 +97,7 @@ def _require_tables(values: Mapping[str, Any], name: str) -> None:
     for member in _TABLES:
         require(member, channel[member], f"{MEASURED} needs it: paste all that `calibrate` gave")
     angles, chances, quantiles, means, squares = (np.array(channel[member]) for member in _TABLES)
-    for member, axis, most in zip(_TABLES, (angles, chances), keys.MAX_TABLE_SHAPE, strict=False):
+    for member, axis, most in zip(_TABLES, (angles, chances), MAX_TABLE_SHAPE, strict=False):
         is_sound = 2 <= len(axis) <= most and (np.diff(axis) > 0).all()
         require(member, is_sound, f"it must have 2 to {most} values, each greater than the last")
     for member, table in zip(_TABLES[3:], (means, squares), strict=True):

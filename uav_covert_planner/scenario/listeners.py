@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..model.detectors.calibrated import MIN_SAMPLES
-from . import keys
 from .data_sheet import THERMAL_DBM_PER_HZ, thermal_noise_dbm
+from .definitions import BOB_NOISE_FIGURE_DB, WARDEN_NOISE_FIGURE_DB
 from .scenario import Scenario
 
 
@@ -18,7 +18,8 @@ class Listeners(NamedTuple):
 def real_listeners(scenario: Scenario) -> Listeners | None:
     """Real listeners in the place of wardens who do not know their noise, or whose noise comes
     from a preset. None if the scenario has no such warden."""
-    values, stated = scenario.values, scenario.given
+    values = scenario.values
+    stated = scenario.given
     names = values["wardens"]
     is_real = [
         values[f"{name}.detector"] == "calibrated" and f"{name}.noise_dbm" in stated
@@ -28,7 +29,7 @@ def real_listeners(scenario: Scenario) -> Listeners | None:
         return None
     bandwidth_hz = scenario.radio.bandwidth_hz or _bandwidth_of_bobs_noise_hz(scenario)
     bandwidth_hz = max(bandwidth_hz, MIN_SAMPLES / scenario.mission.slot_s)
-    quietest_dbm = thermal_noise_dbm(bandwidth_hz) + keys.WARDEN_NOISE_FIGURE_DB
+    quietest_dbm = thermal_noise_dbm(bandwidth_hz) + WARDEN_NOISE_FIGURE_DB
     noises_dbm = [
         values[f"{name}.noise_dbm"] if stays else quietest_dbm
         for name, stays in zip(names, is_real, strict=True)
@@ -38,5 +39,5 @@ def real_listeners(scenario: Scenario) -> Listeners | None:
 
 def _bandwidth_of_bobs_noise_hz(scenario: Scenario) -> float:
     """The bandwidth in which an ordinary receiver has the noise that Bob is given."""
-    thermal_dbm: float = scenario.values["bob.noise_dbm"] - keys.BOB_NOISE_FIGURE_DB
+    thermal_dbm: float = scenario.values["bob.noise_dbm"] - BOB_NOISE_FIGURE_DB
     return 10 ** ((thermal_dbm - THERMAL_DBM_PER_HZ) / 10)

@@ -4,15 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..model.rates import RATE_MODELS, Modem, RateModel
-from . import keys
+from .definitions import MAX_MODES
 from .parameter import refusal
 
-SNR_KEY, RATE_KEY = "radio.mode_snr_db", "radio.mode_rate_bps"
+SNR_KEY = "radio.mode_snr_db"
+RATE_KEY = "radio.mode_rate_bps"
 PREAMBLE_KEY = "radio.mode_preamble_s"
 
 
 def rate_model_of(values: Mapping[str, Any], radio_keys: Mapping[str, Any]) -> RateModel:
-    snrs_db, rates_bps = values[SNR_KEY], values[RATE_KEY]
+    snrs_db = values[SNR_KEY]
+    rates_bps = values[RATE_KEY]
     if snrs_db is None and rates_bps is None:
         if values[PREAMBLE_KEY] is not None:
             remedy = f"that is for a modem with modes: give {SNR_KEY} and {RATE_KEY} too"
@@ -24,7 +26,7 @@ def rate_model_of(values: Mapping[str, Any], radio_keys: Mapping[str, Any]) -> R
             len(snrs_db or ()) == len(rates_bps or ()),
             f"{other} must have as many values, one for each mode",
         ),
-        (len(values[key]) <= keys.MAX_MODES, f"the limit is {keys.MAX_MODES} modes"),
+        (len(values[key]) <= MAX_MODES, f"the limit is {MAX_MODES} modes"),
         (values["radio.bandwidth_hz"], "that needs radio.bandwidth_hz, in which they are measured"),
         (not values["radio.snr_gap_db"], "modes leave no room for radio.snr_gap_db: give only one"),
         (values["radio.rate_model"] == "shannon", "modes take the place of radio.rate_model"),
@@ -37,8 +39,10 @@ def rate_model_of(values: Mapping[str, Any], radio_keys: Mapping[str, Any]) -> R
 
 
 def _require_preambles(values: Mapping[str, Any]) -> None:
-    preambles_s, rates_bps = values[PREAMBLE_KEY], values[RATE_KEY]
-    slot_s, remedy = values["mission.slot_s"], ""
+    preambles_s = values[PREAMBLE_KEY]
+    rates_bps = values[RATE_KEY]
+    slot_s = values["mission.slot_s"]
+    remedy = ""
     detectors = (f"{name}.detector" for name in values["wardens"])
     uncertain = [key for key in detectors if values[key] != "calibrated"]
     if len(preambles_s) != len(rates_bps):

@@ -14,6 +14,8 @@ Kind = Literal["number", "integer", "flag", "text", "numbers", "names"]
 
 @dataclass(frozen=True)
 class Parameter:
+    """The definition of one key."""
+
     key: str
     kind: Kind
     default: Any

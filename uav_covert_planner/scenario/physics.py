@@ -10,7 +10,8 @@ from .data_sheet import free_space_gain_db
 from .links import MEASURED, channel_keys, key_of
 from .parameter import refusal
 
-PATTERN_KEY, LOSS_KEY = "radio.antenna_pattern_db", "radio.pattern_includes_loss_db"
+PATTERN_KEY = "radio.antenna_pattern_db"
+LOSS_KEY = "radio.pattern_includes_loss_db"
 # A pattern that is read off a plot, or has few angles, misses its mean gain by this much.
 _READING_ERROR_DB = 1.0
 # An ordinary antenna radiates at least a quarter of what it is fed.
@@ -37,7 +38,8 @@ def require_possible(values: Mapping[str, Any]) -> None:
 
 
 def _require_passive_antenna(values: Mapping[str, Any]) -> None:
-    gains_db, stated_loss_db = values[PATTERN_KEY], values[LOSS_KEY]
+    gains_db = values[PATTERN_KEY]
+    stated_loss_db = values[LOSS_KEY]
     mean_dbi = mean_gain_dbi(gains_db)
     if mean_dbi > _READING_ERROR_DB:
         remedy = (
@@ -65,9 +67,11 @@ def _require_passive_antenna(values: Mapping[str, Any]) -> None:
 
 def _require_passive_link(values: Mapping[str, Any], name: str) -> None:
     """Judged at the altitude: a law that was fitted far away may not hold near the antenna."""
-    channel, distance_m = channel_keys(values, name), values["mission.altitude_m"]
+    channel = channel_keys(values, name)
+    distance_m = values["mission.altitude_m"]
     if channel["link"] == MEASURED:
-        member, first_metre_db = "mean_gain_db", max(channel["mean_gain_db"])
+        member = "mean_gain_db"
+        first_metre_db = max(channel["mean_gain_db"])
     else:
         extra_loss_db = 10 * (channel["path_loss_exponent"] - 2) * math.log10(distance_m)
         member = "reference_gain_db"

@@ -8,6 +8,7 @@ from ..model.airspace import Airspace
 from ..model.geodesy import Origin
 from ..model.regions import Disc, Polygon, Region
 from . import keys
+from .definitions import AREA_KEY, MAX_CORNERS, twin_of
 from .parameter import refusal
 
 # Farther from the origin than this, a position is a mistake: the frame is flat.
@@ -22,7 +23,7 @@ NEEDS_ORIGIN = (
 
 def has_degrees(values: Mapping[str, Any]) -> bool:
     has_fixes = any(values[f"{name}.source"] == "fix" for name in ("bob", *values["wardens"]))
-    return has_fixes or any(values[keys.twin_of(key)] is not None for key in keys.twinned(values))
+    return has_fixes or any(values[twin_of(key)] is not None for key in keys.twinned(values))
 
 
 def lacks_origin(values: Mapping[str, Any]) -> bool:
@@ -40,17 +41,19 @@ def in_metres(values: Mapping[str, Any], origin: Origin | None) -> dict[str, Any
     """`values`, with each position that was given in degrees also in metres."""
     found = dict(values)
     for key in keys.twinned(values):
-        if (degrees := values[twin := keys.twin_of(key)]) is None:
+        twin = twin_of(key)
+        degrees = values[twin]
+        if degrees is None:
             continue
         if values[key] is not None:
             raise InputError(f"{key} and {twin} are both given; keep one")
         if origin is None:
             raise refusal(twin, degrees, NEEDS_ORIGIN)
-        if len(degrees) % 2 or len(degrees) > 2 * keys.MAX_CORNERS + 2:
+        if len(degrees) % 2 or len(degrees) > 2 * MAX_CORNERS + 2:
             raise refusal(
                 twin,
                 degrees,
-                f"it must be latitude, longitude pairs of 3 to {keys.MAX_CORNERS} corners",
+                f"it must be latitude, longitude pairs of 3 to {MAX_CORNERS} corners",
             )
         points_m = [
             _placed(origin, twin, *pair) for pair in zip(degrees[::2], degrees[1::2], strict=True)
@@ -81,15 +84,11 @@ def _placed(origin: Origin, key: str, latitude_deg: float, longitude_deg: float)
 def airspace_of(values: Mapping[str, Any]) -> Airspace:
     """`values` has every position in metres."""
     shapes = [key for key in values if key.endswith((".polygon_m", "geofence_m")) and values[key]]
-    # A closed ring repeats its first corner.
-    if (
-        count := sum(
-            len(values[key]) // 2 - (values[key][:2] == values[key][-2:]) for key in shapes
-        )
-    ) > keys.MAX_CORNERS:
+    count = sum(_corner_count(values[key]) for key in shapes)
+    if count > MAX_CORNERS:
         raise InputError(
             f"{', '.join(shapes)}: that is {count} corners, "
-            f"and the limit for all polygons together is {keys.MAX_CORNERS}"
+            f"and the limit for all polygons together is {MAX_CORNERS}"
         )
     regions = [
         _region(values, name, key == "keep_in")
@@ -101,19 +100,26 @@ def airspace_of(values: Mapping[str, Any]) -> Airspace:
     return Airspace(tuple(regions))
 
 
+def _corner_count(numbers: Sequence[float]) -> int:
+    is_closed_ring = numbers[:2] == numbers[-2:]  # which repeats its first corner
+    return len(numbers) // 2 - (1 if is_closed_ring else 0)
+
+
 def descent_area(values: Mapping[str, Any]) -> Airspace:
     """As a fence, which is open if there is no such area."""
-    if not (name := values[keys.AREA_KEY]):
+    name = values[AREA_KEY]
+    if not name:
         return Airspace()
     try:
         return Airspace((_region(values, name, True),))
     except InputError as error:
-        raise refusal(keys.AREA_KEY, name, str(error)) from None
+        raise refusal(AREA_KEY, name, str(error)) from None
 
 
 def as_given(values: Mapping[str, Any], key: str) -> str:
     """A position's key in the unit that the user wrote it in."""
-    return key if values[twin := keys.twin_of(key)] is None else twin
+    twin = twin_of(key)
+    return key if values[twin] is None else twin
 
 
 def _region(values: Mapping[str, Any], name: str, keep_in: bool) -> Region:
@@ -138,11 +144,13 @@ def _polygon(values: Mapping[str, Any], key: str, name: str, keep_in: bool) -> P
             raise ValueError("it must be x, y pairs of 3 or more corners")
         return Polygon.through(name, list(map(complex, numbers[::2], numbers[1::2])), keep_in)
     except ValueError as error:
-        raise refusal(given := as_given(values, key), values[given], str(error)) from None
+        given = as_given(values, key)
+        raise refusal(given, values[given], str(error)) from None
 
 
 def require_legal(values: Mapping[str, Any], airspace: Airspace, key: str) -> None:
-    if (name := airspace.breached_at(complex(*values[key]))) is not None:
+    name = airspace.breached_at(complex(*values[key]))
+    if name is not None:
         is_zone = name in values["keep_out"]
         place = (
             "outside the keep-out zone"
@@ -151,4 +159,5 @@ def require_legal(values: Mapping[str, Any], airspace: Airspace, key: str) -> No
             if name in values["keep_in"]
             else "inside"
         )
-        raise refusal(given := as_given(values, key), values[given], f"it must lie {place} {name}")
+        given = as_given(values, key)
+        raise refusal(given, values[given], f"it must lie {place} {name}")

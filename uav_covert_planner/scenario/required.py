@@ -67,7 +67,8 @@ def missing_keys(given: Mapping[str, Any]) -> list[MissingKey]:
 
 def require_complete(given: Mapping[str, Any]) -> None:
     """Raises one InputError that lists every missing key."""
-    if missing := missing_keys(given):
+    missing = missing_keys(given)
+    if missing:
         lines = "".join(f"    {each.line}\n" for each in missing)
         raise InputError(
             f"the scenario lacks {', '.join(each.key for each in missing)}. Paste this under "

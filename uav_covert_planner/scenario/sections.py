@@ -1,7 +1,7 @@
 """Which sections of a parameter file are meant for a node.
 
-ROS skips a section whose name does not match the node, without a word, and under a preset the
-node would then fly the preset's mission. So such a section is either read here or refused by name.
+ROS skips a section whose name does not match the node, without a word, and the node would then lack
+its zones or its limits. So such a section is either read here or refused by name.
 """
 
 import re
@@ -9,14 +9,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
-from .keys import ROOTS
-from .parameter import is_set
+from .definitions import ROOTS
 
 PLANNER = "planner_node"
 HELPERS = ("sim_node", "tracker_node", "takeoff_node", "watchdog_node")
 _WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
-_GOAL = re.compile(r"mission\.goal_(m|deg)")
-_PLACE = re.compile(r"(mission\.(start|goal)|geofence|\w+\.(position|center|polygon))_(m|deg)")
 
 Sections = Mapping[str, Mapping[str, Any]]
 
@@ -34,7 +31,8 @@ def is_for_all(name: str) -> bool:
 
 
 def matches(name: str, node: str) -> bool:
-    """ROS's own rule. `node` is a full name, with its namespace."""
+    """Whether a section's name matches a node, by ROS's own rule. `node` is a full name, with its
+    namespace."""
     pattern = "".join(_WILDCARDS.get(part, "/" + re.escape(part)) for part in _parts(name))
     return re.fullmatch(pattern, node) is not None
 
@@ -65,36 +63,6 @@ def unseen_by_planner(sections: Sections, names: Sequence[str]) -> list[str]:
 
     only = scenario_sections(sections)
     return [n for n in names if only != [n] and (last_name(n) in HELPERS or is_elsewhere(n))]
-
-
-def missed_missions(sections: Sections, given: Mapping[str, Any]) -> list[str]:
-    """The sections with a mission, if a node that has only `given` would fly the built-in one.
-
-    A mission is a goal, or else any place at all. But the simulator and its like may have places
-    of their own in the built-in mission.
-    """
-
-    def has(values: Mapping[str, Any], kind: re.Pattern[str]) -> bool:
-        return any(kind.fullmatch(key) and is_set(value) for key, value in values.items())
-
-    return [
-        name
-        for name in scenario_sections(sections)
-        if any(
-            has(sections[name], kind) and not has(given, kind)
-            for kind in ((_GOAL,) if last_name(name) in HELPERS else (_GOAL, _PLACE))
-        )
-    ]
-
-
-def require_mission(sections: Sections, given: Mapping[str, Any], node: str, path: object) -> None:
-    """`given` is all that the node has, since its mission may also come from another file."""
-    if missed := missed_missions(sections, given):
-        raise InputError(
-            f"{path} has a mission under {' and '.join(missed)}, which this node, {node}, does not "
-            "match; start it with that name and namespace, "
-            "rename the section, or give this node a mission.goal_m or mission.goal_deg"
-        )
 
 
 def overlooked(sections: Sections, node: str, path: object) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from .scenario import Scenario, require_a_way
 KEY = "vehicle.separation_m"
 # A zone of the user's cannot have a space in its name.
 _ZONE_PREFIX = "the space around "
-# The planner needs a band to have some width.
+# A band that is narrowed keeps this much width, so that its plans still have heights to change.
 _LEAST_BAND_M = 0.005
 
 
@@ -37,17 +37,13 @@ def is_around_a_target(zone_name: str | None) -> bool:
     return zone_name is not None and zone_name.startswith(_ZONE_PREFIX)
 
 
-def height_range_m(scenario: Scenario) -> tuple[float, float]:
-    """The lowest and the highest that a plan may fly."""
-    band, altitude_m = scenario.band, scenario.mission.altitude_m
-    return (band.floor_m, band.ceiling_m) if band else (altitude_m, altitude_m)
-
-
 def separated_offline(scenario: Scenario) -> Scenario:
     """For the targets as the file has them. Raises InputError if they are in the way."""
-    mission, occupied = scenario.mission, []
+    mission = scenario.mission
+    occupied = []
     for target in scenario.targets:
-        first, last = target.estimate, target.estimate.after(mission.duration_s)
+        first = target.estimate
+        last = target.estimate.after(mission.duration_s)
         line_m = first.position_m, last.position_m
         occupied.append(Occupied(target.name, *line_m, 0.0, first.z_m, first.z_m))
     ends_m = {"start": mission.start_m, "goal": mission.goal_m}
@@ -55,7 +51,8 @@ def separated_offline(scenario: Scenario) -> Scenario:
     if kept.airspace == scenario.airspace:
         return kept
     for end, end_m in ends_m.items():
-        if is_around_a_target(zone := kept.airspace.breached_at(end_m)):
+        zone = kept.airspace.breached_at(end_m)
+        if is_around_a_target(zone):
             remedy = f"the mission's {end} lies in {zone}, who is at about the same height"
             raise refusal(KEY, scenario.values[KEY], remedy)
     require_a_way(kept)
@@ -67,17 +64,21 @@ def separated(
 ) -> Scenario:
     """The same object if nobody is within reach. The vehicle is at the height `z_m`, and cannot
     get to the other side of a target by way of him."""
-    separation_m, altitude_m = scenario.values[KEY], scenario.mission.altitude_m
+    separation_m = scenario.values[KEY]
+    altitude_m = scenario.mission.altitude_m
     for each in occupied:
-        if (zone := _zone(scenario, each)) is None:
+        zone = _zone(scenario, each)
+        if zone is None:
             continue
         covers_an_end = any(Airspace((zone,)).breached_at(end_m) for end_m in ends_m)
-        band = scenario.band if each.name == "bob" or covers_an_end else None
-        over_m, under_m = each.high_m + separation_m, each.low_m - separation_m
-        if band and over_m <= altitude_m and z_m > each.high_m:
+        band = scenario.band
+        may_narrow = not band.is_level and (each.name == "bob" or covers_an_end)
+        over_m = each.high_m + separation_m
+        under_m = each.low_m - separation_m
+        if may_narrow and over_m <= altitude_m and z_m > each.high_m:
             band = replace(band, floor_m=min(over_m, band.ceiling_m - _LEAST_BAND_M))
             scenario = replace(scenario, band=band)
-        elif band and under_m >= altitude_m and z_m < each.low_m:
+        elif may_narrow and under_m >= altitude_m and z_m < each.low_m:
             band = replace(band, ceiling_m=max(under_m, band.floor_m + _LEAST_BAND_M))
             scenario = replace(scenario, band=band)
         else:
@@ -88,14 +89,14 @@ def separated(
 def _zone(scenario: Scenario, occupied: Occupied) -> Region | None:
     """What the vehicle must stay out of at any of the scenario's heights, if anything."""
     separation_m = scenario.values[KEY]
-    floor_m, ceiling_m = height_range_m(scenario)
-    gap_m = max(floor_m - occupied.high_m, occupied.low_m - ceiling_m, 0.0)
+    band = scenario.band
+    gap_m = max(band.floor_m - occupied.high_m, occupied.low_m - band.ceiling_m, 0.0)
     if gap_m >= separation_m:
         return None
     radius_m = occupied.radius_m + math.sqrt(separation_m**2 - gap_m**2)
     zone = _around(_ZONE_PREFIX + occupied.name, occupied.from_m, occupied.to_m, radius_m)
     is_only_met_low = occupied.high_m + separation_m <= scenario.mission.altitude_m
-    if scenario.band and is_only_met_low and _is_outside(scenario.band.area, occupied, radius_m):
+    if is_only_met_low and _is_outside(band.area, occupied, radius_m):
         return None
     return zone
 

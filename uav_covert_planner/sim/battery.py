@@ -12,8 +12,12 @@ _FULL_LOAD = 2.0
 
 
 class Battery:
+    """The simulated vehicle's battery, by the `sim.battery_*` keys."""
+
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values, self._reported_s, self._load = values, -math.inf, 0.0
+        self._values = values
+        self._reported_s = -math.inf
+        self._load = 0.0
         self.share: float = values["sim.battery_level"]
 
     def drain(self, step_s: float, effort: float) -> None:

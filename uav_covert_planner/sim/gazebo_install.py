@@ -10,6 +10,8 @@ _COMMANDS = (("gz", "sim"), ("ign", "gazebo"))
 
 
 class GazeboInstall(NamedTuple):
+    """The command that starts Gazebo, and its major version."""
+
     command: tuple[str, str]
     major: int
 
@@ -22,7 +24,8 @@ def find_gazebo() -> GazeboInstall | None:
     """
     fortress_first = os.environ.get("GZ_VERSION", "").lower() == "fortress"
     for command in reversed(_COMMANDS) if fortress_first else _COMMANDS:
-        if (major := _newest_major(command)) >= FORTRESS:
+        major = _newest_major(command)
+        if major >= FORTRESS:
             return GazeboInstall(command, major)
     return None
 

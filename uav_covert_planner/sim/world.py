@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import clip_length
 from ..model.estimate import Covariance
-from ..model.links.antenna import GRAVITY_MPS2
+from ..model.kinematics import GRAVITY_MPS2
 from ..onboard.inputs import VEHICLE, Quaternion, Reading
 from ..scenario.scenario import Scenario
 from .battery import Battery
@@ -25,7 +25,8 @@ _CATCH_UP_SHARE = 0.2
 _PUSH_SPEED_MPS = 3.0
 _SUBSTEP_S = 0.0125
 # The vehicle leans into its acceleration and its drag, which is 4 degrees at 5 m/s, this fast.
-_DRAG_PS, _LEANING_S = 0.137, 0.15
+_DRAG_PS = 0.137
+_LEANING_S = 0.15
 
 
 class World:
@@ -35,14 +36,19 @@ class World:
         self, scenario: Scenario, recorded: Mapping[str, Sequence[Reading]] | None = None
     ) -> None:
         """`recorded` replaces targets' trackers; its stamps count from the mission's start."""
-        self._scenario, self._values = scenario, dict(scenario.values)
+        self._scenario = scenario
+        self._values = dict(scenario.values)
         self._rng = np.random.default_rng(scenario.values["sim.seed"])
         self._recorded = dict(recorded or {})
         self._played = dict.fromkeys(self._recorded, 0)
         self.start_s: float | None = None
-        self.xy_m, self.z_m = scenario.mission.start_m, scenario.mission.altitude_m
-        self.velocity_mps, self._own_mps, self._climb_mps = 0j, 0j, 0.0
-        self._gust_mps, self._push_m = 0j, 0j
+        self.xy_m = scenario.mission.start_m
+        self.z_m = scenario.mission.altitude_m
+        self.velocity_mps = 0j
+        self._own_mps = 0j
+        self._climb_mps = 0.0
+        self._gust_mps = 0j
+        self._push_m = 0j
         self._lean = 0j  # the tangent of the tilt, and its direction
         self._known_wind_mps = complex(*scenario.values["sim.wind_mps"])
         self._wanted = self.xy_m, self.z_m
@@ -66,7 +72,8 @@ class World:
 
     def advance(self, now_s: float, step_s: float) -> None:
         """Flies the `step_s` that end at `now_s`."""
-        before_mps, climbed_mps = self.velocity_mps, self._climb_mps
+        before_mps = self.velocity_mps
+        climbed_mps = self._climb_mps
         self._fly(now_s, step_s)
         if self.start_s is not None:
             effort = abs(self.velocity_mps - before_mps) / step_s + max(self._climb_mps, 0.0)
@@ -79,11 +86,15 @@ class World:
         self._lean += (lean - self._lean) * min(step_s / _LEANING_S, 1.0)
 
     def _fly(self, now_s: float, step_s: float) -> None:
-        values, lag_s = self._values, self._values["sim.lag_s"]
+        values = self._values
+        lag_s = self._values["sim.lag_s"]
         since_s = self._mission_s(now_s) - values["sim.push_start_s"]
-        push_m = complex(*values["sim.push_m"]) * (0 < since_s <= values["sim.push_duration_s"])
+        push_m = (
+            complex(*values["sim.push_m"]) if 0 < since_s <= values["sim.push_duration_s"] else 0j
+        )
         self._push_m += clip_length(push_m - self._push_m, _PUSH_SPEED_MPS * step_s)
-        wanted_m, wanted_z_m = self._wanted[0] + self._push_m, self._wanted[1]
+        wanted_m = self._wanted[0] + self._push_m
+        wanted_z_m = self._wanted[1]
         self._climb_mps = min(
             max(
                 (wanted_z_m - self.z_m) / max(lag_s, step_s),
@@ -100,7 +111,8 @@ class World:
         self._gust_mps = self._wander(self._gust_mps, step_s, _GUST_MEMORY_S)
         wind_mps = complex(*values["sim.wind_mps"]) + values["sim.gust_mps"] * self._gust_mps
         cruise_mps = self._scenario.vehicle.max_speed_mps
-        accel_mps2, parts = values["sim.max_accel_mps2"], math.ceil(step_s / _SUBSTEP_S)
+        accel_mps2 = values["sim.max_accel_mps2"]
+        parts = math.ceil(step_s / _SUBSTEP_S)
         part_s = step_s / parts
         for _ in range(parts):
             gap_m = wanted_m - self.xy_m
@@ -175,12 +187,13 @@ class World:
                 jitter = self._wander(
                     self._jitter[target.name], _TRACKER_PERIOD_S, _TRACKER_MEMORY_S
                 )
-                self._jitter[target.name], known = jitter, target.estimate
+                self._jitter[target.name] = jitter
+                known = target.estimate
                 error_m = self._values["sim.tracker_noise"] * known.covariance.spread(
                     np.array(jitter)
                 )
                 xy_m = known.after(self._mission_s(now_s)).position_m + complex(error_m)
-                velocity_mps = known.velocity_mps * (target.source == "odometry")
+                velocity_mps = known.velocity_mps if target.source == "odometry" else 0j
                 yield (
                     target.name,
                     Reading(

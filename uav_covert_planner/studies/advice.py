@@ -21,6 +21,8 @@ Shares = dict[str, float]
 
 
 class Option(NamedTuple):
+    """Some levers pulled together, and what the plan then delivers."""
+
     shares: Shares  # by the levers' names
     keys: Keys
     result: Result
@@ -36,6 +38,8 @@ class Option(NamedTuple):
 
 
 class Advice(NamedTuple):
+    """All that `advise` has found."""
+
     scenario: Scenario
     as_it_is: Option
     binding: Binding | None
@@ -47,8 +51,11 @@ class Advice(NamedTuple):
 
 
 class _Planner:
+    """Plans the options of one scenario, each of them only once."""
+
     def __init__(self, scenario: Scenario, run_all: RunAll) -> None:
-        self._scenario, self._run_all = scenario, run_all
+        self._scenario = scenario
+        self._run_all = run_all
         self._known: dict[str, Result] = {}
 
     def options(self, settings: Iterable[Shares]) -> list[Option]:
@@ -75,17 +82,22 @@ class _Planner:
         return sorted((each for each in found if each.result.plan), key=lambda each: -each.worth)
 
     def as_it_is(self) -> Option:
-        if not (found := self.options([{}])):
+        found = self.options([{}])
+        if not found:
             raise InputError(self._known[repr({})].note)
         return found[0]
 
     def _option(self, shares: Shares, keys: Keys, result: Result) -> Option:
-        scenario, plan, is_enough = self._scenario, result.plan, None
+        scenario = self._scenario
+        plan = result.plan
+        is_enough = None
         if plan is None:
             return Option(shares, keys, result, 0.0, 0.0, None)
         data = worth = result.bits_delivered or plan.mean_rate_bps_hz * float(plan.time_s[-1])
-        if payload_bits := scenario.values["mission.payload_bits"]:
-            if is_enough := bool(worth >= payload_bits * (1 - 1e-9)):
+        payload_bits = scenario.values["mission.payload_bits"]
+        if payload_bits:
+            is_enough = bool(worth >= payload_bits * (1 - 1e-9))
+            if is_enough:
                 worth = payload_bits / (result.detectabilities["mission_detectability"] or 1e-12)
         elif scenario.bob.modem:
             is_enough = bool(worth)
@@ -98,14 +110,16 @@ def advise(scenario: Scenario, run_all: RunAll) -> Advice:
     planner = _Planner(scenario, run_all)
     as_it_is = planner.as_it_is()
     singles = planner.options({each.name: 1.0} for each in LEVERS if each.pull(scenario, 1.0))
-    combined, least = _combined(planner, singles), None
+    combined = _combined(planner, singles)
+    least = None
     if combined is not None and combined.worth < (1 + NOTABLE) * singles[0].worth:
         combined = None
     if as_it_is.is_enough is False:
         least = _least(planner, singles, combined)
     assert as_it_is.result.plan is not None
     flight = Flight.of_plan(scenario, as_it_is.result.plan)
-    binds, modes = binding(flight), planner.modes()
+    binds = binding(flight)
+    modes = planner.modes()
     return Advice(scenario, as_it_is, binds, singles, combined, least, cautions(flight), modes)
 
 
@@ -161,7 +175,8 @@ def _effort(option: Option) -> float:
 
 def summary(advice: Advice) -> dict[str, Any]:
     def described(option: Option) -> dict[str, Any]:
-        plan, before = option.result.plan, advice.as_it_is
+        plan = option.result.plan
+        before = advice.as_it_is
         assert plan is not None
         return {
             "name": option.name,

@@ -21,7 +21,8 @@ _BEAM = "The beam is an ideal one, 60 degrees wide unless less is needed. Measur
 
 
 def _amount(advice: Advice, option: Option) -> str:
-    if (short_db := option.result.short_db) is not None:
+    short_db = option.result.short_db
+    if short_db is not None:
         return f"nothing, {short_db:.1f} dB short"
     unit = "bits" if advice.scenario.radio.bandwidth_hz else "bit/Hz"
     if option.is_enough and advice.scenario.payload_bits_per_hz:
@@ -37,10 +38,11 @@ def flags(keys: Keys) -> str:
 
 
 def sentences(advice: Advice) -> list[str]:
-    before, found = advice.as_it_is, advice.binding
+    before = advice.as_it_is
+    found = advice.binding
     said = [f"As it is, the scenario delivers {_amount(advice, before)}."]
     if found is not None:
-        whose = f", and the warden who binds it is {found.warden}" * bool(found.warden)
+        whose = f", and the warden who binds it is {found.warden}" if found.warden else ""
         share = f", with {found.share:.0%} of the evidence" if found.share else ""
         said.append(f"The limit that binds is {found.limit_key}{whose}{share}.")
     elif before.data:
@@ -90,9 +92,13 @@ def _notes(advice: Advice) -> list[str]:
         key for each in (*helpful, advice.combined, advice.least) if each for key in each.keys
     }
     notes = [f"The best together: {advice.combined.name}."] if advice.combined else []
-    notes += [f"Alone, these gain nothing: {idle}."] * bool(idle)
-    notes += [_LOW] * ("mission.min_altitude_m" in offered)
-    return notes + [_BEAM] * ("radio.antenna_pattern_db" in offered)
+    if idle:
+        notes.append(f"Alone, these gain nothing: {idle}.")
+    if "mission.min_altitude_m" in offered:
+        notes.append(_LOW)
+    if "radio.antenna_pattern_db" in offered:
+        notes.append(_BEAM)
+    return notes
 
 
 def text(advice: Advice) -> str:

@@ -20,11 +20,15 @@ DETECTABILITIES = ("worst_detectability", "mission_detectability", "calibrated_d
 
 
 class Run(NamedTuple):
+    """One plan to make."""
+
     values: Mapping[str, Any]
     method: str = "sca"
 
 
 class Result(NamedTuple):
+    """A run's plan and its figures, or the reason why it has none."""
+
     plan: MissionPlan | None
     detectabilities: dict[str, float | None]
     note: str  # why there is no plan, or the method's caveat
@@ -57,7 +61,8 @@ def _planned(run: Run) -> Result:
     numbers = plan.mean_rate_bps_hz, plan.power_w.mean(), *found
     if not all(math.isfinite(number or 0) for number in numbers):  # JSON has no word for them
         raise FloatingPointError("the result is not finite")
-    heard, lacking = dict(zip(DETECTABILITIES, found, strict=True)), silence(flight)
+    heard = dict(zip(DETECTABILITIES, found, strict=True))
+    lacking = silence(flight)
     note = "; ".join(filter(None, (plan.warning, str(lacking or ""))))
     return Result(plan, heard, note, flight.bits_delivered, lacking.short_db if lacking else None)
 
@@ -76,7 +81,8 @@ def workers(most: int) -> Iterator[RunAll]:
     ):
 
         def run(runs: Sequence[Run]) -> list[Result]:
-            bar.total, results = bar.total + len(runs), []
+            bar.total = bar.total + len(runs)
+            results = []
             for result in pool.imap(result_of, runs):
                 results.append(result)
                 bar.update()

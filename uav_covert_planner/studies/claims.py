@@ -38,6 +38,8 @@ class Case(NamedTuple):
 
 
 class Study:
+    """The plans for every setting that the paper's figures vary."""
+
     DURATIONS_S = (200, 210, 240, 300, 360)
     NOISE_DB = (2, 3, 4)
     LIMITS = (0.01, 0.05, 0.1)
@@ -46,7 +48,8 @@ class Study:
 
     def __init__(self, slot_s: float) -> None:
         scenario = load_scenario(overrides={"preset": "paper"})
-        self._slot_s, self._start_m = slot_s, scenario.mission.start_m
+        self._slot_s = slot_s
+        self._start_m = scenario.mission.start_m
         self.bob_m, self.willie_m = (known.position_m for known in scenario.estimates)
         groups = [*map(self.by_time, self.NOISE_DB), *map(self.by_bob, self.WILLIE_M2)]
         self.cases = sorted(
@@ -114,11 +117,14 @@ def _findings(study: Study, method: str) -> dict[str, Finding]:
     ) -> Finding:
         return _trend(map(measure, cases), sign, unit, least)
 
-    usual, tight, short = Case(), Case(duration_s=200), Case(duration_s=210)
+    usual = Case()
+    tight = Case(duration_s=200)
+    short = Case(duration_s=210)
     apart_m = np.abs(study.path_m(tight, method) - study.path_m(tight, "line")).max()
     spot_m = study.path_m(usual, method)[study.speed_mps(usual, method).argmin()] - study.bob_m
     hover_s = hovering(usual).mean() * usual.duration_s
-    slowest_mps, power_w = study.speed_mps(short, method).min(), study.plan(short, method).power_w
+    slowest_mps = study.speed_mps(short, method).min()
+    power_w = study.plan(short, method).power_w
     roomy = [case for case in study.cases if case.duration_s > 200]
     gain = min(
         study.plan(c, method).mean_rate_bps_hz - study.plan(c, "line").mean_rate_bps_hz
@@ -164,7 +170,8 @@ def _findings(study: Study, method: str) -> dict[str, Finding]:
 
 
 def claims_table(study: Study) -> str:
-    bounded, exact = _findings(study, "paper"), _findings(study, "sca")
+    bounded = _findings(study, "paper")
+    exact = _findings(study, "sca")
     lines = ["| Claim | Under the paper's bounds | Under exact constraints |", "|---|---|---|"]
     for claim in bounded:
         cells = (

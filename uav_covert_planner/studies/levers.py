@@ -9,8 +9,8 @@ import numpy as np
 from ..api import plan_mission
 from ..model.estimate import Covariance
 from ..model.radio import dbm
-from ..scenario import keys
 from ..scenario.data_sheet import thermal_noise_dbm
+from ..scenario.definitions import MAX_SLOTS
 from ..scenario.modem import PREAMBLE_KEY, RATE_KEY, SNR_KEY
 from ..scenario.physics import mean_gain_dbi
 from ..scenario.scenario import Scenario
@@ -18,14 +18,27 @@ from ..scenario.scenario import Scenario
 Keys = dict[str, Any]
 
 # How far each lever goes: what a careful crew and ordinary equipment can do.
-_FLOOR_M, _OVER_BOB_M, _CEILING_M, _ACCEL_MPS2 = 15.0, 10.0, 120.0, 2.0
-_BEAM_DEG, _WIDEST_BEAM_DEG, _BEAM_DEPTH_DB = 60.0, 150.0, 25.0
-_KNOWN_M, _TIME, _SPEED, _BANDWIDTH = 2.0, 2.0, 1.5, 4.0
-_NOISE_FIGURE_DB, _QUIETER_DB, _ANTENNA_DB, _ATTENUATOR_DB = 2.0, 6.0, 6.0, 90.0
+_FLOOR_M = 15.0
+_OVER_BOB_M = 10.0
+_CEILING_M = 120.0
+_ACCEL_MPS2 = 2.0
+_BEAM_DEG = 60.0
+_WIDEST_BEAM_DEG = 150.0
+_BEAM_DEPTH_DB = 25.0
+_KNOWN_M = 2.0
+_TIME = 2.0
+_SPEED = 1.5
+_BANDWIDTH = 4.0
+_NOISE_FIGURE_DB = 2.0
+_QUIETER_DB = 6.0
+_ANTENNA_DB = 6.0
+_ATTENUATOR_DB = 90.0
 _LEAST_POWER_DBM = -150.0  # that a scenario takes
 
 
 class Lever(NamedTuple):
+    """One thing to change, by any share from none to all of it."""
+
     name: str
     # For a share of the way, up to 1: the keys to set. Empty if the scenario is there already.
     pull: Callable[[Scenario, float], Keys]
@@ -45,7 +58,7 @@ def _for_a_band(scenario: Scenario) -> Keys:
 
 
 def _lower(scenario: Scenario, share: float) -> Keys:
-    floor_m = scenario.band.floor_m if scenario.band else scenario.mission.altitude_m
+    floor_m = scenario.band.floor_m
     least_m = max(_FLOOR_M, scenario.estimates[0].z_m + _OVER_BOB_M)
     if floor_m <= least_m:
         return {}
@@ -53,7 +66,7 @@ def _lower(scenario: Scenario, share: float) -> Keys:
 
 
 def _higher(scenario: Scenario, share: float) -> Keys:
-    ceiling_m = scenario.band.ceiling_m if scenario.band else scenario.mission.altitude_m
+    ceiling_m = scenario.band.ceiling_m
     if ceiling_m >= _CEILING_M:
         return {}
     wanted_m = _between(ceiling_m, _CEILING_M, share)
@@ -85,7 +98,7 @@ def _known_better(scenario: Scenario, rows: slice, share: float) -> Keys:
 
 def _longer(scenario: Scenario, share: float) -> Keys:
     mission = scenario.mission
-    slots = min(math.ceil(mission.slots * _TIME**share), keys.MAX_SLOTS)
+    slots = min(math.ceil(mission.slots * _TIME**share), MAX_SLOTS)
     return {"mission.duration_s": round(slots * mission.slot_s, 9)} if slots > mission.slots else {}
 
 
@@ -96,7 +109,8 @@ def _faster(scenario: Scenario, share: float) -> Keys:
 def _bandwidth(scenario: Scenario, factor: float) -> Keys:
     """Every receiver's noise goes with it, and so do a modem's rates. Its symbols get shorter."""
     values = scenario.values
-    if (bandwidth_hz := scenario.radio.bandwidth_hz) is None:
+    bandwidth_hz = scenario.radio.bandwidth_hz
+    if bandwidth_hz is None:
         return {}
     factor = _rounded(factor)
     found: Keys = {"radio.bandwidth_hz": round(bandwidth_hz * factor, 6)}
@@ -107,9 +121,11 @@ def _bandwidth(scenario: Scenario, factor: float) -> Keys:
             found[f"{name}.noise_dbm"] = (math.ceil if name == "bob" else math.floor)(
                 round(1000 * noise_dbm, 6)
             ) / 1000
-    if rates_bps := values["radio.mode_rate_bps"]:
+    rates_bps = values["radio.mode_rate_bps"]
+    if rates_bps:
         found["radio.mode_rate_bps"] = [round(rate * factor, 6) for rate in rates_bps]
-    if preambles_s := values["radio.mode_preamble_s"]:
+    preambles_s = values["radio.mode_preamble_s"]
+    if preambles_s:
         found["radio.mode_preamble_s"] = [round(each / factor, 12) for each in preambles_s]
     return found
 
@@ -121,8 +137,10 @@ def one_mode(scenario: Scenario, mode: int) -> Keys:
 
 
 def _quieter(scenario: Scenario, share: float) -> Keys:
-    values, room_db = scenario.values, _QUIETER_DB
-    if bandwidth_hz := scenario.radio.bandwidth_hz:
+    values = scenario.values
+    room_db = _QUIETER_DB
+    bandwidth_hz = scenario.radio.bandwidth_hz
+    if bandwidth_hz:
         figure_db = values["bob.noise_dbm"] - thermal_noise_dbm(bandwidth_hz)
         room_db = min(room_db, figure_db - _NOISE_FIGURE_DB)
     key = "bob.noise_dbm" if values["bob.noise_figure_db"] is None else "bob.noise_figure_db"
@@ -139,7 +157,8 @@ def _attenuator(scenario: Scenario, share: float) -> Keys:
     """It takes the same from every power that the radio has. So it goes only as far as brings the
     radio's range around the powers that a plan would use."""
     values = scenario.values
-    if (floor_dbm := values["radio.min_power_dbm"]) is None:
+    floor_dbm = values["radio.min_power_dbm"]
+    if floor_dbm is None:
         return {}
     ideal = dict.fromkeys(("radio.min_power_dbm", "radio.power_step_db"))
     wanted_w = plan_mission(scenario.replaced(ideal)).power_w
@@ -148,7 +167,8 @@ def _attenuator(scenario: Scenario, share: float) -> Keys:
     least_dbm, usual_dbm = map(dbm, np.quantile(wanted_w[wanted_w > 0], [0.1, 0.5]))
     useful_db = min(floor_dbm - least_dbm + 1, values["radio.peak_power_dbm"] - usual_dbm)
     most_db = min(useful_db, _ATTENUATOR_DB, floor_dbm - _LEAST_POWER_DBM)
-    if (loss_db := math.floor(share * most_db)) < 1:
+    loss_db = math.floor(share * most_db)
+    if loss_db < 1:
         return {}
     powers = ("radio.min_power_dbm", "radio.peak_power_dbm", "radio.average_power_dbm")
     return {key: max(round(values[key] - loss_db, 6), _LEAST_POWER_DBM) for key in powers}

@@ -12,6 +12,7 @@ from ..audit.report import aligned, counted
 from ..audit.verdict import probability
 from ..errors import InputError
 from ..scenario import keys
+from ..scenario.definitions import NAMING_KEYS
 from ..scenario.parameter import parse_value
 from .batch import DETECTABILITIES, Run, run_all
 
@@ -30,7 +31,7 @@ def _combinations(
         keys.overridden(given, dict(zip(axes, map(parse_value, texts), strict=True)))
         for texts in itertools.product(*axes.values())
     ]
-    if not axes.keys() & keys.NAMING_KEYS:
+    if not axes.keys() & NAMING_KEYS:
         return combinations
     known = [set(keys.table(values)) for values in combinations]
     anywhere = set().union(*known)
@@ -41,6 +42,8 @@ def _combinations(
 
 
 class Sweep:
+    """The grid of runs, and their results as a table, a CSV and a plot."""
+
     def __init__(
         self, given: Mapping[str, Any], variations: Sequence[str], methods: Sequence[str]
     ) -> None:
@@ -50,7 +53,8 @@ class Sweep:
             if not listed or key in self.axes:
                 raise InputError(f"--vary {variation}: write KEY=V1,V2,... and each key once")
             self.axes[key] = [text.strip() for text in _COMMAS_OUTSIDE_LISTS.split(listed)]
-        if (count := len(methods) * math.prod(map(len, self.axes.values()))) > MAX_RUNS:
+        count = len(methods) * math.prod(map(len, self.axes.values()))
+        if count > MAX_RUNS:
             raise InputError(f"that is {count} plans; the limit for one sweep is {MAX_RUNS}")
         self._points = list(itertools.product(*self.axes.values(), methods))
         self._runs = [

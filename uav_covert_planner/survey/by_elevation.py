@@ -21,9 +21,12 @@ MIN_SAMPLES = 100
 _TAILS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 # A probability is supported if so many of the squares that were flown over lie beyond it, and is
 # read from one band alone if so many of its samples do.
-_IN_THE_TAIL, _IN_A_BANDS_TAIL = 3, 2
+_IN_THE_TAIL = 3
+_IN_A_BANDS_TAIL = 2
 # Bands of equal count, which are halved while they are wider than this and have the samples.
-_BANDS, _WIDE_DEG, _BAND_SAMPLES = 8, 15.0, 40
+_BANDS = 8
+_WIDE_DEG = 15.0
+_BAND_SAMPLES = 40
 # Beyond the angles that were flown Bob's gain falls by this, so that no plan is drawn there.
 _FALL_DB_PER_DEG = 1.0
 # How much weaker than the weakest that could be heard Bob takes a lost sample to be.
@@ -52,6 +55,8 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True)
 class ElevationFit:
+    """The tables of a link by elevation, and how they did on samples that they had not seen."""
+
     pool: Pool
     probabilities: tuple[float, ...]
     tables: Tables  # with the margins
@@ -80,7 +85,8 @@ def fit_by_elevation(surveys: Sequence[Survey], transmit_dbm: float) -> Elevatio
     tried = check.trials(pool, lambda others, seen: _tables(others, chances).forecast(seen))
     margins_db = [check.margin_db(tried, row, p) for row, p in enumerate(chances)]
     mean_db, rms_db = map(partial(check.warden_margin_db, tried), (1, 2))
-    plain, row = _tables(pool, chances), tails.index(check.OUTAGE)
+    plain = _tables(pool, chances)
+    row = tails.index(check.OUTAGE)
     moved_db = plain.quantile_gain_db + (np.where(chances > 0.5, 1, -1) * margins_db)[:, None]
     # Each quantile keeps clear of the one nearer to the middle.
     low_db = np.minimum.accumulate(moved_db[len(tails) :: -1])[::-1]
@@ -100,7 +106,8 @@ def _judged(checked: Check) -> Check:
     if not checked.parts:
         failure = "no part of it shares its angles with the others, so it could not be checked"
         return checked._replace(failures=[failure])
-    if (apart_db := max(checked.bob_margin_db, checked.warden_margin_db)) > _UNLIKE_DB:
+    apart_db = max(checked.bob_margin_db, checked.warden_margin_db)
+    if apart_db > _UNLIKE_DB:
         failure = (
             f"its parts differ so much that it needs a margin of {apart_db:.0f} dB; check that all "
             "had the same station, power and antennas, and the same zero of height"
@@ -146,11 +153,13 @@ def _tables(pool: Pool, chances: Reals) -> Tables:
     cells_db = np.array([np.median(pool.excess_db[rows]) for rows in cells])
     # A null hides in a band. So no low quantile may be nearer to a cell's median than it is to the
     # median in the steadiest band.
-    is_low, middle = chances <= 0.5, len(chances) // 2
+    is_low = chances <= 0.5
+    middle = len(chances) // 2
     caps_db = cells_db + (quantiles_db - quantiles_db[middle]).max(1)[:, None]
     row = int(np.searchsorted(chances, check.OUTAGE))
     dips = caps_db[row] < np.interp(cells_deg, centres_deg, quantiles_db[row]) - 1
-    low_deg, high_deg = pool.elevation_deg.min(), pool.elevation_deg.max()
+    low_deg = pool.elevation_deg.min()
+    high_deg = pool.elevation_deg.max()
     beside_dips_deg = cells_deg[np.convolve(dips, np.ones(3))[1:-1] > 0]
     nodes_deg = np.unique(np.round([-90, low_deg, *centres_deg, *beside_dips_deg, high_deg, 90], 1))
 
@@ -172,7 +181,8 @@ def _band_quantiles(bands: list[Pool], chances: Reals) -> Reals:
     rarest that it has, as all bands together do."""
     medians_db = [np.median(band.excess_db) for band in bands]
     scatter_db = np.concatenate([b.excess_db - m for b, m in zip(bands, medians_db, strict=True)])
-    weight, found = np.concatenate([band.weight for band in bands]), []
+    weight = np.concatenate([band.weight for band in bands])
+    found = []
     for band in bands:
         rarest = min(_IN_A_BANDS_TAIL / len(band.part), 0.5)
         # A plan goes where a band was lucky, so each tail is read a standard error further out.

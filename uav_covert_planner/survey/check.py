@@ -27,6 +27,8 @@ Fitter = Callable[[Pool, Pool], Forecast]
 
 
 class Trial(NamedTuple):
+    """How well a fit to the other parts foretold one part of the survey."""
+
     part: int
     seen: Pool
     forecast: Forecast
@@ -39,7 +41,8 @@ class Trial(NamedTuple):
         """A warden's true mean, or root mean square, over the assumed one. Free space is taken
         out of both, so that the nearest few samples do not decide."""
         assumed_db = self.forecast.mean_db if order == 1 else self.forecast.rms_db
-        loss_db, weight = self.seen.excess_db - self.seen.gain_db, self.seen.weight
+        loss_db = self.seen.excess_db - self.seen.gain_db
+        weight = self.seen.weight
         true, assumed = (
             weight @ 10 ** (order * (each_db + loss_db - self.seen.excess_db.max()) / 10)
             for each_db in (self.seen.gain_db, assumed_db)
@@ -54,9 +57,11 @@ def trials(pool: Pool, fitter: Fitter) -> list[Trial]:
         others = pool.chosen(pool.part != part)
         if len(others.part) < _LEAST_SAMPLES:
             continue
-        low_deg, high_deg = others.elevation_deg.min(), others.elevation_deg.max()
+        low_deg = others.elevation_deg.min()
+        high_deg = others.elevation_deg.max()
         covered = (pool.elevation_deg >= low_deg) & (pool.elevation_deg <= high_deg)
-        if len((seen := pool.chosen((pool.part == part) & covered)).part) >= _LEAST_SAMPLES:
+        seen = pool.chosen((pool.part == part) & covered)
+        if len(seen.part) >= _LEAST_SAMPLES:
             found.append(Trial(part, seen, fitter(others, seen)))
     return found
 
@@ -71,7 +76,8 @@ def margin_db(tried: Sequence[Trial], row: int, probability: float) -> float:
         beyond = under if sign > 0 else 1 - under
         return bool(beyond.mean() + standard_error(beyond) <= tail)
 
-    low_db, high_db = 0.0, _MOST_MARGIN_DB
+    low_db = 0.0
+    high_db = _MOST_MARGIN_DB
     if not tried or holds(0.0):
         return 0.0
     for _ in range(10):

@@ -16,12 +16,16 @@ _LOOSE_EXPONENT = 2.0  # an interval wider than this is warned of
 _FEW_INDEPENDENT = 10
 # A pad lies within these of the station's antenna, and a flight within the last, unless their
 # heights count from different zeros. Two flights from one pad begin within the first.
-_PAD_OVER_M, _PAD_UNDER_M, _HIGHEST_M = 20.0, 60.0, 400.0
+_PAD_OVER_M = 20.0
+_PAD_UNDER_M = 60.0
+_HIGHEST_M = 400.0
 _SAME_PAD_M = 100.0
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """The result of `calibrate`."""
+
     surveys: Sequence[Survey]
     transmit_dbm: float
     fit: LinkFit | ElevationFit
@@ -33,7 +37,8 @@ class Calibration:
 
     def failure(self) -> str:
         """Empty if the fit has passed its own check."""
-        if not (failures := self.fit.check.failures):
+        failures = self.fit.check.failures
+        if not failures:
             return ""
         advice = " Fit it with --by-elevation instead." * isinstance(self.fit, LinkFit)
         return f"This fit fails its own check: {'; '.join(failures)}.{advice}"
@@ -59,7 +64,8 @@ class Calibration:
         }
 
     def summary(self) -> dict[str, Any]:
-        fit, pool = self.fit, self.fit.pool
+        fit = self.fit
+        pool = self.fit.pool
         elsewhere, unheard, unplaced, glitches, codes, cut, commented = self.left_out().values()
         found: dict[str, Any] = {}
         if isinstance(fit, LinkFit):
@@ -96,14 +102,15 @@ def calibrated(surveys: Sequence[Survey], transmit_dbm: float, by_elevation: boo
 
 def _of_logs(surveys: Sequence[Survey]) -> Iterator[str]:
     for survey in surveys:
-        prefix = f"{survey.name}: " * (len(surveys) > 1)
+        prefix = f"{survey.name}: " if len(surveys) > 1 else ""
         found = *_of_heights(survey, surveys[0]), *_of_lost_levels(survey), *_of_strays(survey)
         yield from (prefix + warning for warning in found)
 
 
 def _of_heights(survey: Survey, first: Survey) -> Iterator[str]:
     advice = "the altitudes and the height in --station must count from the same zero."
-    pad_m, level_m = survey.height_m.min(), survey.level_altitude_m - survey.station.height_m
+    pad_m = survey.height_m.min()
+    level_m = survey.level_altitude_m - survey.station.height_m
     is_one_pad = (np.abs(survey.pad_m[:, None] - first.pad_m) < _SAME_PAD_M).any()
     if len(survey.pad_m) and not -_PAD_UNDER_M < pad_m < _PAD_OVER_M:
         side = "above" if pad_m > 0 else "below"
@@ -128,7 +135,8 @@ def _of_lost_levels(survey: Survey) -> Iterator[str]:
         )
     levels_dbm = survey.received_dbm[survey.airborne[~survey.lost[survey.airborne]]]
     for end, edge in (("lowest", np.min), ("highest", np.max)) if len(levels_dbm) else ():
-        if (share := np.mean(levels_dbm == edge(levels_dbm))) > max(0.05, 3 / len(levels_dbm)):
+        share = np.mean(levels_dbm == edge(levels_dbm))
+        if share > max(0.05, 3 / len(levels_dbm)):
             yield (
                 f"{share:.0%} of the samples read the {end} level, {edge(levels_dbm):g} dBm: if "
                 "that is the end of the receiver's range, the fit is wrong."
@@ -142,7 +150,7 @@ def _of_strays(survey: Survey) -> Iterator[str]:
         ("as cut off, where the log ends: {} x a row", left_out.cut_lines),
     ):
         if lines:
-            shown = f"line {', '.join(map(str, lines[:5]))}{', ...' * (len(lines) > 5)}"
+            shown = f"line {', '.join(map(str, lines[:5]))}{', ...' if len(lines) > 5 else ''}"
             yield f"Left out {what.format(len(lines))} ({shown})."
     if survey.apart:
         yield (
@@ -152,7 +160,8 @@ def _of_strays(survey: Survey) -> Iterator[str]:
     codes_dbm, counts = np.unique(left_out.codes_dbm, return_counts=True)
     for code_dbm, count in zip(codes_dbm[:5], counts, strict=False):
         yield f"Left out as a code for no reading: {count} x the level {code_dbm:.10g} dBm."
-    if doubtful_floor(levels_dbm := survey.received_dbm[survey.level]):
+    levels_dbm = survey.received_dbm[survey.level]
+    if doubtful_floor(levels_dbm):
         yield (
             f"{np.sum(levels_dbm == levels_dbm.min())} samples read {levels_dbm.min():g} dBm, far "
             "below the rest. They are fitted as fades: empty those cells if that means no reading."
@@ -172,7 +181,8 @@ def _of_the_law(calibration: Calibration) -> Iterator[str]:
         yield "The exponent is loosely known: stay within the distances surveyed."
     if fit.independent_samples < _FEW_INDEPENDENT:
         yield "The survey saw little of the shadowing, which may well be larger."
-    if (share := max(survey.share_at_other_heights for survey in calibration.surveys)) > 0.25:
+    share = max(survey.share_at_other_heights for survey in calibration.surveys)
+    if share > 0.25:
         yield (
             f"{share:.0%} of the route was at other heights and is not fitted: give each height a "
             "file of its own, or use --by-elevation."

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from ..errors import InputError
 from ..model.arrays import Reals
-from ..scenario.keys import CHANNEL
+from ..scenario.definitions import CHANNEL
 from . import check
 from .check import OUTAGE, Check, Forecast, Trial
 from .line import Line, with_lost_drawn
@@ -24,7 +24,8 @@ CONFIDENCE = 0.95
 MIN_SAMPLES = 30
 MIN_PLACES = 5
 # The farthest distance over the nearest, without the few strays at either end.
-MIN_DISTANCE_RATIO, _STRAYS = 1.5, 0.01
+MIN_DISTANCE_RATIO = 1.5
+_STRAYS = 0.01
 _WIDEN = "fly from near the station out to at least three times as far, in several directions"
 # Enough to keep the gain within 0.02 dB at 1 km.
 DECIMALS = {"reference_gain_db": 2, "path_loss_exponent": 3, "shadowing_db": 2}
@@ -33,12 +34,16 @@ _NEPERS = math.log(10) / 10
 _TAIL_WORTH = 5
 # The level overhead is compared with that at these elevations, which are at much the same distance.
 # It is a null if it is lower by so many standard deviations, and by so much.
-_RING_DEG, _NULL_SIGMAS, _NULL_DB = (20.0, 55.0), 2.3, 6.0
+_RING_DEG = (20.0, 55.0)
+_NULL_SIGMAS = 2.3
+_NULL_DB = 6.0
 # The wardens' gain may be this far from the assumed one, beyond what a short survey explains.
 _WARDEN_ROOM_DB = 5.0
 
 
 class Fitted(NamedTuple):
+    """A fitted value, with the ends of its confidence interval."""
+
     value: float
     low: float
     high: float
@@ -49,13 +54,16 @@ def _line(pool: Pool) -> Line:
 
 
 def forecast(line: Line, seen: Pool) -> Forecast:
-    median_db, lift_db = line.median_db(seen.distance_m), _NEPERS * line.shadowing_db**2
+    median_db = line.median_db(seen.distance_m)
+    lift_db = _NEPERS * line.shadowing_db**2
     low_db = median_db + ndtri(OUTAGE) * line.shadowing_db
     return Forecast(low_db[None], median_db + lift_db / 2, median_db + lift_db)
 
 
 @dataclass(frozen=True)
 class LinkFit:
+    """A log-distance link that was fitted to a survey, and how far it can be trusted."""
+
     pool: Pool
     line: Line
     channel: dict[str, Fitted]  # by the keys under `channel`
@@ -84,7 +92,8 @@ def fit_link(surveys: Sequence[Survey], transmit_dbm: float) -> LinkFit:
     require_plausible(pool, transmit_dbm)
     _require_breadth(surveys, pool.chosen(~pool.lost))
     gain_db = with_lost_drawn(pool.distance_m, pool.gain_db, pool.weight, pool.lost)
-    line, weight = _line(pool := replace(pool, gain_db=gain_db)), pool.weight / pool.weight.sum()
+    line = _line(pool := replace(pool, gain_db=gain_db))
+    weight = pool.weight / pool.weight.sum()
     log_m = np.log10(pool.distance_m)
     typical = float(weight @ log_m)
     design = np.column_stack((np.ones_like(log_m), 10 * (typical - log_m)))
@@ -113,10 +122,8 @@ def fit_link(surveys: Sequence[Survey], transmit_dbm: float) -> LinkFit:
 def _checked(pool: Pool, line: Line, independent: float) -> Check:
     """A fit that passes gets no margin: its parts then differ by no more than luck."""
     tried = check.trials(pool, lambda others, seen: forecast(_line(others), seen))
-    own, worth = (
-        Trial(0, pool, forecast(line, pool)),
-        min(_TAIL_WORTH * independent, len(pool.part)),
-    )
+    own = Trial(0, pool, forecast(line, pool))
+    worth = min(_TAIL_WORTH * independent, len(pool.part))
     failures = [
         *_nulls(pool, line),
         *_missed_outage(own, tried, worth),
@@ -129,7 +136,8 @@ def _checked(pool: Pool, line: Line, independent: float) -> Check:
 
 
 def _nulls(pool: Pool, line: Line) -> Iterator[str]:
-    degrees, top = pool.elevation_deg, pool.cells()[0]
+    degrees = pool.elevation_deg
+    top = pool.cells()[0]
     ring = (degrees > _RING_DEG[0]) & (degrees < _RING_DEG[1])
     if not ring.any() or degrees[top].min() < _RING_DEG[1]:
         return
@@ -145,7 +153,8 @@ def _nulls(pool: Pool, line: Line) -> Iterator[str]:
 
 
 def _missed_outage(own: Trial, tried: list[Trial], worth: float) -> Iterator[str]:
-    luck, limit = math.sqrt(OUTAGE * (1 - OUTAGE) / worth), f"for a limit of {OUTAGE:.0%}"
+    luck = math.sqrt(OUTAGE * (1 - OUTAGE) / worth)
+    limit = f"for a limit of {OUTAGE:.0%}"
     unseen = np.mean([trial.share_under(0) for trial in tried or [own]])
     if own.share_under(0) > OUTAGE + 1.7 * luck:
         yield (
@@ -161,7 +170,8 @@ def _misjudged_wardens(own: Trial, line: Line, worth: float) -> Iterator[str]:
     scores = ndtri((np.arange(count := max(round(worth), 2)) + 0.5) / count)
     spread = 2 * _NEPERS * line.shadowing_db
     expected_db = 5 * math.log10(np.exp(spread * scores - spread**2 / 2).mean())
-    if (true_db := own.moment_db(2)) < expected_db - _WARDEN_ROOM_DB:
+    true_db = own.moment_db(2)
+    if true_db < expected_db - _WARDEN_ROOM_DB:
         yield f"it overstates the wardens' gain by {-true_db:.0f} dB, since fades go only down"
     elif true_db > _WARDEN_ROOM_DB + spread:
         yield f"it understates the wardens' gain by {true_db:.0f} dB"
@@ -173,7 +183,8 @@ def _fitted(value: float, drawn: Reals) -> Fitted:
 
 
 def _require_breadth(surveys: Sequence[Survey], pool: Pool) -> None:
-    ground_m, distance_m = pool.ground_m, pool.distance_m
+    ground_m = pool.ground_m
+    distance_m = pool.distance_m
     flight = f"the level flight, at {surveys[0].level_altitude_m:.4g} m,"
     samples = sum(len(survey.lost) for survey in surveys)
     if len(distance_m) < MIN_SAMPLES:
@@ -198,10 +209,12 @@ def _require_breadth(surveys: Sequence[Survey], pool: Pool) -> None:
 
 
 def _require_usable(fit: LinkFit) -> None:
-    specs, distance_m = {spec.key: spec for spec in CHANNEL}, fit.pool.distance_m
+    specs = {spec.key: spec for spec in CHANNEL}
+    distance_m = fit.pool.distance_m
     causes = "".join(f". Also, {failure}" for failure in fit.check.failures)
     otherwise = f"{causes}. If antennas or fades shape this link, use --by-elevation"
-    exponent, possible = fit.channel["path_loss_exponent"], specs["path_loss_exponent"]
+    exponent = fit.channel["path_loss_exponent"]
+    possible = specs["path_loss_exponent"]
     if exponent.high - exponent.low > possible.high - possible.low:
         raise InputError(
             f"the survey is too narrow to fit an exponent: at distances of {distance_m.min():.0f}"

@@ -10,14 +10,20 @@ from .line import Line
 from .pool import Pool
 
 # The most shadowing that a scenario takes, and the least path-loss exponent.
-_MAX_SCATTER_DB, _MIN_EXPONENT = 20.0, 0.5
+_MAX_SCATTER_DB = 20.0
+_MIN_EXPONENT = 0.5
 # Under this elevation no usual antenna's gain makes up for the distance.
 _LOW_DEG = 30.0
-_LEAST_SAMPLES, _LEAST_DISTANCE_RATIO = 30, 3.0
+_LEAST_SAMPLES = 30
+_LEAST_DISTANCE_RATIO = 3.0
 # At a ceiling the strong levels stay within this of each other, while the distance grows by at
 # least this factor. A dipole's hump, which is the flattest that an antenna makes, is narrower.
-_FLAT_DB, _FLAT_DISTANCE_RATIO = 1.5, 2.3
-_STRONG_SHARE, _LEAST_FLAT_RINGS, _FLAT_RINGS_SHARE, _FLAT_EXPONENT = 0.85, 5, 0.75, 0.3
+_FLAT_DB = 1.5
+_FLAT_DISTANCE_RATIO = 2.3
+_STRONG_SHARE = 0.85
+_LEAST_FLAT_RINGS = 5
+_FLAT_RINGS_SHARE = 0.75
+_FLAT_EXPONENT = 0.3
 
 
 def require_plausible(pool: Pool, transmit_dbm: float) -> None:
@@ -30,7 +36,8 @@ def require_plausible(pool: Pool, transmit_dbm: float) -> None:
     _require_no_ceiling(heard, transmit_dbm)
     _require_one_transmitter(heard)
     _require_falling(heard)
-    if (first_metre_db := float(np.median(heard.excess_db))) > MAX_FIRST_METRE_DB:
+    first_metre_db = float(np.median(heard.excess_db))
+    if first_metre_db > MAX_FIRST_METRE_DB:
         raise InputError(
             f"the levels mean a gain of {first_metre_db:+.0f} dB at 1 m, and nobody receives more "
             "than was sent; check --transmit-dbm, and that received_dbm is in dBm with its sign"
@@ -42,7 +49,8 @@ def _require_no_ceiling(pool: Pool, transmit_dbm: float) -> None:
     if len(top_db) < _LEAST_FLAT_RINGS:
         return
     (flat,) = np.nonzero(top_db >= np.sort(top_db)[-2] - _FLAT_DB)
-    near_m, far_m = distance_m[flat[0]], distance_m[flat[-1]]
+    near_m = distance_m[flat[0]]
+    far_m = distance_m[flat[-1]]
     if (
         len(flat) >= max(_LEAST_FLAT_RINGS, _FLAT_RINGS_SHARE * (flat[-1] - flat[0] + 1))
         and far_m >= _FLAT_DISTANCE_RATIO * near_m

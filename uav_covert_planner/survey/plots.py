@@ -39,7 +39,8 @@ def _dots(axes: Any, pool: Pool, across: Reals, up: Reals) -> None:
 
 
 def fit_figure(found: Calibration) -> Figure:
-    fit, pool = found.fit, _thinned(found.fit.pool)
+    fit = found.fit
+    pool = _thinned(found.fit.pool)
     assert isinstance(fit, LinkFit)
     figure = Figure(figsize=(9, 4.6))
     axes = figure.add_axes((0.08, 0.11, 0.9, 0.8))
@@ -97,7 +98,8 @@ def route_figure(found: Calibration) -> Figure:
     ground.set(xlabel="east of the station (m)", ylabel="north of the station (m)")
     bar = figure.colorbar(dots, cax=figure.add_axes((0.49, 0.12, 0.015, 0.84)))
     bar.set_label("level over what Bob is promised (dB)")
-    height, first = figure.add_axes((0.66, 0.12, 0.32, 0.84)), 1
+    height = figure.add_axes((0.66, 0.12, 0.32, 0.84))
+    first = 1
     for survey in found.surveys:
         rows = np.arange(
             0, len(survey.lost), len(found.surveys) * len(survey.lost) // _MAX_DOTS + 1

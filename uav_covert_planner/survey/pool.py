@@ -13,11 +13,14 @@ from .strays import place_weights
 # A single flight is cut into this many sectors round the station, so that each is new ground.
 _SECTORS = 5
 # A null may be only a few degrees wide. A cell is as wide as this, or as it takes for so many.
-_CELL_DEG, _CELL_SAMPLES = 2.0, 5
+_CELL_DEG = 2.0
+_CELL_SAMPLES = 5
 
 
 @dataclass(frozen=True)
 class Pool:
+    """Arrays with an entry for each sample."""
+
     ground_m: Points  # from the station
     height_m: Reals  # over it
     gain_db: Reals  # for a lost sample, the most that it can have been
@@ -46,11 +49,15 @@ class Pool:
 
     def cells(self) -> list[Indices]:
         """Its samples in narrow steps of elevation, from the highest down."""
-        order, found = np.argsort(-self.elevation_deg, kind="stable"), []
-        falling_deg, first = -self.elevation_deg[order], 0
+        order = np.argsort(-self.elevation_deg, kind="stable")
+        found = []
+        falling_deg = -self.elevation_deg[order]
+        first = 0
         while len(order) - first >= _CELL_SAMPLES:
             end = int(np.searchsorted(falling_deg, falling_deg[first] + _CELL_DEG))
-            found.append(order[first : (first := max(end, first + _CELL_SAMPLES))])
+            last = max(end, first + _CELL_SAMPLES)
+            found.append(order[first:last])
+            first = last
         return found
 
     def coverage(self) -> dict[str, tuple[float, float]]:

@@ -29,7 +29,8 @@ def coverage(found: Calibration) -> str:
     (low_m, high_m), _, (low_deg, high_deg) = pool.coverage().values()
     heights = f"heights of {low_m:.0f} to {high_m:.0f} m over the station"
     if isinstance(found.fit, LinkFit) and len(found.surveys) == 1:
-        altitude_m, over_m = found.surveys[0].level_altitude_m, np.median(pool.height_m)
+        altitude_m = found.surveys[0].level_altitude_m
+        over_m = np.median(pool.height_m)
         side = "above" if over_m >= 0 else "below"
         heights = f"an altitude of {altitude_m:.0f} m ({abs(over_m):.0f} m {side} the station)"
     return (
@@ -40,7 +41,8 @@ def coverage(found: Calibration) -> str:
 
 
 def _checked(found: Calibration) -> list[str]:
-    check, what = found.fit.check, "flight" if found.surveys[1:] else "sector of the flight"
+    check = found.fit.check
+    what = "flight" if found.surveys[1:] else "sector of the flight"
     if not check.parts:
         return []
     said = [
@@ -59,7 +61,8 @@ def _checked(found: Calibration) -> list[str]:
 
 
 def _method(found: Calibration) -> list[str]:
-    fit, counts = found.fit, found.left_out()
+    fit = found.fit
+    counts = found.left_out()
     left_out = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
     said = [
         f"It uses {len(fit.pool.lost)} samples of {'level ' * isinstance(fit, LinkFit)}flight. "
@@ -82,13 +85,14 @@ def _method(found: Calibration) -> list[str]:
 
 
 def _keys(found: Calibration) -> str:
-    lines, fit = ["channel:"], found.fit
+    lines = ["channel:"]
+    fit = found.fit
     for key, value in found.keys().items():
         line = f"{key}: {value if isinstance(value, str) else json.dumps(value)}"
         if isinstance(fit, LinkFit) and key in fit.channel:
             interval = _interval(fit.channel[key], DECIMALS[key] - 1)
             line = f"{key}: {value:.{DECIMALS[key]}f}  # {interval}"
-        line += "  # whatever blocked the survey is already in the fit" * (key == "terrain")
+        line += "  # whatever blocked the survey is already in the fit" if key == "terrain" else ""
         lines += textwrap.wrap(
             line, 96, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
         )
@@ -112,7 +116,8 @@ def block(found: Calibration) -> str:
 
 
 def write_report(path: Path, found: Calibration, title: str) -> None:
-    fit, check = found.fit, found.fit.check
+    fit = found.fit
+    check = found.fit.check
     names = ["fit"] * isinstance(fit, LinkFit) + ["elevation", "route"]
 
     def draw() -> list["Figure"]:

@@ -23,7 +23,8 @@ _LEVELS_DBM = (-250.0, 100.0)
 # Many rows outside that range, with more different values than this, are levels in another unit.
 _MAX_CODES = 3
 # Level flight is within this share of its height over the station, or these metres if more.
-_LEVEL_SHARE, _LEVEL_M = 0.1, 3.0
+_LEVEL_SHARE = 0.1
+_LEVEL_M = 3.0
 _MAX_PAD_PLACES = 8
 
 
@@ -161,7 +162,8 @@ def _read(path: Path, table: SurveyTable, geodetic: bool, station: Station) -> S
     repeated = np.zeros_like(heard)
     repeated[heard] = held(ground_m[heard], received_dbm[heard])
     faded = ~heard & ~glitch & are_fades(~heard[~glitch], received_dbm[~glitch])
-    kept, lost = heard | faded, repeated | faded
+    kept = heard | faded
+    lost = repeated | faded
     left_out = LeftOut(
         int((unheard & ~glitch & ~faded).sum()),
         int(unplaced.sum()),
@@ -242,7 +244,8 @@ def _level_flight(ground_m: Points, altitude_m: Reals, station_height_m: float) 
     place = places(ground_m)
     weight = 1 / np.bincount(place)[place]
     order = np.argsort(altitude_m, kind="stable")
-    sorted_m, before = altitude_m[order], np.concatenate(([0.0], np.cumsum(weight[order])))
+    sorted_m = altitude_m[order]
+    before = np.concatenate(([0.0], np.cumsum(weight[order])))
     band_m = np.maximum(_LEVEL_SHARE * np.abs(sorted_m - station_height_m), _LEVEL_M)
     first = np.searchsorted(sorted_m, sorted_m - band_m)
     last = np.searchsorted(sorted_m, sorted_m + band_m, "right")

@@ -19,9 +19,12 @@ _MAX_HOVER = 0.15
 _CODES_DBM = (-200, -199, -128, -127, -99, -1, 0, 99, 100)
 _REPEATED = 3
 # How far a code must lie from all other levels. Fades reach much farther down than peaks go up.
-_ABOVE_DB, _REPEATEDLY_BELOW_DB, _ONCE_BELOW_DB = 6.0, 10.0, 40.0
+_ABOVE_DB = 6.0
+_REPEATEDLY_BELOW_DB = 10.0
+_ONCE_BELOW_DB = 40.0
 # Amid other levels, 0 is a code if it is this many times as common as is usual so near to it.
-_SPIKE, _NEAR_DB = 5, 3.0
+_SPIKE = 5
+_NEAR_DB = 3.0
 
 
 def places(ground_m: Points, side_m: float = PLACE_M) -> Indices:
@@ -66,7 +69,8 @@ def codes_among(levels_dbm: Reals) -> list[float]:
     suspect = np.isin(values_dbm, _CODES_DBM)
     if suspect.all():
         return []
-    others_dbm, other_counts = values_dbm[~suspect], counts[~suspect]
+    others_dbm = values_dbm[~suspect]
+    other_counts = counts[~suspect]
 
     def is_code(value_dbm: float, count: int) -> bool:
         if value_dbm > others_dbm[-1]:

@@ -15,6 +15,8 @@ _UNITS = {
 
 
 class SurveyTable(CsvTable):
+    """A table that passes over a row of units, and refuses one that gives the wrong units."""
+
     def rows(self, columns: Sequence[str], gaps: bool = False) -> Iterator[tuple[int, list[float]]]:
         self._columns = columns
         return super().rows(columns, gaps)

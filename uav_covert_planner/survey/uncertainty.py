@@ -32,7 +32,8 @@ def fit_errors(ground_m: Points, design: Reals, weight: Reals, residual_db: Real
     """`design` has a row for each sample, and the weights sum to 1."""
     square = _squares(ground_m)
     # One sample stands for each square. Sorting makes it the same whatever the file's order.
-    order, count = np.lexsort((residual_db, design[:, 1], square)), np.bincount(square)
+    order = np.lexsort((residual_db, design[:, 1], square))
+    count = np.bincount(square)
     chosen = order[np.cumsum(count) - 1 - np.random.default_rng(0).integers(count)]
     apart_m = np.abs(ground_m[chosen, None] - ground_m[chosen])
 
@@ -45,7 +46,8 @@ def fit_errors(ground_m: Points, design: Reals, weight: Reals, residual_db: Real
 
     # A survey cannot tell a longer shadow from the site's own gain and exponent.
     lengths_m = np.geomspace(apart_m.max() / 1000, apart_m.max() / 4, _LENGTHS)
-    shared, own = _SHARED, 1 - _SHARED
+    shared = _SHARED
+    own = 1 - _SHARED
     cases = []
     for length_m in lengths_m:
         correlation = np.exp(-apart_m / length_m)
@@ -66,7 +68,8 @@ def fit_errors(ground_m: Points, design: Reals, weight: Reals, residual_db: Real
             )
         )
     log_likelihood, *columns = (np.concatenate(column) for column in zip(*cases, strict=True))
-    rng, odds = np.random.default_rng(0), np.exp(log_likelihood - log_likelihood.max())
+    rng = np.random.default_rng(0)
+    odds = np.exp(log_likelihood - log_likelihood.max())
     drawn = rng.choice(len(odds), _DRAWS, p=odds / odds.sum())
     trace, freedom, root, independent, length_m = (column[drawn] for column in columns)
     shadowing_db = np.sqrt(weight @ residual_db**2 / trace * freedom / rng.chisquare(freedom))

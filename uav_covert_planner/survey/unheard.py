@@ -15,25 +15,38 @@ from .strays import places
 
 # A held level lasts at least this many usual runs and this far, and longer than any of the file's
 # runs would by chance, at these odds.
-_HELD_RUNS, _HELD_M, _ODDS = 4, 25.0, 1e-3
+_HELD_RUNS = 4
+_HELD_M = 25.0
+_ODDS = 1e-3
 # A level that was reached by so small a step repeats because the link is steady.
 _STEADY_DB = 0.05
 # So many levels are weak if they rank this low on average, from 0 to 1.
-_LEAST_WEAK, _WEAK_RANK = 6, 0.3
+_LEAST_WEAK = 6
+_WEAK_RANK = 0.3
 # At a floor this share of the samples pile up within this of their bottom, and those above the pile
 # say that at least this share should lie under it.
-_PILE_SHARE, _PILE_DB, _MISSING_SHARE, _LEAST_PLACES = 0.15, 3.5, 0.03, 20
+_PILE_SHARE = 0.15
+_PILE_DB = 3.5
+_MISSING_SHARE = 0.03
+_LEAST_PLACES = 20
 # The weakest levels of a link that is still heard fall at least with this power of distance.
-_FALLING_EXPONENT, _WEAK_SHARE, _RING_RATIO, _LEAST_RINGS = 1.3, 0.15, 1.08, 3
+_FALLING_EXPONENT = 1.3
+_WEAK_SHARE = 0.15
+_RING_RATIO = 1.08
+_LEAST_RINGS = 3
 _LEAST_DISTANCE_RATIO = 1.5
 
 
 def held(ground_m: Points, level_dbm: Reals) -> Flags:
     """The rows that repeat a weak level while the vehicle flies on, in the order of the file."""
     run = np.cumsum(np.diff(level_dbm, prepend=np.inf) != 0) - 1
-    first, lengths = np.flatnonzero(np.diff(run, prepend=-1)), np.bincount(run)
-    runs_dbm, usual = level_dbm[first], float(np.median(lengths))  # a reading may be logged often
-    steps_db, is_weak = np.abs(np.diff(runs_dbm, prepend=np.inf)), runs_dbm <= np.median(runs_dbm)
+    first = np.flatnonzero(np.diff(run, prepend=-1))
+    lengths = np.bincount(run)
+    # a reading may be logged often
+    runs_dbm = level_dbm[first]
+    usual = float(np.median(lengths))
+    steps_db = np.abs(np.diff(runs_dbm, prepend=np.inf))
+    is_weak = runs_dbm <= np.median(runs_dbm)
     # Strong levels show how often a reading repeats by chance, unless the log is so smooth that it
     # mostly moves by its last digit.
     is_longer = lengths > 1.5 * usual
@@ -68,11 +81,9 @@ def noise_floor_dbm(ground_m: Points, distance_m: Reals, level_dbm: Reals) -> fl
     # Not overhead, where an antenna may have a null. Each place counts once.
     if not (far := np.abs(ground_m) > distance_m / 1.5).any():
         return None
-    place, distance_m, level_dbm = (
-        places(ground_m[far]),
-        np.maximum(distance_m[far], 1),
-        level_dbm[far],
-    )
+    place = places(ground_m[far])
+    distance_m = np.maximum(distance_m[far], 1)
+    level_dbm = level_dbm[far]
     weight = 1 / np.bincount(place)[place] / (place.max() + 1)
     bottom_dbm = float(np.quantile(level_dbm, 0.01))
     in_pile = level_dbm <= bottom_dbm + _PILE_DB

@@ -12,8 +12,10 @@ from . import frames
 from .topics import SOURCE_TYPES
 
 Decoder = Callable[[Any], Reading | str]
-_COVARIANCE_DIAGONAL, _COVARIANCE_FULL = 2, 3
-_STATUS_UNKNOWN, _STATUS_NO_FIX = -2, -1
+_COVARIANCE_DIAGONAL = 2
+_COVARIANCE_FULL = 3
+_STATUS_UNKNOWN = -2
+_STATUS_NO_FIX = -1
 
 
 def decoder(type_name: str, scenario: Scenario) -> Decoder:
@@ -56,7 +58,8 @@ def _z_variance_m2(first: float, variance: float) -> float | None:
 
 
 def _pose(message: Any, **motion: Any) -> Reading:
-    point, matrix = message.pose.pose.position, message.pose.covariance
+    point = message.pose.pose.position
+    matrix = message.pose.covariance
     return Reading(
         seconds(message.header.stamp),
         message.header.frame_id,
@@ -91,7 +94,8 @@ def _odometry(message: Any) -> Reading:
 def _twist(twist: Any) -> tuple[frames.Vector, float, float]:
     """The linear velocity, zero on any axis marked as unused; its worst standard deviation along x
     and y; and that along z."""
-    linear, matrix = twist.twist.linear, twist.covariance
+    linear = twist.twist.linear
+    matrix = twist.covariance
     variances = [0.0 if -1 in (matrix[0], matrix[i]) else float(matrix[i]) for i in (0, 7, 14)]
     if all(map(math.isnan, variances)):  # as MAVROS says that it does not know them
         variances = [0.0, 0.0, 0.0]
@@ -106,7 +110,8 @@ def _twist(twist: Any) -> tuple[frames.Vector, float, float]:
 
 
 def _fix(message: Any, scenario: Scenario) -> Reading | NoFix:
-    if (status := message.status.status) == _STATUS_NO_FIX:
+    status = message.status.status
+    if status == _STATUS_NO_FIX:
         return NoFix.at(seconds(message.header.stamp))
     # A sender who has left the status at its default has not said that he knows of nobody.
     if status == _STATUS_UNKNOWN:
@@ -115,7 +120,8 @@ def _fix(message: Any, scenario: Scenario) -> Reading | NoFix:
         raise ValueError(f"status is {status}, which is not defined")
     if not (abs(message.latitude) <= 90 and abs(message.longitude) <= 360):
         raise ValueError("latitude or longitude is not finite or out of range")
-    if (kind := message.position_covariance_type) > _COVARIANCE_FULL:
+    kind = message.position_covariance_type
+    if kind > _COVARIANCE_FULL:
         raise ValueError(f"position_covariance_type is {kind}, which is not defined")
     assert scenario.origin is not None
     xx, xy, _, yx, yy, _, _, _, zz = message.position_covariance if kind else (0.0,) * 9

@@ -11,13 +11,16 @@ from ..onboard.radio.gate import LAPSE_S, RadioValue
 from ..onboard.status import Report
 from ..onboard.steering.setpoints import Setpoint
 from ..planning.problem import Plan
-from ..scenario.scenario import Mission, Scenario
+from ..scenario.parts import Mission
+from ..scenario.scenario import Scenario
 from . import frames, topics
 
 _LEVEL: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
 
 class Encoder:
+    """Makes each of the planner's messages, from the message classes that it is given."""
+
     def __init__(
         self,
         types: Mapping[str, Any],
@@ -26,7 +29,10 @@ class Encoder:
         frame_id: str,
     ) -> None:
         """`floats` and `octet` give the library's own form of a float64[] and of a byte."""
-        self.types, self.floats, self._octet, self._frame_id = types, floats, octet, frame_id
+        self.types = types
+        self.floats = floats
+        self._octet = octet
+        self._frame_id = frame_id
         self._no_turn = self._quaternion(_LEVEL)
         self._no_spin = self.vector(0j, 0.0)
 
@@ -107,7 +113,7 @@ class Encoder:
             for slot, xy_m, z_m in zip(
                 plan.slots.tolist(),
                 plan.xy_m.tolist(),
-                plan.heights_m(mission.altitude_m).tolist(),
+                plan.z_m.tolist(),
                 strict=True,
             )
         ]
@@ -122,10 +128,8 @@ class Encoder:
     def trajectory(self, plan: Plan, mission: Mission, start_s: float, yaw_rad: float) -> Any:
         turn = self._quaternion(frames.from_yaw(yaw_rad))
         header, times = self._timeline(plan, mission.slot_s, start_s)
-        heights_m, steps_s = (
-            plan.heights_m(mission.altitude_m),
-            np.diff(plan.slots) * mission.slot_s,
-        )
+        heights_m = plan.z_m
+        steps_s = np.diff(plan.slots) * mission.slot_s
         onward_mps, up_mps = (
             np.append(np.diff(at_m) / steps_s, 0) for at_m in (plan.xy_m, heights_m)
         )
@@ -153,7 +157,9 @@ class Encoder:
         """The slots that are planned one by one."""
         header, times = self._timeline(plan, mission.slot_s, start_s)
         single = int((plan.slots - plan.slots[0] == np.arange(len(plan.slots))).sum())
-        rows = np.array([plan.power_w, plan.rate_bps_hz]).T[:single] * (not silent)
+        rows = np.array([plan.power_w, plan.rate_bps_hz]).T[:single]
+        if silent:
+            rows = np.zeros_like(rows)
         points = list(map(self._joint_point, rows.tolist(), times))
         names = ["power_w", "rate_bps_hz"]
         return self._of(topics.SCHEDULE)(header=header, joint_names=names, points=points)
@@ -174,12 +180,14 @@ class Encoder:
 
     def reading(self, reading: Reading, type_name: str, scenario: Scenario) -> Any:
         """The inverse of `decode`."""
-        header, build = self.header(reading.stamp_s), self.types[type_name]
+        header = self.header(reading.stamp_s)
+        build = self.types[type_name]
         xx, xy, _, yy = reading.covariance.matrix() if reading.covariance else (0.0,) * 4
         if type_name == topics.SOURCE_TYPES["fix"]:
             assert scenario.origin is not None
             latitude_deg, longitude_deg = scenario.origin.to_geodetic(reading.xy_m)
-            origin_m, zz = scenario.values["origin.altitude_m"], reading.z_variance_m2 or 0.0
+            origin_m = scenario.values["origin.altitude_m"]
+            zz = reading.z_variance_m2 or 0.0
             placed = origin_m is not None and reading.has_height
             return build(
                 header=header,

@@ -26,8 +26,11 @@ def from_yaw(yaw_rad: float) -> Quaternion:
 
 def to_world(orientation: Quaternion, body: Vector) -> Vector:
     # By hand: scipy's Rotation takes 40 times as long for one vector, on every odometry message.
-    (x, y, z, w), (a, b, c) = orientation, body
-    tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    (x, y, z, w) = orientation
+    (a, b, c) = body
+    tx = 2 * (y * c - z * b)
+    ty = 2 * (z * a - x * c)
+    tz = 2 * (x * b - y * a)
     return a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx
 
 
@@ -38,7 +41,8 @@ def to_body(orientation: Quaternion, world: Vector) -> Vector:
 
 def product(outer: Quaternion, inner: Quaternion) -> Quaternion:
     """The rotation by `inner`, and then by `outer`."""
-    (x, y, z, w), (a, b, c, d) = outer, inner
+    (x, y, z, w) = outer
+    (a, b, c, d) = inner
     return (
         w * a + x * d + y * c - z * b,
         w * b + y * d + z * a - x * c,
@@ -61,7 +65,8 @@ def turned(transform: Transform, xy: complex, z: float) -> tuple[complex, float]
 
 def moved(transform: Transform, xy_m: complex, z_m: float) -> tuple[complex, float]:
     """A point of the source frame, in the target."""
-    (xy_m, z_m), (east_m, north_m, up_m) = turned(transform, xy_m, z_m), transform.translation_m
+    (xy_m, z_m) = turned(transform, xy_m, z_m)
+    (east_m, north_m, up_m) = transform.translation_m
     return xy_m + complex(east_m, north_m), z_m + up_m
 
 

@@ -8,7 +8,7 @@ from ..onboard.mission_state import Phase
 from ..onboard.radio.silence import Silence
 from ..onboard.replanning import Answer
 from ..planning.problem import Plan
-from ..scenario.scenario import Mission
+from ..scenario.parts import Mission
 from . import topics
 from .encode import Encoder
 
@@ -23,7 +23,8 @@ class PlanAhead(NamedTuple):
 
     @staticmethod
     def of(executive: Executive) -> "PlanAhead | None":
-        trajectory, setpoint = executive.guidance.trajectory, executive.guidance.setpoint
+        trajectory = executive.guidance.trajectory
+        setpoint = executive.guidance.setpoint
         if trajectory is None or setpoint is None or executive.mission.start_s is None:
             return None
         silent = executive.silence is not None
@@ -44,19 +45,26 @@ class ChangeDetector:
 
     def has_changed(self, executive: Executive, answer: Answer | None) -> bool:
         disputes = [bool(feed.dispute) for feed in executive.inputs.feeds.values()]
-        state, stale = self._state, executive.inputs.stale(executive.mission.now_s)
+        state = self._state
+        stale = executive.inputs.stale(executive.mission.now_s)
         self._state = executive.mission.phase, executive.silence, stale, disputes
         return answer is not None or state != self._state
 
 
 class PlanMessages:
+    """Remembers what has been published of the plan, and gives the messages that are due."""
+
     def __init__(self, encode: Encoder, mission: Mission) -> None:
-        self._encode, self._mission = encode, mission
+        self._encode = encode
+        self._mission = mission
         self._last: PlanAhead | None = None
 
     def messages(self, ahead: PlanAhead | None, now_s: float) -> Iterator[tuple[str, Any]]:
         """Without a plan, the last schedule goes out once more with every slot silent."""
-        encode, mission, last, self._last = self._encode, self._mission, self._last, ahead
+        encode = self._encode
+        mission = self._mission
+        last = self._last
+        self._last = ahead
         if ahead is not None:
             plan, start_s, yaw_rad, silent = ahead
             yield topics.SCHEDULE, encode.schedule(plan, mission, start_s, silent)

@@ -7,7 +7,8 @@ from ..model.estimate import Covariance
 from ..onboard.inputs import Reading
 from . import frames
 
-_FRAME_NED, _FRAME_BODY = 1, 3
+_FRAME_NED = 1
+_FRAME_BODY = 3
 # A sample is usually a few milliseconds older than its message, which the gate's margins cover.
 _USUAL_DELAY_S = 0.05
 
@@ -36,7 +37,9 @@ def reading(odometry: Any, stamp_s: float) -> Reading:
     w, x, y, z = map(float, odometry.q)
     orientation = frames.normalised(x + y, x - y, w - z, w + z)
     first, second, down = map(float, odometry.velocity)
-    east, north, up = second, first, -down
+    east = second
+    north = first
+    up = -down
     if odometry.velocity_frame == _FRAME_BODY:
         east, north, up = frames.to_world(orientation, (first, -second, -down))
     north_m, east_m, down_m = map(float, odometry.position)

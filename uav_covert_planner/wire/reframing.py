@@ -57,7 +57,8 @@ def transformed(reading: Reading, transform: Transform) -> Reading:
 
 
 def _with_turned_covariance(reading: Reading, rotation: Any, tilt: float) -> Reading:
-    level, zz = reading.covariance, reading.z_variance_m2
+    level = reading.covariance
+    zz = reading.z_variance_m2
     if not (zz or 0.0) >= 0:
         raise ValueError("the covariance is negative or not a number")
     if level is None:
@@ -77,7 +78,8 @@ def _with_turned_covariance(reading: Reading, rotation: Any, tilt: float) -> Rea
         raise ValueError("the covariance is not positive semi-definite in three dimensions")
     (xx, xy, xz), (_, yy, yz), (_, _, turned_zz) = (rotation @ matrix @ rotation.T).tolist()
     if math.hypot(xx - yy, xy) < 1e-12 * xx:  # rounding must not cost a round one its closed forms
-        xy, yy = 0.0, xx
+        xy = 0.0
+        yy = xx
     return replace(
         reading,
         covariance=covariance(xx, xy, xy, yy),
@@ -87,8 +89,11 @@ def _with_turned_covariance(reading: Reading, rotation: Any, tilt: float) -> Rea
 
 
 class Reframer:
+    """Applies to each reading the transform from its own frame, which it asks a look-up for."""
+
     def __init__(self, frame_id: str, lookup: Lookup) -> None:
-        self._frame_id, self._lookup = frame_id, lookup
+        self._frame_id = frame_id
+        self._lookup = lookup
         self._jumps = _Jumps()
 
     def __call__(self, name: str, reading: Reading | str) -> Reading | str:
@@ -111,25 +116,31 @@ class _Jumps:
 
     def __init__(self) -> None:
         self._held: Transform | None = None
-        self._announced, self._count = False, 0
+        self._announced = False
+        self._count = 0
         self._recent: list[tuple[float, float, float]] = []  # when; how far across, and up
 
     def place(self, reading: Reading, transform: Transform) -> Reading:
         placed = transformed(reading, transform)
         self._recent = [jump for jump in self._recent if abs(reading.stamp_s - jump[0]) < _FORMER_S]
-        jumps, announced, self._announced = self._recent, self._announced, False
+        jumps = self._recent
+        announced = self._announced
+        self._announced = False
         if self._held is not None and self._held.source == transform.source:
             before = transformed(reading, self._held)
             veer_m = abs(placed.velocity_mps - before.velocity_mps) * _TURN_S
-            across_m, up_m = abs(placed.xy_m - before.xy_m) + veer_m, abs(placed.z_m - before.z_m)
+            across_m = abs(placed.xy_m - before.xy_m) + veer_m
+            up_m = abs(placed.z_m - before.z_m)
             if math.hypot(across_m, up_m) > _JUMP_M:
                 jumps = [*jumps, (reading.stamp_s, across_m, up_m)]
                 if announced:
-                    self._count, self._recent = self._count + 1, jumps
+                    self._count = self._count + 1
+                    self._recent = jumps
                 else:
                     # The setpoint moves by the step between two readings. After a gap, that would
                     # include all that was flown in it, so one more is placed the old way.
-                    self._announced, placed = True, before
+                    self._announced = True
+                    placed = before
         self._held = placed.transform
         doubt_m = sum(jump[1] for jump in jumps), sum(jump[2] for jump in jumps)
         return replace(placed, epoch=reading.epoch + self._count, doubt_m=doubt_m)
@@ -146,19 +157,24 @@ def send_back(topic: str, message: Any, back: Transform, encode: Encoder) -> Non
         return type(old)(x=x, y=y, z=z, w=w)
 
     if topic == topics.SETPOINT:
-        pose, message.header.frame_id = message.pose, back.target
-        pose.position, pose.orientation = point(pose.position, "Point"), attitude(pose.orientation)
+        pose = message.pose
+        message.header.frame_id = back.target
+        pose.position = point(pose.position, "Point")
+        pose.orientation = attitude(pose.orientation)
     elif topic == topics.TRAJECTORY:
         message.header.frame_id = back.target
         for waypoint in message.points:
-            (place,), (twist,) = waypoint.transforms, waypoint.velocities
+            (place,) = waypoint.transforms
+            (twist,) = waypoint.velocities
             place.translation = point(place.translation, "Vector3")
-            place.rotation, old = attitude(place.rotation), twist.linear
+            place.rotation = attitude(place.rotation)
+            old = twist.linear
             twist.linear = encode.vector(*frames.turned(back, complex(old.x, old.y), old.z))
 
 
 def transform_message(transform: Transform, stamp_s: float, encode: Encoder) -> Any:
-    (east_m, north_m, up_m), header = transform.translation_m, encode.header(stamp_s)
+    (east_m, north_m, up_m) = transform.translation_m
+    header = encode.header(stamp_s)
     header.frame_id = transform.target
     return encode.types[topics.TYPES[topics.TRANSFORMS]](
         header=header,
@@ -172,7 +188,8 @@ def transform_message(transform: Transform, stamp_s: float, encode: Encoder) -> 
 
 def read_transform(message: Any) -> Transform:
     """Of a TransformStamped. Raises ValueError unless it is finite."""
-    shift, turn = message.transform.translation, message.transform.rotation
+    shift = message.transform.translation
+    turn = message.transform.rotation
     if not math.isfinite(shift.x + shift.y + shift.z):
         raise ValueError("the transform is not finite")
     return Transform(

@@ -25,7 +25,8 @@ ORIGIN = "autopilot/origin"
 BATTERIES = BATTERY, ADAPTED_BATTERY = "battery", "autopilot/battery"
 # Each transform that the node used, so that a bag can be read without tf2.
 TRANSFORMS = "frames/transforms"
-TF, TF_STATIC = "/tf", "/tf_static"
+TF = "/tf"
+TF_STATIC = "/tf_static"
 GOAL = "mission/goal"
 # The live keys that differ from those that the node was launched with, as a JSON object.
 CHANGES = "mission/changes"

@@ -24,14 +24,14 @@ class Detector(Response, Protocol):
     def __init__(
         self, wardens: Sequence[Mapping[str, Any]], slot_s: float, bandwidth_hz: float | None
     ) -> None:
-        """From each warden's own keys."""
+        """`wardens` has each warden's own keys."""
 
     @property
     def weak_exposure(self) -> Reals:
-        """A slot's exposure over snr^order, for a weak signal."""
+        """A slot's exposure divided by snr^order, for a weak signal."""
 
     def exposure_cost(self, gain: Gain, power_w: Reals | float) -> Reals:
-        """A bound on a slot's mean exposure, over power_w^order."""
+        """An upper bound on a slot's mean exposure, divided by power_w^order."""
 
     def budget_cap_w(self, gain: Gain) -> Reals | float:
         """The greatest power at which that bound is of use."""

@@ -10,18 +10,21 @@ from scipy.special import erf, erfcx, erfinv, gammainc, ndtri_exp
 from ..arrays import Reals
 from ..links.base import Gain
 from ..radio import watts
+from ..roots import bisected
 
-# With fewer, the pooled formula has not been shown to hold.
+# With fewer samples in a slot, the pooled formula has not been shown to hold.
 MIN_SAMPLES = 100
 # Past these the exact formula loses digits, and the pooled one agrees with it and lies above.
-_MAX_EXACT_SAMPLES, _MIN_EXACT_DETECTABILITY = 1e6, 1e-6
+_MAX_EXACT_SAMPLES = 1e6
+_MIN_EXACT_DETECTABILITY = 1e-6
 
 
 class Calibrated:
-    """Exposure is the mean Bhattacharyya distance B between noise alone and noise with the signal.
+    """The `Detector` whose exposure is the mean Bhattacharyya distance B between noise alone and
+    noise with the signal.
 
-    Slots and wardens pooled have detectability erf(sqrt(sum of B)). That is concave, so the sum of
-    the means bounds it, however the gains are related from slot to slot.
+    Slots and wardens pooled have the detectability erf(sqrt(sum of B)). That is concave, so the sum
+    of the means bounds it, however the gains are related from slot to slot.
     """
 
     order: ClassVar[int] = 2
@@ -38,22 +41,22 @@ class Calibrated:
         self.weak_exposure: Reals = np.full_like(self.noise_w, self._samples / 8)
 
     def detectability(self, snr: Reals) -> Reals:
-        n, snr = self._samples, np.clip(snr, 1e-100, 1e100)
-        pooled: Reals = erf(np.sqrt(n / 2 * np.log1p(snr**2 / (4 + 4 * snr))))
-        if n > _MAX_EXACT_SAMPLES:
+        samples = self._samples
+        snr = np.clip(snr, 1e-100, 1e100)
+        pooled: Reals = erf(np.sqrt(samples / 2 * np.log1p(snr**2 / (4 + 4 * snr))))
+        if samples > _MAX_EXACT_SAMPLES:
             return pooled
-        threshold = n * np.log1p(snr) / snr
-        exact = gammainc(n, (1 + snr) * threshold) - gammainc(n, threshold)
+        threshold = samples * np.log1p(snr) / snr
+        exact = gammainc(samples, (1 + snr) * threshold) - gammainc(samples, threshold)
         return np.where(pooled > _MIN_EXACT_DETECTABILITY, exact, pooled)
 
     def max_snr(self, limit: float) -> Reals:
+        def is_within_limit(log_snr: float) -> bool:
+            return bool(self.detectability(np.exp(log_snr)) <= limit)
+
         if limit not in self._max_snr:
-            low, high = -80.0, 10.0
-            for _ in range(45):
-                middle = (low + high) / 2
-                within = self.detectability(np.exp(middle)) <= limit
-                low, high = (middle, high) if within else (low, middle)
-            self._max_snr[limit] = np.full_like(self.noise_w, math.exp(low))
+            log_snr, _ = bisected(is_within_limit, safe=-80.0, unsafe=10.0, halvings=45)
+            self._max_snr[limit] = np.full_like(self.noise_w, math.exp(log_snr))
         return self._max_snr[limit]
 
     def exposure_cost(self, gain: Gain, power_w: Reals | float) -> Reals:

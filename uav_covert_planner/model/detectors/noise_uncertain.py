@@ -24,8 +24,11 @@ _FAINT_SNR = 1e-12
 
 
 class NoiseUncertain:
-    """Exposure is the mean of -ln(1 - detectability). By Jensen's inequality, 1 - exp(-sum) then
-    bounds the pooled detectability, however the gains are related from slot to slot."""
+    """The `Detector` whose exposure is the mean of -ln(1 - detectability).
+
+    By Jensen's inequality, 1 - exp(-sum of exposures) bounds the pooled detectability, however the
+    gains are related from slot to slot.
+    """
 
     order: ClassVar[int] = 1
     integrates: ClassVar[bool] = False
@@ -46,14 +49,16 @@ class NoiseUncertain:
         return np.expm1(limit * self.log_span)
 
     def exposure_cost(self, gain: Gain, power_w: Reals | float) -> Reals:
-        if (ends := gain.plausible()) is None:
+        extremes = gain.plausible()
+        if extremes is None:
             power_w = np.maximum(power_w, _FAINT_SNR * self.noise_w / gain.moment(1))
             return gain.mean_of(self._exposure, power_w / self.noise_w) / power_w
         # -ln(1 - detectability) / snr falls and then rises, so its greatest value over the
         # plausible ratios is at one of their ends.
-        snr = ends * (power_w / self.noise_w) + 1e-30
-        known = np.minimum(self.detectability(snr), 1 - 1e-15)
-        cost_per_w: Reals = (np.log1p(-known) / -snr).max(0) * gain.moment(1) / self.noise_w
+        snr = extremes * (power_w / self.noise_w) + 1e-30
+        detectability = np.minimum(self.detectability(snr), 1 - 1e-15)
+        exposure_per_snr = (np.log1p(-detectability) / -snr).max(0)
+        cost_per_w: Reals = exposure_per_snr * gain.moment(1) / self.noise_w
         return cost_per_w
 
     def _exposure(self, snr: Reals) -> Reals:
@@ -61,9 +66,10 @@ class NoiseUncertain:
         return exposure
 
     def budget_cap_w(self, gain: Gain) -> Reals | float:
-        if (ends := gain.plausible()) is None:
+        extremes = gain.plausible()
+        if extremes is None:
             return math.inf
-        cap_w: Reals = self.max_snr(_MAX_PLAUSIBLE_DETECTABILITY) * self.noise_w / ends[0]
+        cap_w: Reals = self.max_snr(_MAX_PLAUSIBLE_DETECTABILITY) * self.noise_w / extremes[0]
         return cap_w
 
     @staticmethod

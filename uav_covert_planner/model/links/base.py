@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..arrays import Reals
-from ..estimate import Geometry
+from ..geometry import Geometry
 from ..smooth import Smooth
 
 Curve = Callable[[Reals], Reals]
@@ -19,11 +19,13 @@ class Response(Protocol):
 
     @property
     def log_span(self) -> Reals | None:
-        """Set if it is at most ln(1 + snr) / log_span, whose mean may have a closed form."""
+        """Set if the detectability is at most ln(1 + snr) / log_span, whose mean may have a closed
+        form."""
 
     def detectability(self, snr: Reals) -> Reals: ...
 
-    def max_snr(self, limit: float) -> Reals: ...
+    def max_snr(self, limit: float) -> Reals:
+        """The signal-to-noise ratio at which the detectability reaches `limit`."""
 
 
 class Gain(Protocol):
@@ -65,11 +67,17 @@ class SmoothGain(Protocol):
 
 
 class Link(Protocol):
+    """The model of the channel from the vehicle to a target."""
+
     def __hash__(self) -> int:
         """Targets with equal links are worked out together."""
 
     @property
     def path_loss_exponent(self) -> float: ...
+
+    @property
+    def is_directional(self) -> bool:
+        """Whether an antenna may make it grow stronger with distance."""
 
     def gain(self, geometry: Geometry) -> Gain: ...
 

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Reals
-from ..estimate import Geometry
+from ..geometry import Geometry
 from .antenna import LOG_PER_DB, Antenna
 from .base import Curve, Response
-from .ground_distance import quantile_rule
+from .ground_distance import INNER, OUTER, quantile_rule
 from .log_distance import LogDistance, angles_rad
-from .mixture import rising_root
+from .mixture import log_root
 from .tabulated import SPREAD_RATIO, TabulatedGain
 
 # The tables are read in tenths of a degree, from straight down to straight up.
@@ -28,26 +28,32 @@ _ELEVATIONS_DEG = np.linspace(90, -90, 1801)
 _RING_STEP = 0.1
 # Two quantiles are at least this far apart in ln(gain), so that their distribution has a slope.
 _LEAST_GAP = 1e-4
+# The share of a probability that covers the root finder's error.
+_PROBABILITY_MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
 class ByElevation:
+    """A `Link` from a survey's tables, which its fields are named after."""
+
     elevation_deg: tuple[float, ...]
     probabilities: tuple[float, ...]
     quantile_gain_db: tuple[float, ...]  # a row of angles for each probability
     mean_gain_db: tuple[float, ...]
     rms_gain_db: tuple[float, ...]
     offset_db: float
-    side: int  # as an antenna's: which way is worse, where the vehicle may move
+    side: int  # as in `Antenna`: 1 if a stronger link is worse, and -1 if a weaker one is
     # The tables hold the antenna as it was in level flight, and a tilt turns it by up to this.
     tilt_rad: float
     path_loss_exponent = 2.0
+    is_directional = True
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "ByElevation":
         return cls(*(keys[name] for name in cls.__dataclass_fields__))
 
     def _table(self, gains_db: Sequence[float] | Reals) -> Antenna:
+        """One row of gains as an antenna pattern, which knows the worst of a range of angles."""
         fine_db = np.interp(_ELEVATIONS_DEG, self.elevation_deg, gains_db) + self.offset_db
         return Antenna(tuple(fine_db.tolist()), self.tilt_rad, self.side)
 
@@ -61,16 +67,21 @@ class ByElevation:
 
     @cached_property
     def means(self) -> tuple[LogDistance, LogDistance]:
-        """Links without fading, whose first and whose second moment are the measured ones."""
+        """Two links without fading. The first has the measured mean, and the second the measured
+        mean square."""
         mean, rms = map(self._table, (self.mean_gain_db, self.rms_gain_db))
         return LogDistance(1.0, antenna=mean), LogDistance(1.0, antenna=rms)
 
     @cached_property
     def most_spread(self) -> LogDistance:
         """A log-normal link with the measured mean, and the widest spread of any angle."""
-        variance = 2 * LOG_PER_DB * float(np.subtract(self.rms_gain_db, self.mean_gain_db).max())
-        table = self.means[0].antenna
-        return LogDistance(math.exp(-variance / 2), shadowing=math.sqrt(variance), antenna=table)
+        widest_db = float(np.subtract(self.rms_gain_db, self.mean_gain_db).max())
+        log_variance = 2 * LOG_PER_DB * widest_db
+        return LogDistance(
+            reference_gain=math.exp(-log_variance / 2),
+            shadowing=math.sqrt(log_variance),
+            antenna=self.means[0].antenna,
+        )
 
     def gain(self, geometry: Geometry) -> "_Gain":
         return _Gain(self, geometry)
@@ -80,8 +91,11 @@ class ByElevation:
 
 
 class _Gain:
+    """The `Gain` of a link that was measured by elevation."""
+
     def __init__(self, link: ByElevation, geometry: Geometry) -> None:
-        self._link, self._geometry = link, geometry
+        self._link = link
+        self._geometry = geometry
         self._mean, self._rms = (each.gain(geometry) for each in link.means)
 
     def moment(self, order: int) -> Reals:
@@ -109,38 +123,51 @@ class _Gain:
         return self._mean.max_scale(response, limit)
 
     def _quantile(self, probability: float, sign: int) -> Reals:
-        """Of sign * ln(gain). Between the table's rows, and beyond them, it is linear in probit."""
-        weights, rows = self._rings(sign)
+        """The value that sign * ln(gain) falls short of with `probability`.
+
+        Within a ring, the probit of that probability is linear between the table's quantiles, and
+        goes on in a straight line beyond the first and the last.
+        """
+        ring_weights, quantiles = self._rings(sign)
         probits = sign * ndtri(self._link.probabilities)[::sign]
-        rises, gaps = np.diff(probits), np.diff(rows)
-        low, high = np.zeros(len(rises)), np.ones(len(rises))
-        low[0], high[-1], target = -np.inf, np.inf, ndtri(probability * (1 - 1e-3))
+        probit_steps = np.diff(probits)
+        gaps = np.diff(quantiles)
+        # Each piece of the line counts from 0 to 1 of its gap, but the outer two have no end.
+        least_shares = np.append(-np.inf, np.zeros(len(probit_steps) - 1))
+        most_shares = np.append(np.ones(len(probit_steps) - 1), np.inf)
+        wanted_probit = ndtri(probability * (1 - _PROBABILITY_MARGIN))
 
-        def miss(level: Reals) -> tuple[Reals, Reals]:
-            share = (level[..., None, None] - rows[..., :-1]) / gaps
-            inside = (share >= low) & (share < high)
-            score = np.clip(probits[0] + np.clip(share, low, high) @ rises, -30.0, 30.0)
-            probit = ndtri(np.clip(ndtr(score) @ weights, 1e-200, 1 - 1e-15))
-            density = (np.exp(-(score**2) / 2) * ((inside / gaps) @ rises)) @ weights
-            return probit - target, density * np.exp(probit**2 / 2)
+        def excess_and_slope(log_gain: Reals) -> tuple[Reals, Reals]:
+            shares = (log_gain[..., None, None] - quantiles[..., :-1]) / gaps
+            ring_probits = probits[0] + np.clip(shares, least_shares, most_shares) @ probit_steps
+            ring_probits = np.clip(ring_probits, -30.0, 30.0)
+            probit = ndtri(np.clip(ndtr(ring_probits) @ ring_weights, 1e-200, 1 - 1e-15))
+            is_on_piece = (shares >= least_shares) & (shares < most_shares)
+            ring_slopes = np.where(is_on_piece, 1 / gaps, 0.0) @ probit_steps
+            density = (np.exp(-(ring_probits**2) / 2) * ring_slopes) @ ring_weights
+            return probit - wanted_probit, density * np.exp(probit**2 / 2)
 
-        place = np.interp(target, probits, np.arange(len(probits)))
-        row = min(int(place), len(gaps[0, 0, 0]) - 1)
-        guess = (rows[..., row] + (place - row) * gaps[..., row]) @ weights
-        return rising_root(miss, guess) - _LEAST_GAP
+        # The first guess is the mean of the rings' own quantiles.
+        place = np.interp(wanted_probit, probits, np.arange(len(probits)))
+        piece = min(int(place), len(probit_steps) - 1)
+        guess = (quantiles[..., piece] + (place - piece) * gaps[..., piece]) @ ring_weights
+        return log_root(excess_and_slope, guess) - _LEAST_GAP
 
     def _rings(self, sign: int) -> tuple[Reals, Reals]:
-        """Their probabilities, and rising quantiles shaped (targets, positions, rings, rows)."""
-        geometry, rule = self._geometry, quantile_rule(self._geometry, _RING_STEP)
-        low_rad, high_rad = (each[:, :, 0] for each in angles_rad(geometry, rule))
-        inner, outer = np.s_[..., :-1], np.s_[..., 1:]
-        ends_rad = (
-            np.minimum(low_rad[inner], low_rad[outer]),
-            np.maximum(high_rad[inner], high_rad[outer]),
-        )
-        ground_m = rule.ground_m[outer if sign > 0 else inner] + geometry.reach_m.real[..., None]
-        loss = np.log(np.maximum(ground_m, 0.0) ** 2 + geometry.height_m[..., None] ** 2)
-        rows = [sign * (each.log_gain(*ends_rad) - loss) for each in self._link.quantiles[::sign]]
-        weights = rule.weights[0, 0, 1:] + rule.weights[0, 0, :-1]
-        apart = _LEAST_GAP * np.arange(1 - len(rows), 1)
-        return weights / weights.sum(), np.stack(rows, -1) + apart
+        """Cuts the target's distance into thin rings, and gives each the worst link within it.
+
+        Returns each ring's probability, and the rising quantiles of sign * ln(gain), shaped
+        (targets, positions, rings, quantiles).
+        """
+        geometry = self._geometry
+        edges = quantile_rule(geometry, _RING_STEP)
+        low_rad, high_rad = (each[:, :, 0] for each in angles_rad(geometry, edges))
+        low_rad = np.minimum(low_rad[INNER], low_rad[OUTER])
+        high_rad = np.maximum(high_rad[INNER], high_rad[OUTER])
+        ground_m = edges.ground_m[OUTER if sign > 0 else INNER] + geometry.margin_m[..., None]
+        log_loss = np.log(np.maximum(ground_m, 0.0) ** 2 + geometry.height_m[..., None] ** 2)
+        tables = self._link.quantiles[::sign]
+        quantiles = [sign * (table.log_gain(low_rad, high_rad) - log_loss) for table in tables]
+        separation = _LEAST_GAP * np.arange(1 - len(quantiles), 1)
+        weights = edges.weights[0, 0, 1:] + edges.weights[0, 0, :-1]
+        return weights / weights.sum(), np.stack(quantiles, -1) + separation

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Reals
-from ..estimate import Geometry
+from ..geometry import Geometry
 from ..quantile import farthest_m, nearest_m
 from ..smooth import Smooth
 from ..transform import Transform
@@ -19,8 +19,11 @@ from .log_distance import LogDistance
 
 @dataclass(frozen=True)
 class FreeSpace:
+    """A `Link` whose means and quantiles have closed forms."""
+
     reference_gain: float  # at 1 m
     path_loss_exponent = 2.0
+    is_directional = False
 
     @classmethod
     def or_log_distance(cls, keys: Mapping[str, Any]) -> "FreeSpace | LogDistance":
@@ -36,8 +39,11 @@ class FreeSpace:
 
 
 class _Gain:
+    """The `Gain` of free space."""
+
     def __init__(self, reference_gain: float, geometry: Geometry) -> None:
-        self._reference, self._geometry = reference_gain, geometry
+        self._reference = reference_gain
+        self._geometry = geometry
 
     @cached_property
     def _transform(self) -> Transform:
@@ -45,10 +51,11 @@ class _Gain:
 
     @cached_property
     def _general(self) -> Gain:
-        """For what has no closed form."""
+        """The same gain by quadrature, for the questions that have no closed form."""
         return LogDistance(self._reference).gain(self._geometry)
 
     def _at(self, ground_m: Reals) -> Reals:
+        """The gain at a known horizontal distance."""
         gain: Reals = self._reference / (ground_m**2 + self._geometry.height_m**2)
         return gain
 
@@ -79,11 +86,12 @@ class _Gain:
     def max_scale(self, response: Response, limit: float) -> Reals:
         if response.log_span is None:
             return self._general.max_scale(response, limit)
-        transform, allowed = self._transform, limit * response.log_span
+        transform = self._transform
+        allowed = limit * response.log_span
         # Jensen's inequality gives a start below the root, and Newton's steps on a concave
         # function stay below it, so every iterate is safe.
         signal_m2: Reals = np.expm1(allowed) / transform.inverse_square_pm2
-        if allowed.max() > 0.5:
+        if allowed.max() > 0.5:  # the signal may dwarf the distances that the nodes were placed for
             transform = Transform(self._geometry, 30 * float(signal_m2.max()))
         for _ in range(30):
             value, slope = transform.mean_log(signal_m2)
@@ -95,8 +103,11 @@ class _Gain:
 
 
 class _SmoothGain:
+    """The `SmoothGain` of free space, by the effective distances of `distance.py`."""
+
     def __init__(self, reference_gain: float, geometry: Geometry) -> None:
-        self._reference, self._geometry = reference_gain, geometry
+        self._reference = reference_gain
+        self._geometry = geometry
 
     @cached_property
     def _mean_square(self) -> Smooth:
@@ -109,10 +120,10 @@ class _SmoothGain:
         )
 
     def assured(self, outage: float) -> Smooth:
-        return distance.far_square(self._geometry, outage).under(self._reference)
+        return distance.far_square(self._geometry, outage).dividing(self._reference)
 
     def bounded(self, confidence: float) -> Smooth:
-        return distance.near_square(self._geometry, confidence).under(self._reference)
+        return distance.near_square(self._geometry, confidence).dividing(self._reference)
 
     def max_scale(self, response: Response, limit: float) -> Smooth:
         return self._mean_square.times(response.max_snr(limit) / self._reference)

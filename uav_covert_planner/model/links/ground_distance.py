@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import i0e
 
 from ..arrays import Reals
-from ..estimate import Geometry
+from ..geometry import Geometry
 from ..quantile import ground_quantiles_m
 
 # The distance is solved for at these probits, and interpolated in between.
@@ -20,9 +20,15 @@ _PROBITS = tuple(np.linspace(-7, 7, 29).tolist())
 _NEAR_SIGMAS = 7.0
 # Its nodes are evenly spread up to this many heights from the vehicle, and ever wider beyond.
 _EVEN_HEIGHTS = 2.0
+# Of the nodes of a `quantile_rule`: the inner and the outer edge of each ring between two of them.
+INNER = np.s_[..., :-1]
+OUTER = np.s_[..., 1:]
 
 
 class Rule(NamedTuple):
+    """The horizontal distances at which to evaluate a function, and the weights that give its
+    mean."""
+
     ground_m: Reals
     weights: Reals
 
@@ -35,22 +41,30 @@ class Axis(NamedTuple):
     # Otherwise they are graded toward the vehicle, and reach this many deviations away from it.
     far_sigmas: float = 0.0
 
+    @property
+    def is_graded(self) -> bool:
+        return self.far_sigmas > 0
+
 
 def product_rule(geometry: Geometry, along: Axis, across: Axis | None) -> Rule:
-    """Without `across` the covariances are round."""
+    """The rule with a node for each pair of nodes on the two axes. Without `across`, the
+    covariances are round."""
     if across is None:
-        return (_radial if along.far_sigmas else _mirrored)(geometry, along)
-    along_m2, first = _axis(along, geometry.along_m, geometry.major_m2, geometry.height_m)
-    across_m2, second = _axis(across, geometry.across_m, geometry.minor_m2, geometry.height_m)
+        return _radial(geometry, along) if along.is_graded else _mirrored(geometry, along)
+    along_m2, along_weights = _axis(along, geometry.along_m, geometry.major_m2, geometry.height_m)
+    across_m2, across_weights = _axis(
+        across, geometry.across_m, geometry.minor_m2, geometry.height_m
+    )
     ground_m2 = along_m2[..., None] + across_m2[..., None, :]
-    weights = first[..., None] * second[..., None, :]
+    weights = along_weights[..., None] * across_weights[..., None, :]
     return Rule(*(part.reshape(*part.shape[:2], -1) for part in (np.sqrt(ground_m2), weights)))
 
 
 def _axis(axis: Axis, offset_m: Reals, variance_m2: Reals, height_m: Reals) -> tuple[Reals, Reals]:
     """The nodes' squared offsets, and their weights."""
-    offset_m, std_m = np.abs(offset_m)[..., None], np.sqrt(variance_m2)[..., None]
-    if not axis.far_sigmas:
+    offset_m = np.abs(offset_m)[..., None]
+    std_m = np.sqrt(variance_m2)[..., None]
+    if not axis.is_graded:
         nodes, weights = _hermite(axis.nodes)
         return (offset_m + std_m * nodes) ** 2, weights
     at_m, weights, precision_pm2 = _graded(axis, offset_m, std_m, height_m)
@@ -63,14 +77,14 @@ def _mirrored(geometry: Geometry, axis: Axis) -> Rule:
     """A round covariance has any axes. If one points at the vehicle, a node on its left is as far
     as its image on the right, and stands for both."""
     along, across, weights = _half_plane(axis.nodes)
-    centre_m = np.hypot(geometry.along_m, geometry.across_m)[..., None]
+    centre_m = geometry.ground_m[..., None]
     std_m = np.sqrt(geometry.major_m2)[..., None]
     return Rule(np.sqrt((centre_m + std_m * along) ** 2 + (std_m * across) ** 2), weights)
 
 
 def _radial(geometry: Geometry, axis: Axis) -> Rule:
-    """Nodes of the distance itself, by Rice's distribution."""
-    centre_m = np.hypot(geometry.along_m, geometry.across_m)[..., None]
+    """A rule whose nodes are of the distance itself, which has Rice's distribution."""
+    centre_m = geometry.ground_m[..., None]
     std_m = np.sqrt(geometry.major_m2)[..., None]
     at_m, weights, precision_pm2 = _graded(axis, centre_m, std_m, geometry.height_m)
     weights *= at_m * i0e(precision_pm2 * at_m * centre_m)
@@ -78,15 +92,19 @@ def _radial(geometry: Geometry, axis: Axis) -> Rule:
 
 
 def _graded(axis: Axis, mean_m: Reals, std_m: Reals, height_m: Reals) -> tuple[Reals, Reals, Reals]:
-    """Nodes from zero up, their weights under a normal density but for a factor, and its precision.
+    """Nodes from zero up, their unnormalised weights under a normal density, and that density's
+    precision.
 
     The gain's peak lies at one end, where Gauss-Legendre nodes are densest.
     """
-    (nodes, weights), even_m = _legendre(axis.nodes), _EVEN_HEIGHTS * height_m[..., None]
+    nodes, weights = _legendre(axis.nodes)
+    even_m = _EVEN_HEIGHTS * height_m[..., None]
     std_m = std_m + 1e-8 * (mean_m + 1)
     near = np.arcsinh(np.maximum(mean_m - _NEAR_SIGMAS * std_m, 0.0) / even_m)
-    grade = near + nodes * (np.arcsinh((mean_m + axis.far_sigmas * std_m) / even_m) - near)
-    at_m, precision_pm2 = even_m * np.sinh(grade), 1 / std_m**2
+    far = np.arcsinh((mean_m + axis.far_sigmas * std_m) / even_m)
+    grade = near + nodes * (far - near)
+    at_m = even_m * np.sinh(grade)
+    precision_pm2 = 1 / std_m**2
     density = np.exp(-0.5 * precision_pm2 * (at_m - mean_m) ** 2)
     return at_m, weights * np.cosh(grade) * density, precision_pm2
 
@@ -100,15 +118,17 @@ def _hermite(count: int) -> tuple[Reals, Reals]:
 @cache
 def _half_plane(count: int) -> tuple[Reals, Reals, Reals]:
     """The two coordinates of a Gauss-Hermite grid's nodes on one side, and their weights."""
-    (nodes, weights), side = _hermite(count), slice(count // 2, None)
+    nodes, weights = _hermite(count)
+    side = slice(count // 2, None)
     along, across = np.meshgrid(nodes, nodes[side])
-    both = np.outer((weights * (1 + (nodes > 0)))[..., side], weights)
+    with_images = np.where(nodes > 0, 2 * weights, weights)
+    both = np.outer(with_images[..., side], weights)
     return along.ravel(), across.ravel(), both.reshape(1, 1, -1)
 
 
 @cache
 def _legendre(count: int) -> tuple[Reals, Reals]:
-    """From 0 to 1."""
+    """Gauss-Legendre nodes from 0 to 1, and their weights."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights
 
@@ -125,8 +145,10 @@ def quantile_rule(geometry: Geometry, step: float) -> Rule:
 
 @cache
 def _interpolation(step: float) -> tuple[Reals, Reals]:
-    """Lagrange's polynomial through the six nearest of `_PROBITS`, and the nodes' weights."""
-    known, probits = np.array(_PROBITS), np.arange(-7, 7 + step / 2, step)
+    """A matrix that interpolates from `_PROBITS` to probits `step` apart, and the weights of those.
+    Each uses Lagrange's polynomial through the six nearest."""
+    known = np.array(_PROBITS)
+    probits = np.arange(-7, 7 + step / 2, step)
     spline = np.zeros((len(known), len(probits)))
     for node, probit in enumerate(probits):
         near = np.abs(known - probit).argsort()[:6]

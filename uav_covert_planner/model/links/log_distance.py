@@ -6,48 +6,57 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..arrays import Reals
-from ..estimate import Geometry
+from ..geometry import Geometry
 from ..quantile import farthest_m, nearest_m
 from .antenna import LOG_PER_DB, Antenna
 from .base import Curve, Response
-from .ground_distance import Axis, Rule, product_rule, quantile_rule
+from .ground_distance import INNER, OUTER, Rule, product_rule, quantile_rule
 from .mixture import Mixture
+from .node_counts import MOST_AXIS_NODES, SLIGHT_SHADOWING, Axes, Roughness, axes_for
 from .tabulated import FINE_SPREAD_RATIO, SPREAD_RATIO, TabulatedGain
 
-# Shares that cover the quadratures' error: of a mean by each kind of nodes, and of a probability.
-_HERMITE_MARGIN, _GRADED_MARGIN, _PROBABILITY_MARGIN = 1e-4, 5e-4, 1e-3
-# With less shadowing than this, a detectability keeps its corner where it reaches 1. A mean on
-# graded nodes then gets this many times as many, and a wider margin.
-_SLIGHT_SHADOWING, _CORNER_NODES, _CORNER_MARGIN = 0.3, 1.4, 4e-3
-# In the distance's probit: the step between nodes, and the blur that makes them into a smooth
-# distribution where no shadowing does.
-_QUANTILE_STEP, _BLUR = 0.2, 0.14
-# A pattern has corners. They take this many more nodes, times the root of what ln(gain) may change
-# by across the spread, and this much more margin. Without shadowing it is cut into rings this wide.
-_PATTERN_NODES, _PATTERN_MARGIN, _RING_STEP = 13, 4e-3, 0.025
-# An axis has at least so many graded nodes. A quantile that needs more than the most in all is
-# quicker found from the distance's own quantiles.
-_LEAST_GRADED, _MOST_NODES = 14, 700
-# Nodes that are worked out at once. More would leave the processor's cache, and would all be as
+# Shares that cover a quadrature's error: in a mean, by the kind of nodes, and in a probability.
+_HERMITE_MARGIN = 1e-4
+_GRADED_MARGIN = 5e-4
+_PROBABILITY_MARGIN = 1e-3
+_COARSE_PROBABILITY_MARGIN = 1e-2
+# This takes the place of the graded one under slight shadowing: see `SLIGHT_SHADOWING`.
+_CORNER_MARGIN = 4e-3
+# An antenna pattern has corners too, which add this to either margin.
+_PATTERN_MARGIN = 4e-3
+# A quantile that needs more nodes than this is quicker found from the distance's own quantiles.
+# That takes about as long as the second count of nodes would.
+_MOST_NODES = 700
+_NODES_AS_SLOW = _MOST_NODES // 8
+# Those quantiles are this far apart in probit. The blur joins them up where no shadowing does.
+_QUANTILE_STEP = 0.2
+_BLUR = 0.14
+# With a pattern they are the edges of rings instead, and are closer.
+_RING_STEP = 0.025
+# So many nodes are worked out at once. More would leave the processor's cache, and would all be as
 # fine as the nearest target needs them.
 _BLOCK_NODES = 2**14
 # Mixtures are kept for the next question if there are no more targets times positions than this.
 _KEPT_VIEWS = 1024
 
 Block = tuple[slice, slice]  # targets, positions
-Axes = tuple[Axis, Axis | None]
 
 
 class Terrain(NamedTuple):
-    """The line of sight is clear with probability 1 / (1 + a exp(-b (degrees - a)))."""
+    """The line of sight is clear with probability 1 / (1 + a exp(-b (elevation_deg - a))). The
+    other two fields are the excess loss in each state."""
 
     a: float
     b: float
     clear_db: float
     blocked_db: float
+
+    @property
+    def has_cusp(self) -> bool:
+        """Whether the line of sight is still in doubt overhead, where the angle has a peak."""
+        return self.a * math.exp(-self.b * (90 - self.a)) > 1e-3
 
 
 # Al-Hourani, Kandeepan and Lardner, "Optimal LAP altitude for maximum coverage", 2014.
@@ -62,12 +71,13 @@ TERRAINS = {
 
 @dataclass(frozen=True)
 class LogDistance:
+    """A `Link` whose gain falls with a power of the distance."""
+
     reference_gain: float  # at 1 m
     path_loss_exponent: float = 2.0
     shadowing: float = 0.0  # the standard deviation of ln(gain)
     terrain: Terrain | None = None
     antenna: Antenna | None = None
-    spread_ratio: float = SPREAD_RATIO  # between its tables' rows
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "LogDistance":
@@ -77,45 +87,60 @@ class LogDistance:
             keys["shadowing_db"] * LOG_PER_DB,
             TERRAINS[keys["terrain"]],
             keys["antenna"],
-            FINE_SPREAD_RATIO if keys["in_band"] and TERRAINS[keys["terrain"]] else SPREAD_RATIO,
         )
+
+    @property
+    def is_directional(self) -> bool:
+        return self.antenna is not None
+
+    @property
+    def depends_on_distance_alone(self) -> bool:
+        return not (self.shadowing or self.terrain or self.antenna)
 
     def gain(self, geometry: Geometry) -> "_Gain":
         return _Gain(self, geometry)
 
     def smooth_gain(self, geometry: Geometry) -> TabulatedGain:
-        # A blocked line of sight is a cliff in distance, which shadowing does not blur.
-        shadowing = 0.0 if self.terrain else self.shadowing
-        return TabulatedGain(self, geometry, shadowing, self.spread_ratio)
+        if self.terrain:
+            # A blocked line of sight is a cliff in distance, which shadowing does not blur.
+            return TabulatedGain(self, geometry, 0.0, FINE_SPREAD_RATIO)
+        return TabulatedGain(self, geometry, self.shadowing, SPREAD_RATIO)
 
     def mixture(self, geometry: Geometry, rule: Rule) -> Mixture:
-        ground_m, weights = rule.ground_m[:, :, None], rule.weights[:, :, None]
+        """The gain's distribution, if the target is at the nodes of a rule."""
+        ground_m = rule.ground_m[:, :, None]
+        weights = rule.weights[:, :, None]
         log_gain: Reals | float = math.log(self.reference_gain)
         if self.antenna is not None:
             log_gain = log_gain + self.antenna.log_gain(*angles_rad(geometry, rule))
-            ground_m = np.maximum(ground_m + geometry.reach_m.real[..., None, None], 0.0)
-        log_gain = log_gain - self.path_loss_exponent / 2 * np.log(
-            ground_m**2 + geometry.height_m[..., None, None] ** 2
-        )
+            ground_m = np.maximum(ground_m + geometry.margin_m[..., None, None], 0.0)
+        square_m2 = ground_m**2 + geometry.height_m[..., None, None] ** 2
+        log_gain = log_gain - self.path_loss_exponent / 2 * np.log(square_m2)
         if self.terrain is None:
             return Mixture(np.broadcast_to(weights, log_gain.shape), log_gain, self.shadowing)
+
         a, b, clear_db, blocked_db = self.terrain
-        zenith_rad = np.arctan(ground_m / geometry.rise_m[..., None, None])
-        odds = a * np.exp(b * (a - 90) + math.degrees(b) * zenith_rad)
-        clear = weights / (1 + odds)
-        excess = LOG_PER_DB * np.array([[blocked_db], [clear_db]])
-        return Mixture(np.concatenate((clear * odds, clear), 2), log_gain - excess, self.shadowing)
+        zenith_rad = np.arctan(ground_m / geometry.elevation_height_m[..., None, None])
+        odds_of_blocking = a * np.exp(b * (a - 90) + math.degrees(b) * zenith_rad)
+        clear_weights = weights / (1 + odds_of_blocking)
+        weights = np.concatenate((clear_weights * odds_of_blocking, clear_weights), 2)
+        excess_loss = LOG_PER_DB * np.array([[blocked_db], [clear_db]])
+        return Mixture(weights, log_gain - excess_loss, self.shadowing)
 
 
 def angles_rad(geometry: Geometry, rule: Rule) -> tuple[Reals, Reals]:
     """The least and the greatest angle from straight down at which the vehicle may see a node."""
     ground_m = rule.ground_m[:, :, None]
-    drop_m, reach_m = geometry.drop_m[..., None, None], geometry.reach_m[..., None, None]
-    if not reach_m.any():
-        return (np.arctan2(ground_m, drop_m),) * 2
-    travel_m, climb_m = np.abs(reach_m.real), np.abs(reach_m.imag)
-    near_m, far_m = np.maximum(ground_m - travel_m, 0.0), ground_m + travel_m
-    high_m, low_m = drop_m + climb_m, drop_m - climb_m
+    drop_m = geometry.drop_m[..., None, None]
+    if not (geometry.margin_m.any() or geometry.height_margin_m.any()):
+        angle_rad = np.arctan2(ground_m, drop_m)
+        return angle_rad, angle_rad
+    margin_m = np.abs(geometry.margin_m)[..., None, None]
+    height_margin_m = np.abs(geometry.height_margin_m)[..., None, None]
+    near_m = np.maximum(ground_m - margin_m, 0.0)
+    far_m = ground_m + margin_m
+    high_m = drop_m + height_margin_m
+    low_m = drop_m - height_margin_m
     return (
         np.arctan2(np.where(high_m > 0, near_m, far_m), high_m),
         np.arctan2(np.where(low_m > 0, far_m, near_m), low_m - 1e-9),
@@ -123,8 +148,12 @@ def angles_rad(geometry: Geometry, rule: Rule) -> tuple[Reals, Reals]:
 
 
 class _Gain:
+    """The `Gain` of a log-distance link, by quadrature over the target's position."""
+
     def __init__(self, link: LogDistance, geometry: Geometry) -> None:
-        self._link, self._geometry, self._shape = link, geometry, geometry.along_m.shape
+        self._link = link
+        self._geometry = geometry
+        self._shape = geometry.along_m.shape
         self._for_means: list[tuple[Block, Mixture]] = []
         self._moments: dict[int, Reals] = {}
 
@@ -134,17 +163,17 @@ class _Gain:
         return self._moments[order]
 
     def assured(self, outage: float) -> Reals:
-        if self._link.shadowing or self._link.terrain or self._link.antenna:
-            return self._quantile(Mixture.lower_quantile, outage)
-        return self._at(farthest_m(self._geometry, outage)) * (1 - 1e-9)
+        if self._link.depends_on_distance_alone:
+            return self._at(farthest_m(self._geometry, outage)) * (1 - 1e-9)
+        return self._quantile(Mixture.lower_quantile, outage)
 
     def bounded(self, confidence: float) -> Reals:
-        if self._link.shadowing or self._link.terrain or self._link.antenna:
-            return self._quantile(Mixture.upper_quantile, 1 - confidence)
-        return self._at(nearest_m(self._geometry, confidence)[0])
+        if self._link.depends_on_distance_alone:
+            return self._at(nearest_m(self._geometry, confidence)[0])
+        return self._quantile(Mixture.upper_quantile, 1 - confidence)
 
     def _at(self, ground_m: Reals) -> Reals:
-        """For a link in which nothing but the distance is random."""
+        """The gain at a known horizontal distance, if nothing else is random."""
         rule = Rule(ground_m[..., None], np.ones((1, 1, 1)))
         return np.exp(self._link.mixture(self._geometry, rule).log_gain[..., 0, 0])
 
@@ -170,6 +199,7 @@ class _Gain:
         )
 
     def _mean(self, of: Callable[[Mixture, Block], Reals]) -> Reals:
+        """Answers a question about means, block by block."""
         if not self._for_means and math.prod(self._shape) <= _KEPT_VIEWS:
             self._for_means = list(self._mixtures_for_means())
         found = np.empty(self._shape)
@@ -178,57 +208,74 @@ class _Gain:
         return found
 
     def _mixtures_for_means(self) -> Iterator[tuple[Block, Mixture]]:
+        """Their weights are raised by a margin, so that every mean is an upper bound."""
         for block, geometry, axes in self._blocks(None):
+            if not axes.along.is_graded:
+                margin = _HERMITE_MARGIN
+            elif self._link.shadowing < SLIGHT_SHADOWING:
+                margin = _CORNER_MARGIN
+            else:
+                margin = _GRADED_MARGIN
             ground_m, weights = product_rule(geometry, *axes)
-            margin = _CORNER_MARGIN if self._link.shadowing < _SLIGHT_SHADOWING else _GRADED_MARGIN
-            margin = margin if axes[0].far_sigmas else _HERMITE_MARGIN
-            margin += _PATTERN_MARGIN * bool(self._link.antenna)
-            mixture = self._link.mixture(geometry, Rule(ground_m, weights * (1 + margin)))
-            yield block, mixture._replace(first_target=block[0].start)
+            rule = Rule(ground_m, weights * (1 + (margin + self._pattern_margin)))
+            first_target = block[0].start
+            yield block, self._link.mixture(geometry, rule)._replace(first_target=first_target)
+
+    @property
+    def _pattern_margin(self) -> float:
+        return _PATTERN_MARGIN if self._link.antenna else 0.0
 
     def _quantile(self, of: Callable[[Mixture, float], Reals], probability: float) -> Reals:
         found = np.empty(self._shape)
         for block, geometry, axes in self._blocks(probability):
-            if _nodes(axes) <= _MOST_NODES and axes[0].nodes <= _MOST_NODES // 4:
+            if axes.nodes <= _MOST_NODES and axes.along.nodes <= MOST_AXIS_NODES:
                 mixture = self._link.mixture(geometry, product_rule(geometry, *axes))
-                margin = _PROBABILITY_MARGIN + _PATTERN_MARGIN * bool(self._link.antenna)
-                found[block] = of(mixture, probability * (1 - margin))
+                margin = _PROBABILITY_MARGIN + self._pattern_margin
             else:
-                mixture = (self._in_rings if self._link.antenna else self._blurred)(geometry)
-                found[block] = of(mixture, probability * (1 - 10 * _PROBABILITY_MARGIN))
+                mixture = (
+                    self._in_rings(geometry) if self._link.antenna else self._blurred(geometry)
+                )
+                margin = _COARSE_PROBABILITY_MARGIN
+            found[block] = of(mixture, probability * (1 - margin))
         return found
 
     def _blocks(self, probability: float | None) -> Iterator[tuple[Block, Geometry, Axes]]:
-        """Targets and positions that share their counts of nodes, for means or for a quantile."""
-        due = [((slice(0, self._shape[0]), slice(0, self._shape[1])), self._geometry)]
-        while due:
-            block, geometry = due.pop()
-            rows, columns = block
-            axes = _axes(self._link, geometry, probability)
-            nodes, (targets, positions) = _nodes(axes), geometry.along_m.shape
-            nodes = _MOST_NODES // 8 if probability and nodes > _MOST_NODES else nodes
-            if targets * positions * nodes <= _BLOCK_NODES or targets * positions == 1:
+        """Splits the targets and positions into blocks of a good size, each with the axes that it
+        needs: for the quantile of `probability`, or without one for means."""
+        link = self._link
+        roughness = Roughness(
+            link.path_loss_exponent,
+            link.shadowing,
+            has_terrain=link.terrain is not None,
+            has_cusp=link.terrain is not None and link.terrain.has_cusp,
+            pattern_steepness_prad=link.antenna.steepness_prad if link.antenna else 0.0,
+        )
+        whole = slice(0, self._shape[0]), slice(0, self._shape[1])
+        pending = [(whole, self._geometry)]
+        while pending:
+            block, geometry = pending.pop()
+            axes = axes_for(roughness, geometry, probability)
+            nodes = _NODES_AS_SLOW if probability and axes.nodes > _MOST_NODES else axes.nodes
+            views = geometry.along_m.size
+            if views * nodes <= _BLOCK_NODES or views == 1:
                 yield block, geometry, axes
-                continue
-            if targets > 1:
-                parts = [(slice(row, row + 1), columns) for row in range(targets)]
             else:
-                middle = columns.start + positions // 2
-                parts = [(rows, slice(columns.start, middle)), (rows, slice(middle, columns.stop))]
-            due += [(part, self._geometry.block(*part)) for part in parts]
+                pending += [(part, self._geometry.block(*part)) for part in _split(block)]
 
     def _in_rings(self, geometry: Geometry) -> Mixture:
         """With a pattern the gain may turn anywhere, so each thin ring gets the worst within it."""
-        antenna, rule = self._link.antenna, quantile_rule(geometry, _RING_STEP)
+        antenna = self._link.antenna
         assert antenna is not None
-        edges, (low_rad, high_rad) = self._link.mixture(geometry, rule), angles_rad(geometry, rule)
-        path = edges.log_gain - antenna.log_gain(low_rad, high_rad)
-        inner, outer = np.s_[..., :-1], np.s_[..., 1:]
+        rule = quantile_rule(geometry, _RING_STEP)
+        edges = self._link.mixture(geometry, rule)
+        low_rad, high_rad = angles_rad(geometry, rule)
+        without_pattern = edges.log_gain - antenna.log_gain(low_rad, high_rad)
         pattern = antenna.log_gain(
-            np.minimum(low_rad[inner], low_rad[outer]), np.maximum(high_rad[inner], high_rad[outer])
+            np.minimum(low_rad[INNER], low_rad[OUTER]), np.maximum(high_rad[INNER], high_rad[OUTER])
         )
-        weights = (edges.weights[inner] + edges.weights[outer]) / 2
-        return Mixture(weights, pattern + path[inner if antenna.side > 0 else outer], edges.std)
+        worse_edge = INNER if antenna.side > 0 else OUTER
+        weights = (edges.weights[INNER] + edges.weights[OUTER]) / 2
+        return Mixture(weights, pattern + without_pattern[worse_edge], edges.std)
 
     def _blurred(self, geometry: Geometry) -> Mixture:
         """Where shadowing is too slight to join the nodes up, each is widened until it does."""
@@ -242,60 +289,10 @@ class _Gain:
         return Mixture(weights, log_gain, std)
 
 
-def _axes(link: LogDistance, geometry: Geometry, probability: float | None) -> Axes:
-    """The fewest nodes that will do for a mean, or for the quantile of a probability.
-
-    The gain varies over the slant distance to the nearest place where the target may be. The counts
-    were fitted so that the margins above cover the error.
-    """
-    std_m = np.sqrt(geometry.major_m2)
-    near_m = np.maximum(np.hypot(geometry.along_m, geometry.across_m) - 5 * std_m, 0.0)
-    slant_m = np.hypot(near_m, geometry.height_m)
-    has_cusp = link.terrain is not None and _has_cusp(link.terrain) and not near_m.all()
-    # Terrain steepens the fall by about as much as two more in the exponent would.
-    steepness = math.sqrt(link.path_loss_exponent + 2 * bool(link.terrain))
-    sharpness, far_sigmas = 0.0, 4.8
-    if probability is not None:
-        # Far in the tail, the mass that matters lies further from a target's mean.
-        tail = -float(ndtri(probability))
-        sharpness = (2 + tail) * link.path_loss_exponent / (link.shadowing + 1e-9) / 3
-        far_sigmas = math.hypot(tail, 5.0)
-
-    swing = 0.0 if link.antenna is None else link.antenna.steepness_prad * _spread_rad(geometry)
-
-    def axis(share: float, most: int = 28) -> Axis:
-        if share < 1e-5 / (1 + sharpness):
-            return Axis(1)
-        rate = share * max(steepness, sharpness)
-        count = math.ceil(2 + 9 * rate + 14 * rate**2)
-        graded = _LEAST_GRADED + 4 * bool(sharpness) + (3.5 + 8 * sharpness) * math.log1p(share)
-        if not sharpness and link.shadowing < _SLIGHT_SHADOWING and share > 0.5:
-            graded *= _CORNER_NODES
-        turns = min(swing, 14 * share * link.antenna.steepness_prad) if link.antenna else 0.0
-        graded += _PATTERN_NODES * math.sqrt(turns) + sharpness * turns
-        is_smooth = count <= min(graded, most) and not has_cusp and turns < 10 * _PATTERN_MARGIN
-        graded = graded if sharpness else min(graded, _MOST_NODES // 4)
-        return Axis(count) if is_smooth else Axis(math.ceil(graded), far_sigmas)
-
-    share = float((std_m / slant_m).max())
-    if not geometry.is_round:
-        return axis(share), axis(float((np.sqrt(geometry.minor_m2) / slant_m).max()))
-    return axis(share, most=5), None
-
-
-def _spread_rad(geometry: Geometry) -> float:
-    """The widest angle that a target's plausible places fill, as the vehicle sees them."""
-    near_rad, far_rad = np.arctan2(geometry.plausible_ground_m(), geometry.height_m)
-    return float((far_rad - near_rad).max())
-
-
-def _nodes(axes: Axes) -> int:
-    along, across = axes
-    if across is None:
-        return along.nodes * (1 if along.far_sigmas else math.ceil(along.nodes / 2))
-    return along.nodes * across.nodes
-
-
-def _has_cusp(terrain: Terrain) -> bool:
-    """Whether the line of sight is still in doubt overhead, where the angle peaks in a point."""
-    return terrain.a * math.exp(-terrain.b * (90 - terrain.a)) > 1e-3
+def _split(block: Block) -> list[Block]:
+    """Into single targets, or for a single target into two halves of the positions."""
+    rows, columns = block
+    if rows.stop - rows.start > 1:
+        return [(slice(row, row + 1), columns) for row in range(rows.start, rows.stop)]
+    middle = (columns.start + columns.stop) // 2
+    return [(rows, slice(columns.start, middle)), (rows, slice(middle, columns.stop))]

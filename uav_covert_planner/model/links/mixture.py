@@ -8,18 +8,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Reals, clipped
+from ..arrays import Flags, Reals, clipped
+from ..roots import NewtonStep, newton_roots
 from .base import Curve
 
 # Curves are tabulated over ln(argument), finely enough to interpolate to 2e-5.
-_TABLE_START, _TABLE_STEP, _TABLE_SIZE = -70.0, 0.0125, 9600
-# A component needs some width to be solved for; the answer is moved by more than that can matter.
+_TABLE_START = -70.0
+_TABLE_STEP = 0.0125
+_TABLE_SIZE = 9600
+# A component needs some width to be solved for. The margin covers what that width can change.
 _MIN_STD = 2e-5
+_WIDTH_MARGIN = 6 * _MIN_STD
+# These two are for the root finder, in ln(gain).
 _TOLERANCE = 1e-5
+_MAX_LOG_STEP = 3.0
 
 
 class Mixture(NamedTuple):
-    """The arrays are (targets, positions, states, nodes), with the weakest state first."""
+    """A gain's distribution: ln(gain) is normal about each `log_gain`, with that entry's weight.
+
+    The arrays are shaped (targets, positions, states, nodes). A node is a place where the target
+    may be. A state is the line of sight being blocked or clear, with the weakest first.
+    """
 
     weights: Reals
     log_gain: Reals
@@ -30,44 +40,47 @@ class Mixture(NamedTuple):
         return _total(self.weights * np.exp(order * self.log_gain + (order * self.std) ** 2 / 2))
 
     def lower_quantile(self, probability: float) -> Reals:
-        """The gain falls short of it with at most this probability."""
+        """The gain falls short of this with at most `probability`."""
         if isinstance(self.std, float) and not self.std:
             return self._sorted_quantile(probability)
         std = np.hypot(self.std, _MIN_STD)
-        target, density = ndtri(probability), self.weights / std
+        wanted_probit = ndtri(probability)
+        peak_densities = self.weights / std
 
-        def miss(log_gain: Reals) -> tuple[Reals, Reals]:
+        def excess_and_slope(log_gain: Reals) -> tuple[Reals, Reals]:
+            """In the probit of the probability, which is nearly linear in ln(gain)."""
             score = clipped((log_gain[..., None, None] - self.log_gain) / std, -30.0, 30.0)
             probit = ndtri(np.minimum(_total(self.weights * ndtr(score)), 1 - 1e-15))
-            return probit - target, _total(density * np.exp(-(score**2) / 2)) * np.exp(
-                probit**2 / 2
-            )
+            density = _total(peak_densities * np.exp(-(score**2) / 2))
+            return probit - wanted_probit, density * np.exp(probit**2 / 2)
 
-        return np.exp(rising_root(miss, self._guess(probability, std)) - 6 * _MIN_STD)
+        log_gain = log_root(excess_and_slope, self._guess(probability, std))
+        return np.exp(log_gain - _WIDTH_MARGIN)
 
     def _sorted_quantile(self, probability: float) -> Reals:
-        log_gain, weights = (
-            part.reshape(*part.shape[:2], -1) for part in np.broadcast_arrays(self[1], self[0])
-        )
+        """The same for components of no width, by counting from the weakest."""
+        parts = np.broadcast_arrays(self.log_gain, self.weights)
+        log_gain, weights = (part.reshape(*part.shape[:2], -1) for part in parts)
         order = log_gain.argsort(-1)
-        under = (np.take_along_axis(weights, order, -1).cumsum(-1) <= probability).sum(-1)
-        chosen = np.take_along_axis(order, under[..., None], -1)
-        gain: Reals = np.exp(np.take_along_axis(log_gain, chosen, -1)[..., 0] - 6 * _MIN_STD)
+        cumulative = np.take_along_axis(weights, order, -1).cumsum(-1)
+        weaker = np.count_nonzero(cumulative <= probability, axis=-1)
+        chosen = np.take_along_axis(order, weaker[..., None], -1)
+        gain: Reals = np.exp(np.take_along_axis(log_gain, chosen, -1)[..., 0] - _WIDTH_MARGIN)
         return gain
 
     def upper_quantile(self, probability: float) -> Reals:
-        """The gain passes it with at most this probability."""
+        """The gain passes this with at most `probability`."""
         std = self.std if isinstance(self.std, float) else self.std[:, :, ::-1]
         inverse = Mixture(self.weights[:, :, ::-1], -self.log_gain[:, :, ::-1], std)
         return 1 / inverse.lower_quantile(probability)
 
     def _guess(self, probability: float, std: Reals) -> Reals:
-        """The quantile if each state were one normal, far from the others."""
+        """The quantile's logarithm if each state were one normal, far from the others."""
         share = self.weights.sum(-1) + 1e-300
         mean = (self.weights * self.log_gain).sum(-1) / share
-        variance = (self.weights * ((self.log_gain - mean[..., None]) ** 2 + std**2)).sum(
-            -1
-        ) / share
+        squares = (self.log_gain - mean[..., None]) ** 2 + std**2
+        variance = (self.weights * squares).sum(-1) / share
+        # The probability that is left for each state, after all weaker ones, as a share of its own.
         within = (probability - share.cumsum(-1)) / share + 1
         guesses = mean + np.sqrt(variance) * ndtri(clipped(within, 1e-12, 0.999))
         guess: Reals = np.where(within > 0, guesses, -np.inf).max(-1)
@@ -80,21 +93,22 @@ class Mixture(NamedTuple):
         place = (self.log_gain + (log_scale - _TABLE_START)[..., None, None]) / _TABLE_STEP
         place = clipped(place, 0.0, _TABLE_SIZE - 1.001)
         cell = place.astype(int)
-        place -= cell
-        if len(values) > _TABLE_SIZE:
-            cell += _TABLE_SIZE * (self.first_target + np.arange(len(cell)))[:, None, None, None]
+        fraction = place - cell
+        if len(values) > _TABLE_SIZE:  # each target has a table of his own
+            targets = self.first_target + np.arange(len(cell))
+            cell += _TABLE_SIZE * targets[:, None, None, None]
         rise = self.weights * rises.take(cell)
-        mean = _total(self.weights * values.take(cell) + rise * place)
+        mean = _total(self.weights * values.take(cell) + rise * fraction)
         return mean, _total(rise) / _TABLE_STEP
 
     def scale_for(self, curve: Curve, mean: float, start: Reals) -> Reals:
         """The greatest scale at which the curve's mean stays within `mean`."""
 
-        def miss(log_scale: Reals) -> tuple[Reals, Reals]:
+        def excess_and_slope(log_scale: Reals) -> tuple[Reals, Reals]:
             value, slope = self.mean_of(curve, log_scale)
             return np.log(value / mean), slope / value
 
-        return np.exp(rising_root(miss, np.log(start)))
+        return np.exp(log_root(excess_and_slope, np.log(start)))
 
 
 def _total(terms: Reals) -> Reals:
@@ -104,30 +118,25 @@ def _total(terms: Reals) -> Reals:
 
 @lru_cache(maxsize=64)
 def _blurred(curve: Curve, std: float) -> tuple[Reals, Reals]:
-    """E curve(exp(x + std * normal)) at the table's x, and its rises; a curve's rows end to end."""
-    # An exponential's mean gathers its mass `std` deviations up the tail.
+    """A table of E curve(exp(x + std * normal)) over x, and the rise from each entry to the next.
+    If the curve has a row for each target, their tables stand end to end."""
+    # The mean of an exponential gathers its mass `std` deviations up the tail.
     half = math.ceil((7 + std) * std / _TABLE_STEP)
     kernel = np.exp(-0.5 * (np.arange(-half, half + 1) * _TABLE_STEP / (std + 1e-30)) ** 2)
-    rows = np.atleast_2d(
-        curve(np.exp(_TABLE_START + _TABLE_STEP * np.arange(-half, _TABLE_SIZE + half)))
-    )
+    log_arguments = _TABLE_START + _TABLE_STEP * np.arange(-half, _TABLE_SIZE + half)
+    rows = np.atleast_2d(curve(np.exp(log_arguments)))
     values = np.array([np.convolve(row, kernel / kernel.sum(), "valid") for row in rows])
     return values.ravel(), np.diff(values, append=values[:, -1:]).ravel()
 
 
-def rising_root(miss: Callable[[Reals], tuple[Reals, Reals]], at: Reals) -> Reals:
-    """Newton's method, kept in a bracket. It ends on the root, or else safely below it."""
-    low, high = np.full(at.shape, -np.inf), np.full(at.shape, np.inf)
-    for _ in range(80):
-        value, slope = miss(at)
-        newton = at - clipped(value / (slope + 1e-300), -3.0, 3.0)
+def log_root(excess_and_slope: Callable[[Reals], tuple[Reals, Reals]], guess: Reals) -> Reals:
+    """The logarithm at which a rising excess is zero, or else one that is safely below it."""
+
+    def step_from(points: Reals, _: Flags) -> NewtonStep:
+        excess, slope = excess_and_slope(points)
+        step = clipped(excess / (slope + 1e-300), -_MAX_LOG_STEP, _MAX_LOG_STEP)
         # A short step from so near leaves an error of about its square.
-        close = (np.abs(value) < math.sqrt(_TOLERANCE)) & (np.abs(newton - at) < 0.01)
-        if close.all():
-            return newton
-        low, high = np.where(value <= 0, at, low), np.where(value <= 0, high, at)
-        if (close | (high - low < _TOLERANCE)).all():
-            break
-        inside = close | ((newton > low) & (newton < high))
-        at = np.where(inside, newton, (np.maximum(low, at - 6) + np.minimum(high, at + 6)) / 2)
-    return np.where(close, newton, low)
+        is_final = (np.abs(excess) < math.sqrt(_TOLERANCE)) & (np.abs(step) < 0.01)
+        return NewtonStep(excess <= 0, points - step, is_final)
+
+    return newton_roots(step_from, guess, (-np.inf, np.inf), _TOLERANCE, 2 * _MAX_LOG_STEP)

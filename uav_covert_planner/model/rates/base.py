@@ -11,9 +11,11 @@ from ..arrays import Reals
 
 
 class RateModel(ABC):
+    """The rate that Bob's receiver achieves at a signal-to-noise ratio."""
+
     # Powers are shared out by water-filling, as is best for ln(1 + snr / gap).
     gap = 1.0
-    # A path is shaped for this one. See `preamble_gain_at`.
+    # The path is shaped for the least of the gains that `preamble_gain_at` gives.
     least_preamble_gain = 1.0
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
@@ -22,7 +24,7 @@ class RateModel(ABC):
 
     @abstractmethod
     def nats(self, snr: Reals) -> Reals:
-        """For each second and hertz. It rises with the ratio, from zero."""
+        """The rate in nats for each second and hertz. It rises with the ratio, from zero."""
 
     @abstractmethod
     def slope(self, snr: Reals) -> Reals:

@@ -10,6 +10,8 @@ from .base import RateModel
 
 
 class Shannon(RateModel):
+    """The `RateModel` ln(1 + snr / gap)."""
+
     def __init__(self, keys: Mapping[str, Any]) -> None:
         super().__init__(keys)
         self.gap = 10 ** (keys["snr_gap_db"] / 10)

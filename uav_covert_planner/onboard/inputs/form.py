@@ -3,11 +3,13 @@
 import math
 
 from ...scenario.parameter import MAX_COORDINATE_M
-from ...scenario.scenario import Scenario, Target, Vehicle
+from ...scenario.parts import Target, Vehicle
+from ...scenario.scenario import Scenario
 from .reading import LOST_M, Reading
 
 # No honest message has more, and arithmetic on more could overflow.
-_MAX_SPEED_MPS, _MAX_VARIANCE_M2 = 1000.0, 1e14
+_MAX_SPEED_MPS = 1000.0
+_MAX_VARIANCE_M2 = 1e14
 # No link is planned over such a range. A receiver that reports latitude 0, longitude 0 ends here.
 _MAX_RANGE_M = 1e5
 
@@ -20,9 +22,11 @@ def frame_fault(reading: Reading, frame_id: str) -> str:
 
 def form_fault(reading: Reading, scenario: Scenario, target: Target | None) -> str:
     """Why the reading cannot be used, if it cannot. `target` is None for the vehicle."""
-    xy, velocity = reading.xy_m, reading.velocity_mps
+    xy = reading.xy_m
+    velocity = reading.velocity_mps
     planar = target is not None and not reading.has_height
-    z_m, z_variance_m2 = (0.0, 0.0) if planar else (reading.z_m, reading.z_variance_m2 or 0.0)
+    z_m = 0.0 if planar else reading.z_m
+    z_variance_m2 = 0.0 if planar else (reading.z_variance_m2 or 0.0)
     # Written so that NaN fails each test.
     if not all(abs(x) <= MAX_COORDINATE_M for x in (xy.real, xy.imag, z_m)):
         return "position is not finite or out of range"
@@ -33,13 +37,15 @@ def form_fault(reading: Reading, scenario: Scenario, target: Target | None) -> s
     variances = z_variance_m2, reading.covariance.major_m2 if reading.covariance else 0
     if not all(0 <= variance <= _MAX_VARIANCE_M2 for variance in variances):
         return "covariance is not finite or out of range"
-    if fault := frame_fault(reading, scenario.frame_id):
+    fault = frame_fault(reading, scenario.frame_id)
+    if fault:
         return fault
     if target is not None:
         mission = scenario.mission
         places_m = mission.start_m, mission.goal_m, target.estimate.position_m
         flown_m = max(scenario.vehicle.max_speed_mps, target.max_speed_mps) * mission.duration_s
-        if (away_m := min(abs(xy - place_m) for place_m in places_m)) > _MAX_RANGE_M + flown_m:
+        away_m = min(abs(xy - place_m) for place_m in places_m)
+        if away_m > _MAX_RANGE_M + flown_m:
             return f"position is {away_m / 1000:.0f} km from the mission"
     return ""
 

@@ -7,14 +7,17 @@ Nothing on board can tell which is true, so the difference is kept for the rest 
 import statistics
 from collections import deque
 
-from .reading import SURPRISE_MPS2, Reading
+from .reading import Reading
+from .travel import Residual
 
 # An estimator corrects itself by less than this as a matter of course.
 _LEAST_STEP_M = 2.0
 # A step is this many times the median innovation, which is 6.7 standard deviations of a Gaussian.
 # The stated variance cannot serve: it is mostly of slow errors, which cause no steps.
 _NOISE_FACTOR = 10.0
-_LEAST_INNOVATIONS, _MOST_INNOVATIONS = 10, 100
+# The median is of up to the second count, and needs the first.
+_LEAST_INNOVATIONS = 10
+_MOST_INNOVATIONS = 100
 # Until the noise is known, only this much is a step.
 _UNLEARNT_STEP_M = 10.0
 
@@ -37,12 +40,13 @@ class HeightSteps:
         if last is None or reading.epoch != last.epoch:
             return
         step_s = max(reading.stamp_s - last.stamp_s, 0.0)
-        innovation_m = reading.z_m - last.z_m - (reading.climb_mps + last.climb_mps) / 2 * step_s
-        unseen_m = self._top_climb_mps * step_s
-        if reading.climb_mps and last.climb_mps:
-            unseen_m = abs(reading.climb_mps - last.climb_mps) * step_s / 2
-            unseen_m += SURPRISE_MPS2 * step_s**2 / 4
-        is_step = abs(innovation_m) - unseen_m > _LEAST_STEP_M and self._stands_out(innovation_m)
+        climbs_mps = last.climb_mps, reading.climb_mps
+        residual = Residual(0.0).after(
+            reading.z_m - last.z_m, step_s, climbs_mps, std_mps=0.0, top_mps=self._top_climb_mps
+        )
+        innovation_m = residual.position_m.real
+        is_unexplained = abs(innovation_m) - residual.unseen_m > _LEAST_STEP_M
+        is_step = is_unexplained and self._stands_out(innovation_m)
         # The innovation after a step takes back whatever of the step was noise.
         if is_step or (self._has_just_stepped and not self._stands_out(innovation_m)):
             self.sum_m += innovation_m
@@ -50,6 +54,9 @@ class HeightSteps:
                 self.sum_m = 0.0
         self._has_just_stepped = is_step
         self._innovations_m.append(abs(innovation_m))
+
+    def forget_steps(self) -> None:
+        self.sum_m = 0.0
 
     def _stands_out(self, step_m: float) -> bool:
         if len(self._innovations_m) < _LEAST_INNOVATIONS:

@@ -11,7 +11,7 @@ Quaternion = tuple[float, float, float, float]  # x, y, z, w
 # Standard deviations of the vehicle's own position that are allowed for.
 SIGMAS = 4.0
 # How hard anything may accelerate, in any direction, before a reading shows it.
-SURPRISE_MPS2 = 6.0
+MAX_UNFORESEEN_ACCEL_MPS2 = 6.0
 # Positions that are nearer than this are the same: some come in steps of a centimetre.
 SAME_M = 0.05
 # Odometry's noise alone can put a vehicle this far from where it should be, to either side.
@@ -26,7 +26,7 @@ UNUSED_VARIANCE = 9999.0
 
 
 class NoFix(str):
-    """In place of a reading: the one reason which says that the sender knows of nobody."""
+    """The reason that stands in place of a reading when its sender says that he knows of nobody."""
 
     stamp_s: float
 
@@ -86,6 +86,8 @@ class Reading:
 
 
 class Situation(NamedTuple):
+    """What the planner was doing when a message came."""
+
     flying: bool = False  # the mission is under way
     steering: bool = False  # the vehicle follows our setpoints
     commanded_mps: complex = 0j

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...model.arrays import clip_length
 from ...model.estimate import Covariance, Estimate
-from ...scenario.scenario import Target, Vehicle
+from ...scenario.parts import Target, Vehicle
 from .reading import Reading
 
 # Nobody on the ground climbs as fast as he drives.
@@ -14,6 +14,8 @@ CLIMB_SHARE = 1 / 3
 
 
 class Sighting(NamedTuple):
+    """A complete estimate at one time, as the trackers keep it."""
+
     time_s: float
     estimate: Estimate
     z_std_m: float = 0.0
@@ -22,49 +24,67 @@ class Sighting(NamedTuple):
 
     @staticmethod
     def of(reading: Reading, time_s: float, target: Target, last: "Sighting | None") -> "Sighting":
-        """Of a target. Without a height of its own, he is as high as he was `last`."""
+        """The sighting of a target. Without a height of its own, he is as high as he was `last`."""
         filed = target.estimate
-        z_m, z_std_m = (last.estimate.z_m, last.z_std_m) if last else (filed.z_m, 0.0)
+        z_m = last.estimate.z_m if last else filed.z_m
+        z_std_m = last.z_std_m if last else 0.0
         climb_mps = 0.0
         if reading.has_height:
-            z_m, z_std_m = reading.z_m, math.sqrt(reading.z_variance_m2 or 0.0)
+            z_m = reading.z_m
+            z_std_m = math.sqrt(reading.z_variance_m2 or 0.0)
             climb_mps = clip_length(reading.climb_mps, CLIMB_SHARE * target.max_speed_mps).real
         velocity_mps = clip_length(reading.velocity_mps, target.max_speed_mps)
-        spread = reading.covariance or filed.covariance
-        estimate = Estimate(reading.xy_m, spread, z_m, velocity_mps, filed.growth_m2ps)
+        covariance = reading.covariance or filed.covariance
+        estimate = Estimate(reading.xy_m, covariance, z_m, velocity_mps, filed.growth_m2ps)
         return Sighting(time_s, estimate, z_std_m, climb_mps, reading.velocity_std_mps)
 
     @staticmethod
     def of_vehicle(reading: Reading, time_s: float, limits: Vehicle) -> "Sighting":
         unknown_m2 = limits.position_std_m**2
-        spread = reading.covariance or Covariance(unknown_m2, unknown_m2)
-        estimate = Estimate(reading.xy_m, spread, reading.z_m, reading.velocity_mps)
+        covariance = reading.covariance or Covariance(unknown_m2, unknown_m2)
+        estimate = Estimate(reading.xy_m, covariance, reading.z_m, reading.velocity_mps)
         z_std_m = math.sqrt(reading.z_variance_m2 or unknown_m2)
         return Sighting(time_s, estimate, z_std_m, reading.climb_mps, reading.velocity_std_mps)
 
+    @property
+    def std_m(self) -> float:
+        """The horizontal standard deviation, along the major axis."""
+        return math.sqrt(self.estimate.covariance.major_m2)
+
     def at(self, time_s: float) -> Estimate:
+        """The estimate carried forward to a later time."""
         age_s = max(time_s - self.time_s, 0.0)
-        known = self.estimate.after(age_s)
+        estimate = self.estimate.after(age_s)
         if self.velocity_std_mps:
-            spread_m2 = (self.velocity_std_mps * age_s) ** 2
-            known = replace(known, covariance=known.covariance.widened(spread_m2))
+            added_m2 = (self.velocity_std_mps * age_s) ** 2
+            estimate = replace(estimate, covariance=estimate.covariance.widened(added_m2))
         if self.climb_mps:
-            known = replace(known, z_m=known.z_m + self.climb_mps * age_s)
-        return known
+            estimate = replace(estimate, z_m=estimate.z_m + self.climb_mps * age_s)
+        return estimate
 
     def standing(self) -> "Sighting":
         return self.changed(velocity_mps=0j)._replace(climb_mps=0.0, velocity_std_mps=0.0)
 
     def unaged(self) -> Estimate:
-        """As it was reported: a warden who is spread thin with age would hear less on average."""
+        """The estimate as it was reported. A warden who is spread thin with age would hear less on
+        average."""
         return self.standing().changed(growth_m2ps=0.0).estimate
 
     def changed(self, **changes: Any) -> "Sighting":
+        """The same sighting with other fields of its estimate."""
         return self._replace(estimate=replace(self.estimate, **changes))
 
 
-def gaps_m(one: Estimate, other: Estimate) -> tuple[float, float, float]:
-    """Between their positions, their heights and their standard deviations."""
-    a, b = one.covariance, other.covariance
-    spread_m = max(abs(a.major_m2**0.5 - b.major_m2**0.5), abs(a.minor_m2**0.5 - b.minor_m2**0.5))
-    return abs(one.position_m - other.position_m), abs(one.z_m - other.z_m), spread_m
+class Gaps(NamedTuple):
+    """How much two estimates differ."""
+
+    ground_m: float
+    height_m: float
+    std_m: float  # along whichever principal axis they differ more
+
+
+def gaps_m(one: Estimate, other: Estimate) -> Gaps:
+    major_m = abs(one.covariance.major_m2**0.5 - other.covariance.major_m2**0.5)
+    minor_m = abs(one.covariance.minor_m2**0.5 - other.covariance.minor_m2**0.5)
+    ground_m = abs(one.position_m - other.position_m)
+    return Gaps(ground_m, abs(one.z_m - other.z_m), max(major_m, minor_m))

@@ -3,7 +3,8 @@
 The model decides, not the distance: a vaguer or a lower warden can be the louder one or not.
 """
 
-from ...model.estimate import Estimate, Targets
+from ...model.estimate import Estimate
+from ...model.targets import Targets
 from ...model.wardens import Detection
 from ...scenario.scenario import Scenario
 

@@ -13,15 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import ROUNDING, Reals
-from ...model.estimate import BOB, WARDENS, is_within_bobs_error
+from ...model.estimate import is_within_bobs_error
 from ...model.rates import Modem
+from ...model.targets import BOB, WARDENS, Margins
 from ...model.wardens import Detection
 from ...scenario.scenario import Scenario
 from ..clock import TICK_S, TIME_TOLERANCE_S
 from ..inputs import Outlook, Reading
 from ..inputs.reading import SIGMAS
 from .gate import LAPSE_S, SILENCE, RadioValue, worst_view
-from .ledger import INTEGRATES, Ledger, slot_at
+from .ledger import EXPOSURE, IS_CUMULATIVE, Ledger, slot_at
 
 # A packet ends this long before the tick that may begin the next, since ticks jitter.
 _GUARD_S = 0.02
@@ -30,14 +31,16 @@ _LATEST_START_S = TICK_S + _GUARD_S
 # A mode is used at up to this many times the planned power. One that has become dearer than that
 # is not worth what the plan thought.
 _MAX_OVER_PLAN = 2.0
-# The room is what the link has worsened by within any of so many slots, and this much more.
+# A packet's room is what the link has worsened by within any of so many recent slots. It is that
+# times the factor, plus the least room.
 _RECENT_SLOTS = 20
-_ROOM_FACTOR, _LEAST_ROOM_DB = 1.25, 0.01
+_ROOM_FACTOR = 1.25
+_LEAST_ROOM_DB = 0.01
 # The corners of six triangles that cover the unit disc, and the circumradius of each.
 _AROUND = (0j, *(cmath.rect(2 / math.sqrt(3), corner * math.pi / 3) for corner in range(6)))
 _CIRCUMRADIUS = 2 / 3
 # The kinds of exposure that count once for each slot in which anything is sent.
-_BY_LOOKS = ~INTEGRATES[1:]
+_BY_LOOKS = ~IS_CUMULATIVE[EXPOSURE]
 
 
 def airtime_s(slot_s: float) -> float:
@@ -56,7 +59,7 @@ class LinkState(NamedTuple):
 
 @dataclass
 class _Packet:
-    """One that is in the air."""
+    """A packet that is in the air."""
 
     value: RadioValue
     mode: int  # of the modem's own order
@@ -86,7 +89,8 @@ class PacketGate:
     def __init__(self, scenario: Scenario, modem: Modem, is_under_way: bool) -> None:
         """A mission that `is_under_way` may have a packet in the air that this gate knows nothing
         of, so none begins before the next slot."""
-        self._modem, self._slot_s = modem, scenario.mission.slot_s
+        self._modem = modem
+        self._slot_s = scenario.mission.slot_s
         self._airtime_s = airtime_s(self._slot_s)
         self._decided_slot: int | None = None if is_under_way else 0
         self._packet: _Packet | None = None
@@ -94,13 +98,15 @@ class PacketGate:
         # A slot that the last packet ran into, and the exposure that has been paid for it.
         self._prepaid: tuple[int, Reals | float] = 0, 0.0
         self._recent: deque[_Watch] = deque(maxlen=_RECENT_SLOTS)
-        self.whole_packets = self.cut_packets = 0
+        self.whole_packets = 0
+        self.cut_packets = 0
 
     def settle(self, mission_s: float) -> float:
         """The bit/Hz of a packet that has ended whole since the last tick, or zero."""
         if self._decided_slot is None:
             self._decided_slot = slot_at(mission_s, self._slot_s)
-        if (packet := self._packet) is None:
+        packet = self._packet
+        if packet is None:
             return 0.0
         lapsed_s = packet.renewed_s + LAPSE_S
         if min(mission_s, lapsed_s) >= packet.ends_s - TIME_TOLERANCE_S:
@@ -113,7 +119,8 @@ class PacketGate:
 
     def cut(self, mission_s: float) -> None:
         """The radio is silent for the rest of this slot."""
-        self.cut_packets += self._packet is not None
+        if self._packet is not None:
+            self.cut_packets += 1
         self._packet = self._watch = None
         if mission_s:  # before the start, the first slot is still to come
             self._decided_slot = slot_at(mission_s, self._slot_s)
@@ -122,7 +129,7 @@ class PacketGate:
         self,
         scenario: Scenario,
         vehicle: Reading,
-        margins_m: tuple[float, float],
+        margins: Margins,
         outlook: Outlook,
         planned: RadioValue,
         ledger: Ledger,
@@ -132,13 +139,13 @@ class PacketGate:
         slot = slot_at(mission_s, self._slot_s)
         if self._packet is None and slot != self._decided_slot:
             self._decided_slot = slot
-            links = self._begin_watch(scenario, vehicle, margins_m, outlook)
+            links = self._begin_watch(scenario, vehicle, margins, outlook)
             if mission_s - (slot - 1) * self._slot_s > _LATEST_START_S:
                 return RadioValue(cap_w=links.cap_w), ledger
             return self._begin(scenario, links, planned, ledger, mission_s)
         if self._watch is None:
             return SILENCE, ledger
-        links = self._watched(self._watch, scenario, vehicle, margins_m, outlook)
+        links = self._watched(self._watch, scenario, vehicle, margins, outlook)
         if self._packet is None:
             return RadioValue(cap_w=links.cap_w), ledger
         return self._go_on(self._packet, scenario, links, ledger, mission_s)
@@ -147,12 +154,12 @@ class PacketGate:
         self,
         scenario: Scenario,
         vehicle: Reading,
-        margins_m: tuple[float, float],
+        margins: Margins,
         outlook: Outlook,
     ) -> LinkState:
         """The links at their worst, from here to where the vehicle will be at the packet's end."""
         later = _moved_on(vehicle, vehicle, self._airtime_s)
-        links = _link_state(scenario, [vehicle, later], margins_m, outlook)
+        links = _link_state(scenario, [vehicle, later], margins, outlook)
         self._watch = _Watch(links, vehicle)
         self._recent.append(self._watch)
         return links
@@ -162,13 +169,13 @@ class PacketGate:
         watch: _Watch,
         scenario: Scenario,
         vehicle: Reading,
-        margins_m: tuple[float, float],
+        margins: Margins,
         outlook: Outlook,
     ) -> LinkState:
         """The links now. The watch notes how much worse they are than was foreseen."""
         reckoned = _moved_on(watch.reckoned, vehicle, vehicle.stamp_s - watch.reckoned.stamp_s)
         watch.reckoned = reckoned if _agrees(scenario, reckoned, vehicle) else vehicle
-        links = _link_state(scenario, [watch.reckoned], margins_m, outlook)
+        links = _link_state(scenario, [watch.reckoned], margins, outlook)
         bob_db = _decibels_under(watch.sized_for.snr_per_w, links.snr_per_w)
         wardens_db = _decibels_under(watch.sized_for.cap_w, links.cap_w)
         watch.bob_worse_db = max(watch.bob_worse_db, bob_db)
@@ -183,8 +190,10 @@ class PacketGate:
         ledger: Ledger,
         mission_s: float,
     ) -> tuple[RadioValue, Ledger]:
-        """The fastest mode up to the planned one that the limits allow, at its least power."""
-        modem, radio = self._modem, scenario.radio
+        """Begins the fastest mode up to the planned one that the limits allow, at its least
+        power."""
+        modem = self._modem
+        radio = scenario.radio
         bob_room = _room([watch.bob_worse_db for watch in self._recent])
         wardens_room = _room([watch.wardens_worse_db for watch in self._recent])
         powers_w = radio.round_up(modem.least_powers_w(links.snr_per_w / bob_room))
@@ -196,7 +205,8 @@ class PacketGate:
             & (heard_w * wardens_room <= links.cap_w)
             & (heard_w <= _MAX_OVER_PLAN * planned_heard_w)
         )
-        slot, ends_s = slot_at(mission_s, self._slot_s), mission_s + self._airtime_s
+        slot = slot_at(mission_s, self._slot_s)
+        ends_s = mission_s + self._airtime_s
         # A packet that begins late runs into the next slot. A warden who gets one look in each
         # slot then sees it twice, which also pays for as much of that slot's own packet.
         runs_over = ends_s > slot * self._slot_s + TIME_TOLERANCE_S
@@ -210,7 +220,8 @@ class PacketGate:
             with_room = ledger.booked(power_w, due * wardens_room**2)
             if with_room.is_within_budgets(scenario):
                 self._prepaid = slot + 1, (looks - 1) * exposure
-                rate_bps_hz, index = float(modem.mode_bps_hz[mode]), int(modem.listed_as[mode])
+                rate_bps_hz = float(modem.mode_bps_hz[mode])
+                index = int(modem.listed_as[mode])
                 value = RadioValue(power_w, rate_bps_hz, exposure, links.cap_w, index, slot)
                 self._packet = _Packet(value, mode, ends_s, mission_s, looks)
                 return value, paid
@@ -225,7 +236,8 @@ class PacketGate:
         mission_s: float,
     ) -> tuple[RadioValue, Ledger]:
         """The same value, or silence if that no longer keeps every promise."""
-        value, modem = packet.value, self._modem
+        value = packet.value
+        modem = self._modem
         heard_w = value.power_w * modem.preamble_gain[packet.mode]
         exposure = np.maximum(_exposure(links, heard_w), value.exposure)
         paid = ledger.booked(0.0, packet.looks * (exposure - value.exposure))
@@ -245,23 +257,23 @@ class PacketGate:
 
 
 def _link_state(
-    scenario: Scenario, readings: list[Reading], margins_m: tuple[float, float], outlook: Outlook
+    scenario: Scenario, readings: list[Reading], margins: Margins, outlook: Outlook
 ) -> LinkState:
-    vehicle_m = [(reading.xy_m, reading.z_m) for reading in readings]
+    positions = [(reading.xy_m, reading.z_m) for reading in readings]
     detection = Detection(
-        scenario.wardens, worst_view(scenario, WARDENS, vehicle_m, margins_m, outlook)
+        scenario.wardens, worst_view(scenario, WARDENS, positions, margins, outlook)
     )
-    snr_per_w = _assured_snr_per_w(scenario, vehicle_m, margins_m, outlook)
+    snr_per_w = _assured_snr_per_w(scenario, positions, margins, outlook)
     return LinkState(snr_per_w, float(detection.cap_w(scenario.covertness).min()), detection)
 
 
 def _assured_snr_per_w(
     scenario: Scenario,
-    vehicle_m: list[tuple[complex, float]],
-    margins_m: tuple[float, float],
+    positions: list[tuple[complex, float]],
+    margins: Margins,
     outlook: Outlook,
 ) -> float:
-    """Bob's, wherever the vehicle is within the margins.
+    """What Bob is assured of, wherever the vehicle is within the margins.
 
     With an antenna pattern, `worst_view` gives each of Bob's places a worst position of its own.
     That costs a quarter of a decibel even in a hover, and so an eighth of the packets. A small
@@ -269,10 +281,11 @@ def _assured_snr_per_w(
     mean over Bob's Gaussian error, so in a triangle of circumradius R it exceeds that of the worst
     corner by at most the factor exp(R^2 / 2 sigma^2).
     """
-    across_m, up_m = margins_m
-    receiver, places = scenario.bob, outlook.places[0]
+    across_m, up_m = margins
+    receiver = scenario.bob
+    places = outlook.places[0]
     if scenario.is_directional and is_within_bobs_error(across_m, places):
-        vehicle_m = [(xy_m + across_m * step, z_m) for xy_m, z_m in vehicle_m for step in _AROUND]
+        positions = [(xy_m + across_m * step, z_m) for xy_m, z_m in positions for step in _AROUND]
         variance_m2 = min(place.covariance.minor_m2 for place in places)
         excess = math.exp((_CIRCUMRADIUS * across_m) ** 2 / (2 * variance_m2))
         # In whole percent, since some links keep a table for each probability.
@@ -280,12 +293,12 @@ def _assured_snr_per_w(
             receiver, max_outage=receiver.max_outage / (math.ceil(100 * excess) / 100)
         )
         across_m = 0.0
-    bob = worst_view(scenario, BOB, vehicle_m, (across_m, up_m), outlook)
+    bob = worst_view(scenario, BOB, positions, Margins(across_m, up_m), outlook)
     return float(receiver.assured_snr_per_w(bob).min())
 
 
 def _exposure(links: LinkState, heard_w: float) -> Reals:
-    """Of a whole packet, to each warden at his worst place."""
+    """A whole packet's exposure to each warden, at his worst place."""
     exposure: Reals = links.detection.exposures(heard_w).max(2)
     return exposure
 
@@ -303,7 +316,8 @@ def _agrees(scenario: Scenario, reckoned: Reading, vehicle: Reading) -> bool:
     if not vehicle.velocity_mps or vehicle.covariance is None or not vehicle.z_variance_m2:
         return False
     slot_s = scenario.mission.slot_s
-    across_m, up_m = math.sqrt(vehicle.covariance.minor_m2), math.sqrt(vehicle.z_variance_m2)
+    across_m = math.sqrt(vehicle.covariance.minor_m2)
+    up_m = math.sqrt(vehicle.z_variance_m2)
     return (
         vehicle.velocity_std_mps * slot_s < across_m / SIGMAS
         and vehicle.climb_std_mps * slot_s < up_m / SIGMAS
@@ -317,7 +331,7 @@ def _decibels_under(expected: float, found: float) -> float:
 
 
 def _room(worse_db: list[float]) -> float:
-    """As a ratio of powers. The very worst slot is left out: one leap of a tracker says little
-    about the next slots."""
+    """The room to leave, as a ratio of powers. The very worst slot is left out, because one leap of
+    a tracker says little about the next slots."""
     usual_db = sorted(worse_db)[-2] if len(worse_db) > 1 else 0.0
     return math.pow(10, (_ROOM_FACTOR * usual_db + _LEAST_ROOM_DB) / 10)

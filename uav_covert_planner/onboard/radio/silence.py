@@ -4,6 +4,8 @@ from enum import Enum
 
 
 class Silence(Enum):
+    """A reason. Its value is what the diagnostics say."""
+
     STATE_UNTRUSTED = "state_file cannot be trusted"
     STATE_UNWRITABLE = "state_file cannot be written"
     STATE_SLOW = "state_file is still being written"

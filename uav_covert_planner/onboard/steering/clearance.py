@@ -9,15 +9,19 @@ from ...model.arrays import distances_along
 from ...model.routes import prepare_routes, shortest_route
 from ...scenario.scenario import Scenario
 
-# Of vehicle.clearance_m: a mission that does not fit with all of it tries these.
+# The shares of vehicle.clearance_m to choose from, for a mission that does not fit with all of it.
 _SHARES = (0.0, 0.1, 0.4, 1.0)
 _inflated = lru_cache(maxsize=4)(Airspace.inflated)
 
 
 def with_goal_clear(scenario: Scenario) -> Scenario:
-    """A boundary's clearance is no more than the goal has, all along it. So a goal on one is moved
-    off it, at the cost of some of its tolerance."""
-    mission, airspace = scenario.mission, scenario.airspace
+    """Moves a goal that lies on a boundary a little off it, at the cost of some of its tolerance.
+
+    No boundary is given more clearance than the goal has from it, so such a goal would leave none
+    along the whole of that boundary.
+    """
+    mission = scenario.mission
+    airspace = scenario.airspace
     room_m = min(scenario.vehicle.clearance_m, mission.goal_tolerance_m / 5)
     goal_m = _inflated(airspace, room_m).nearest_legal(mission.goal_m)
     moved_m = abs(goal_m - mission.goal_m)
@@ -28,42 +32,74 @@ def with_goal_clear(scenario: Scenario) -> Scenario:
 
 
 class Clearance:
+    """The margin that plans keep, and the airspace with that margin.
+
+    There are a few options, from none to all of `vehicle.clearance_m`. Before a plan is asked for,
+    `choose` takes the widest that the time allows. Until then there is no margin.
+    """
+
     def __init__(self, scenario: Scenario, earlier: "Clearance | None" = None) -> None:
         """`earlier` was for a goal close by, and its choice stands."""
-        self._scenario, self.stated, limits = scenario, scenario.airspace, scenario.vehicle
-        self._goal_m, self.is_needed = scenario.mission.goal_m, not self.stated.is_open
-        # The setpoint rounds a plan's corners, which must not take it into a zone.
-        accel_mps2, slot_s = limits.max_accel_mps2 or 0.0, scenario.mission.slot_s
-        rounding_m = min(accel_mps2 * slot_s, limits.max_speed_mps) * slot_s / 8
-        margins_m = {max(share * limits.clearance_m, rounding_m) for share in _SHARES}
-        self._margins_m = sorted({0.0, *margins_m}) if self.is_needed else [0.0]
+        self._scenario = scenario
+        self._goal_m = scenario.mission.goal_m
+        self.stated = scenario.airspace
+        self.has_boundaries = not self.stated.is_open
+        rounding_m = _corner_rounding_m(scenario)
+        margins_m = {max(share * scenario.vehicle.clearance_m, rounding_m) for share in _SHARES}
+        self._margins_m = sorted({0.0, *margins_m}) if self.has_boundaries else [0.0]
         self._options = [self.stated.inflated(each_m, self._goal_m) for each_m in self._margins_m]
-        self._least, self.widest = min(bool(rounding_m), len(self._options) - 1), self._options[-1]
+        # The first option that leaves room for the setpoint's own rounding of corners.
+        self._least_sound = 1 if rounding_m and self.has_boundaries else 0
+        self.widest = self._options[-1]
         self._take(earlier._choice if earlier else None)
         for airspace in self._options:
             prepare_routes(airspace, self._goal_m)  # or a tick would wait for it
 
     def _take(self, choice: int | None) -> None:
-        self._choice, self.is_chosen = choice, choice is not None
-        self.airspace, self.margin_m = self._options[choice or 0], self._margins_m[choice or 0]
+        self._choice = choice
+        self.airspace = self._options[choice or 0]
+        self.margin_m = self._margins_m[choice or 0]
         self.half = _inflated(self.stated, self.margin_m / 2, self._goal_m)
-        # It is all that the scenario asks for, and that is more than none.
-        is_wanted = self.is_needed and self._scenario.vehicle.clearance_m > 0
-        self.is_ample = is_wanted and choice in (None, len(self._options) - 1)
-        # The vehicle has some room, beyond what the setpoint needs.
-        self.is_kept = self.is_ample or (choice or 0) > self._least
+
+    @property
+    def is_chosen(self) -> bool:
+        return self._choice is not None
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether the scenario asks for some clearance, and none of that has been given up."""
+        is_wanted = self.has_boundaries and self._scenario.vehicle.clearance_m > 0
+        return is_wanted and self._choice in (None, len(self._options) - 1)
+
+    @property
+    def is_kept(self) -> bool:
+        """Whether the vehicle has some room, beyond what the setpoint needs."""
+        return self.is_ample or (self._choice or 0) > self._least_sound
 
     def choose(self, start_m: complex, slots_left: float) -> None:
-        """The widest with which the mission still fits."""
-        # A late vehicle is late with or without clearance, and then it should have it.
-        needed, widest = math.inf, 0
+        """Takes the widest option that does not make the mission late.
+
+        A vehicle that is late anyway gets the widest that has a route at all.
+        """
+        fewest_slots = math.inf
+        widest = 0
         for choice, airspace in enumerate(self._options):
             route_m = shortest_route(airspace, airspace.nearest_legal(start_m), self._goal_m)
             if route_m is None:
                 break
-            if choice >= self._least:
+            if choice >= self._least_sound:
                 slots = self._scenario.slots_to_cover(distances_along(route_m)[-1])
-                if (needed := min(needed, slots)) <= slots_left < slots:
+                fewest_slots = min(fewest_slots, slots)
+                if fewest_slots <= slots_left < slots:
                     break
             widest = choice
         self._take(widest)
+
+
+def _corner_rounding_m(scenario: Scenario) -> float:
+    """How far inside a plan's corner the setpoint may pass, as it rounds that off."""
+    limits = scenario.vehicle
+    slot_s = scenario.mission.slot_s
+    if not limits.has_accel_limit:
+        return 0.0
+    return min(limits.max_accel_mps2 * slot_s, limits.max_speed_mps) * slot_s / 8

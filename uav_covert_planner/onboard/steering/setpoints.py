@@ -1,38 +1,37 @@
-"""The setpoint stream. It moves within the vehicle's limits whatever it is asked to chase."""
+"""The setpoint, which moves within the vehicle's limits whatever it is asked to chase."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.airspace import Airspace
 from ...model.arrays import clip_length
-from ...scenario.scenario import Vehicle
+from ...model.kinematics import braking_distance_m, stoppable_speed_mps
+from ...scenario.parts import Vehicle
 from ..inputs import Reading
 from .course import Reference
 
-# In a level mission the setpoint makes for the altitude at this rate.
-CLIMB_MPS = 1.5
-# Every gap is closed with this time constant, so one of this much flight is as good as closed.
-# A longer step would overshoot, so a tick that was held up moves the setpoint no further.
+# Every gap is closed with this time constant, so a gap of this much flight is as good as closed.
 CLOSING_S = 0.5
 # What a gently tuned autopilot brakes at, where the scenario has no limit.
-BRAKING_MPS2 = 2.0
-CREEP_MPS = BRAKING_MPS2 * CLOSING_S
+USUAL_BRAKING_MPS2 = 2.0
+# A vehicle that is slower than this can stop at once, for all that matters.
+CREEP_MPS = USUAL_BRAKING_MPS2 * CLOSING_S
 
 
-def closing_mps(gap_m: complex, accel_mps2: float | None) -> complex:
+def closing_mps(gap_m: complex, accel_mps2: float) -> complex:
     """The velocity that closes a gap, and that half of the acceleration can still take back."""
-    most_mps = math.sqrt(accel_mps2 * abs(gap_m)) if accel_mps2 else math.inf
-    return clip_length(gap_m / CLOSING_S, most_mps)
+    return clip_length(gap_m / CLOSING_S, stoppable_speed_mps(abs(gap_m), accel_mps2 / 2))
 
 
 class Setpoint(NamedTuple):
+    """Where the autopilot is told to be, and how that point is moving."""
+
     xy_m: complex
     z_m: float
     velocity_mps: complex
     yaw_rad: float  # the heading at hand-over: the planner never turns the vehicle
-    climb_mps: float = 0.0  # only in a band of heights
+    climb_mps: float = 0.0
 
     @staticmethod
     def at(vehicle: Reading, limits: Vehicle) -> "Setpoint":
@@ -41,21 +40,21 @@ class Setpoint(NamedTuple):
 
     @property
     def feed_forward_mps(self) -> complex:
-        """For the autopilot. Each replan moves a hovering setpoint a little, and a vehicle that was
-        told that velocity would twitch, so one that could be braked away at once fades out."""
+        """The velocity to tell the autopilot. It fades out at a creep, because each replan moves a
+        hovering setpoint a little, and a vehicle that was told so would twitch."""
         return self.velocity_mps * min(abs(self.velocity_mps) / CREEP_MPS, 1.0) ** 2
 
     def stop_m(self, limits: Vehicle) -> complex:
         """Where it comes to rest if it brakes now."""
-        accel_mps2 = limits.max_accel_mps2 or math.inf
-        return self.xy_m + self.velocity_mps * abs(self.velocity_mps) / (2 * accel_mps2)
+        speed_mps = abs(self.velocity_mps)
+        if not speed_mps:
+            return self.xy_m
+        distance_m = braking_distance_m(speed_mps, limits.max_accel_mps2)
+        return self.xy_m + self.velocity_mps / speed_mps * distance_m
 
     def can_stop_within(self, airspace: Airspace, limits: Vehicle) -> bool:
-        return not any(airspace.breached_by(self.xy_m, m) for m in (self.xy_m, self.stop_m(limits)))
-
-    def levelled(self, altitude_m: float, step_s: float) -> "Setpoint":
-        climb_m = CLIMB_MPS * step_s
-        return self._replace(z_m=min(max(altitude_m, self.z_m - climb_m), self.z_m + climb_m))
+        is_legal = not airspace.breached_at(self.xy_m)
+        return is_legal and not airspace.breached_by(self.xy_m, self.stop_m(limits))
 
     def chase(
         self, reference: Reference, step_s: float, limits: Vehicle, airspace: Airspace
@@ -63,27 +62,35 @@ class Setpoint(NamedTuple):
         """One step from a legal position, after which it can still stop short of every boundary."""
         if step_s <= 0:
             return self
-        wanted_m, wanted_mps = reference
-        speed_mps, accel_mps2 = limits.max_speed_mps, limits.max_accel_mps2
-        if accel_mps2 is None:
-            step_m = clip_length(wanted_m - self.xy_m, speed_mps * step_s)
-            if airspace.breached_at(self.xy_m + step_m):
-                # A short cut to the reference slides along the boundary instead.
-                step_m = airspace.nearest_legal(self.xy_m + step_m) - self.xy_m
-                step_m *= abs(step_m) <= speed_mps * step_s
-            return self._replace(xy_m=self.xy_m + step_m, velocity_mps=step_m / step_s)
-
-        def aiming_at(velocity_mps: complex) -> Setpoint:
-            change_mps = clip_length(velocity_mps, speed_mps) - self.velocity_mps
-            velocity_mps = self.velocity_mps + clip_length(change_mps, accel_mps2 * step_s)
-            xy_m = self.xy_m + (self.velocity_mps + velocity_mps) / 2 * step_s
-            return self._replace(xy_m=xy_m, velocity_mps=velocity_mps)
-
-        gap_m = wanted_m - self.xy_m - (self.velocity_mps + wanted_mps) / 2 * step_s
-        wanted = aiming_at(wanted_mps + closing_mps(gap_m, accel_mps2))
+        if not limits.has_accel_limit:
+            return self._straight_at(reference.position_m, step_s, limits, airspace)
+        mean_mps = (self.velocity_mps + reference.velocity_mps) / 2
+        gap_m = reference.position_m - self.xy_m - mean_mps * step_s
+        wanted_mps = reference.velocity_mps + closing_mps(gap_m, limits.max_accel_mps2)
+        wanted = self._accelerated(wanted_mps, step_s, limits)
         if not airspace.breached_by(wanted.xy_m, wanted.stop_m(limits)):
             return wanted
         # It brakes, straight or to either side, whichever leaves the most room.
-        options = [wanted, *(aiming_at(self.velocity_mps * turn) for turn in (0, 1j, -1j))]
-        ends_m = np.array([(each.xy_m, each.stop_m(limits)) for each in options]).T
-        return options[int(airspace.clearances(*ends_m)[0].min(0).argmax())]
+        evasions_mps = 0j, 1j * self.velocity_mps, -1j * self.velocity_mps
+        options = [wanted, *(self._accelerated(each, step_s, limits) for each in evasions_mps)]
+        positions_m = np.array([option.xy_m for option in options])
+        stops_m = np.array([option.stop_m(limits) for option in options])
+        room_m = airspace.clearances(positions_m, stops_m).clearance_m.min(0)
+        return options[int(room_m.argmax())]
+
+    def _accelerated(self, wanted_mps: complex, step_s: float, limits: Vehicle) -> "Setpoint":
+        change_mps = clip_length(wanted_mps, limits.max_speed_mps) - self.velocity_mps
+        velocity_mps = self.velocity_mps + clip_length(change_mps, limits.max_accel_mps2 * step_s)
+        xy_m = self.xy_m + (self.velocity_mps + velocity_mps) / 2 * step_s
+        return self._replace(xy_m=xy_m, velocity_mps=velocity_mps)
+
+    def _straight_at(
+        self, wanted_m: complex, step_s: float, limits: Vehicle, airspace: Airspace
+    ) -> "Setpoint":
+        longest_m = limits.max_speed_mps * step_s
+        step_m = clip_length(wanted_m - self.xy_m, longest_m)
+        if airspace.breached_at(self.xy_m + step_m):
+            # A short cut to the reference slides along the boundary instead.
+            slide_m = airspace.nearest_legal(self.xy_m + step_m) - self.xy_m
+            step_m = slide_m if abs(slide_m) <= longest_m else 0j
+        return self._replace(xy_m=self.xy_m + step_m, velocity_mps=step_m / step_s)

@@ -9,16 +9,16 @@ from .base import Backend
 
 
 def backend_for(scenario: Scenario) -> type[Backend]:
-    """Only the chosen library is imported."""
+    """The solver that a scenario chooses. Only that library is imported."""
     name = scenario.values["planner.solver"]
     if name == "auto":
-        is_hard = scenario.vehicle.max_accel_mps2 or scenario.airspace.walled
+        is_hard = scenario.vehicle.has_accel_limit or scenario.airspace.walled
         name = "clarabel" if is_hard else "osqp"
     return _named(name)
 
 
 def exact_backend() -> type[Backend]:
-    """One that keeps the discs, whichever the scenario chooses."""
+    """A solver that keeps the discs, whichever the scenario chooses."""
     return _named("clarabel")
 
 

@@ -34,6 +34,7 @@ _LEAST_REACH = 0.3
 _USED_SHARE = 0.3
 # Rows that are no longer needed cost less than setting up anew does, up to about this many.
 _SPARE_ROWS = 50
+# A row that was left out may be broken by this much.
 _SLIGHT = 1e-6
 # The radius, and the disc's two coordinates.
 _CONE_LAYERS = np.array([0, 1, 1j])[:, None, None]
@@ -41,6 +42,8 @@ _USABLE = ("Solved", "AlmostSolved", "MaxIterations")  # the caller judges every
 
 
 class _Answer(NamedTuple):
+    """What one solve has found, for the whole matrix."""
+
     status: str
     unknowns: Reals  # zero for what was left out, like the multipliers
     multipliers: Reals
@@ -48,8 +51,11 @@ class _Answer(NamedTuple):
 
 
 class Clarabel:
-    """Most rows and discs are far from binding, and each costs time. So it solves with the near
-    ones, and again with more if the answer breaks one that was left out."""
+    """The `Backend` for Clarabel.
+
+    Most rows and discs are far from binding, and each costs time. So it solves with the near ones
+    first, and again with more if the answer breaks one that was left out.
+    """
 
     keeps_discs: ClassVar[bool] = True
 
@@ -61,19 +67,24 @@ class Clarabel:
 
     def solve(self, subproblem: Subproblem) -> Solution | None:
         discs = {"speed": subproblem.speed}
-        discs |= {"acceleration": subproblem.acceleration} if subproblem.acceleration else {}
+        if subproblem.acceleration is not None:
+            discs["acceleration"] = subproblem.acceleration
         rows = list(subproblem.rows.values())
         blocks = [*rows, *map(_cone_rows, discs.values())]
         if self._matrices is None or self._matrices.shape != shape_of(blocks):
-            self._order, self._program = _row_order(blocks, len(discs)), None
+            self._order = _row_order(blocks, len(discs))
+            self._program = None
             self._matrices = Matrices(len(subproblem.cost.slope), blocks, self._order)
-        matrices, self.trouble = self._matrices, "Clarabel failed"
-        if (linear := matrices.fill(subproblem.cost, blocks)) is None:
+        matrices = self._matrices
+        self.trouble = "Clarabel failed"
+        linear = matrices.fill(subproblem.cost, blocks)
+        if linear is None:
             return None
         low = np.empty(len(self._order))
         low[self._order] = np.concatenate([block.low.ravel() for block in blocks])
         cones = np.concatenate([_near_limit(each) for each in discs.values()])
-        if (answer := self._solve_within_all(matrices, linear, low, rows, cones)) is None:
+        answer = self._solve_within_all(matrices, linear, low, rows, cones)
+        if answer is None:
             return None
         moves = matrices.moves(answer.unknowns)
         self._last_move = float(np.abs(moves).max())
@@ -96,7 +107,8 @@ class Clarabel:
                     cones = np.ones_like(cones)
                     continue
                 # Limits that leave no room for any step are no fault of the solver's.
-                self.trouble = "" if answer.status.endswith("PrimalInfeasible") else self.trouble
+                if answer.status.endswith("PrimalInfeasible"):
+                    self.trouble = ""
                 return None
             broken = _broken(matrices.rows @ answer.unknowns - low, len(cones))
             broken &= ~self._program.rows
@@ -105,7 +117,8 @@ class Clarabel:
                 self.trouble = "Clarabel hit its iteration cap" if capped else ""
                 return answer
             both = broken | self._program.rows
-            needed, cones = by_block(both, rows), both[-3 * len(cones) :: 3]
+            needed = by_block(both, rows)
+            cones = both[-3 * len(cones) :: 3]
 
 
 class _Program:
@@ -114,14 +127,17 @@ class _Program:
     def __init__(
         self, matrices: Matrices, blocks: list[Rows], needed: list[Reals], cones: Flags
     ) -> None:
-        self._matrices, self._cones = matrices, cones
+        self._matrices = matrices
+        self._cones = cones
         self._solver: Any = None
         self.rows, self._unknowns = _kept(blocks, needed, cones, matrices.rows.shape[1])
-        first_cone, row = sum(block.low.size for block in blocks), matrices.rows.indices
+        first_cone = sum(block.low.size for block in blocks)
+        row = matrices.rows.indices
         # A cone's row has one coordinate at most, so its zeros stay zeros.
         self._entries = self.rows[row] & ((row < first_cone) | (matrices.rows.data != 0))
 
     def serves(self, blocks: list[Rows], needed: list[Reals], cones: Flags) -> bool:
+        """Whether it has all that is needed, and not too much more."""
         both = [new | old for new, old in zip(needed, by_block(self.rows, blocks), strict=True)]
         rows = _kept(blocks, both, cones | self._cones, self._matrices.rows.shape[1])[0]
         spare = rows.sum() - 3 * cones.sum() - 2 * sum(map(np.count_nonzero, needed))
@@ -129,18 +145,24 @@ class _Program:
 
     def solve(self, linear: Reals, low: Reals) -> _Answer:
         # Clarabel's form: bound - matrix @ x lies in the cones. It reads lists quicker than arrays.
-        hessian, entries = self._matrices.hessian, -self._matrices.rows.data[self._entries]
-        cost, bound = linear[self._unknowns].tolist(), (-low[self.rows]).tolist()
+        hessian = self._matrices.hessian
+        entries = -self._matrices.rows.data[self._entries]
+        cost = linear[self._unknowns].tolist()
+        bound = (-low[self.rows]).tolist()
         if self._solver is None:
             self._solver = self._set_up(entries, cost, bound)
         else:
             self._solver.update(P=hessian.data.tolist(), q=cost, A=entries.tolist(), b=bound)
-        result, unknowns, multipliers = self._solver.solve(), 0 * linear, 0 * low
-        unknowns[self._unknowns], multipliers[self.rows] = result.x, result.z
+        result = self._solver.solve()
+        unknowns = np.zeros_like(linear)
+        multipliers = np.zeros_like(low)
+        unknowns[self._unknowns] = result.x
+        multipliers[self.rows] = result.z
         return _Answer(str(result.status), unknowns, multipliers, -result.obj_val)
 
     def _set_up(self, entries: Reals, cost: list[float], bound: list[float]) -> Any:
-        full, width = self._matrices.rows, len(cost)
+        full = self._matrices.rows
+        width = len(cost)
         hessian = self._matrices.hessian_for(width)
         # scipy would search wider integers to see whether it can narrow them.
         before = np.zeros(len(self._entries) + 1, np.int32)
@@ -179,7 +201,8 @@ def _settings() -> Any:
 
 
 def _broken(room: Reals, cones: int) -> Flags:
-    """By row. The last rows are the cones', and the three of each are broken together."""
+    """Whether each row is broken. The last rows are the cones', and the three of each cone are
+    broken together."""
     radius, east, north = room[-3 * cones :].reshape(-1, 3).T
     in_cones = (radius - np.hypot(east, north)).repeat(3)
     broken: Flags = np.concatenate((room[: -3 * cones], in_cones)) < -_SLIGHT
@@ -187,21 +210,25 @@ def _broken(room: Reals, cones: int) -> Flags:
 
 
 def _near_limit(discs: Discs) -> Flags:
-    """With the neighbours, because a step shifts where the vehicle sets off, turns or brakes."""
+    """Whether each disc or a neighbour is near its limit. A step shifts where the vehicle sets off,
+    turns or brakes."""
     is_used = np.abs(discs.offset) > _USED_SHARE * discs.radius
     near: Flags = np.convolve(is_used, np.ones(3, bool))[1:-1]
     return near
 
 
 def _cone_rows(discs: Discs) -> Rows:
-    """In radii, so that the solver's tolerance is a share of each limit, however small."""
+    """The three rows of each disc's cone. They count in radii, so that the solver's tolerance is a
+    share of each limit, however small."""
     low = np.array([discs.radius, discs.offset.real, discs.offset.imag]) / -discs.radius
     return Rows(_CONE_LAYERS * (discs.taps / discs.radius[:, None]), discs.first_node, low)
 
 
 def _row_order(blocks: Sequence[Rows], cones: int) -> Indices:
-    """The three rows of a cone must stand together. The last blocks are the cones."""
-    parts, first = [], 0
+    """Where each row goes, so that the three rows of a cone stand together. The last blocks are the
+    cones."""
+    parts = []
+    first = 0
     for index, block in enumerate(blocks):
         places = first + np.arange(block.low.size)
         parts.append(places if index < len(blocks) - cones else places.reshape(-1, 3).T.ravel())

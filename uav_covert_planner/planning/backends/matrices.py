@@ -25,19 +25,22 @@ class Matrices:
         self, nodes: int, blocks: Sequence[Rows], row_order: Indices | None = None
     ) -> None:
         """`row_order` says where each row goes, if not in the blocks' order."""
-        self.shape, self._free = shape_of(blocks), nodes - 2
+        self.shape = shape_of(blocks)
+        self._free = nodes - 2
         priced = [block.slack_price for block in blocks if block.slack_price is not None]
         unknowns = 2 * self._free + sum(map(len, priced))
         order = None if row_order is None else tuple(row_order.tolist())
         hessian, self._hessian_order = _hessian_pattern(self._free, unknowns)
         rows, self._entry_order = _row_pattern(self.shape, self._free, unknowns, order)
         # Patterns are shared, and `fill` gives each copy values of its own.
-        self.hessian, self.rows = copy(hessian), copy(rows)
+        self.hessian = copy(hessian)
+        self.rows = copy(rows)
 
     def fill(self, cost: Cost, blocks: Sequence[Rows]) -> Reals | None:
         """Fills both in, and gives the linear cost; None if no solver could factor them."""
         diagonal = cost.mean[1:-1] + cost.stiffness[1:] + cost.stiffness[:-1]
-        skew, coupling = cost.skew[1:-1], -cost.stiffness[1:-1]
+        skew = cost.skew[1:-1]
+        coupling = -cost.stiffness[1:-1]
         hessian = np.concatenate(
             (diagonal + skew.real, diagonal - skew.real, skew.imag, coupling, coupling)
         )
@@ -62,6 +65,8 @@ class Matrices:
 
 
 class BlockShape(NamedTuple):
+    """All of a block that decides where a matrix has entries."""
+
     coefficients: tuple[int, ...]  # layers, columns, taps
     first_node: int
     has_slack: bool
@@ -74,8 +79,9 @@ def shape_of(blocks: Sequence[Rows]) -> tuple[BlockShape, ...]:
 
 
 def by_block(values: Reals, blocks: Sequence[Rows]) -> list[Reals]:
-    """A value for each row, as an array for each block."""
-    parts, first = [], 0
+    """Splits a value for each row into an array for each block."""
+    parts = []
+    first = 0
     for block in blocks:
         parts.append(values[first : first + block.low.size].reshape(block.low.shape))
         first += block.low.size
@@ -103,19 +109,28 @@ def _hessian_pattern(free: int, unknowns: int) -> tuple[sparse.csc_matrix, Indic
 def _row_pattern(
     blocks: tuple[BlockShape, ...], free: int, unknowns: int, row_order: tuple[int, ...] | None
 ) -> tuple[sparse.csc_matrix, Indices]:
-    parts, first_row, first_entry, first_slack = [], 0, 0, 2 * free
+    parts = []
+    first_row = 0
+    first_entry = 0
+    first_slack = 2 * free
+    # `fill` appends a 1 to the coefficients, which every slack takes as its entry.
     the_one = 2 * sum(math.prod(block.coefficients) for block in blocks)
     for block in blocks:
         layers, columns, _ = block.coefficients
         layer, column, tap = np.indices(block.coefficients).reshape(3, -1)
-        row, node = first_row + layer * columns + column, block.first_node + column + tap - 1
+        row = first_row + layer * columns + column
+        node = block.first_node + column + tap - 1
         source = first_entry + 2 * np.arange(len(row))
         moving = (node >= 0) & (node < free)
-        row, node, source = row[moving], node[moving], source[moving]
+        row = row[moving]
+        node = node[moving]
+        source = source[moving]
         parts += [(row, 2 * node, source), (row, 2 * node + 1, source + 1)]
         if block.has_slack:
             each = np.arange(layers * columns)
-            parts.append((first_row + each, first_slack + each % columns, 0 * each + the_one))
+            parts.append(
+                (first_row + each, first_slack + each % columns, np.full_like(each, the_one))
+            )
             first_slack += columns
         first_row += layers * columns
         first_entry += 2 * math.prod(block.coefficients)

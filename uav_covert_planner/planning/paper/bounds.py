@@ -1,15 +1,16 @@
 """The closed forms and bounds of Zhou et al., for the `paper` and `line` methods."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...model.arrays import Reals
-from ...scenario.keys import CHANNEL
+from ...model.arrays import Flags, Reals
+from ...model.roots import NewtonStep, newton_roots
+from ...scenario.definitions import CHANNEL
 from ...scenario.parameter import refusal
-from ...scenario.places import as_given
 from ...scenario.presets import PRESETS
 from ...scenario.scenario import Scenario
 
@@ -19,6 +20,7 @@ _BEYOND_THE_PAPER = (
     "radio.antenna_pattern_db",
     "keep_out",
     "keep_in",
+    "geofence_deg",
     "geofence_m",
     "mission.payload_bits",
     "vehicle.max_accel_mps2",
@@ -38,7 +40,7 @@ class Listener(NamedTuple):
 
 
 def warden_gain_m2_per_w(scenario: Scenario) -> float:
-    """His signal-to-noise ratio per watt at 1 m, against his lowest noise."""
+    """The warden's signal-to-noise ratio per watt at 1 m, against his lowest noise."""
     return _reference_gain(scenario) / float(scenario.wardens[0].detector.noise_w.item())
 
 
@@ -80,39 +82,50 @@ def _noise_below(power_w: Reals, warden: Listener) -> Reals:
 
 
 def require_paper_model(scenario: Scenario) -> None:
-    values, remedy = scenario.values, "the paper's methods {}; use --method sca"
+    """Raises InputError if the scenario has anything that the paper's methods would ignore."""
+    values = scenario.values
+    remedy = "the paper's methods {}; use --method sca"
     for key in ("mission.min_altitude_m", "mission.max_altitude_m"):
         if values[key] not in (None, values["mission.altitude_m"]):
             raise refusal(key, values[key], remedy.format("stay level, and do not model it"))
     if len(values["wardens"]) != 1:
         raise refusal("wardens", values["wardens"], remedy.format("need one warden"))
-    unsupported = [key for key in _BEYOND_THE_PAPER if values[key] not in (None, ())]
-    for spec in CHANNEL:
-        own = [f"{target.name}.{spec.key}" for target in scenario.targets]
-        shared = [] if spec.key == "reference_gain_db" else [f"channel.{spec.key}"]
-        usual = PRESETS["paper"].get(f"channel.{spec.key}", spec.default)
-        usual = usual if shared else values["channel.reference_gain_db"]
-        unsupported += [key for key in shared + own if values[key] not in (None, usual)]
-    unsupported += ["radio.rate_model"] * (values["radio.rate_model"] != "shannon")
-    unsupported += ["radio.snr_gap_db"] * bool(values["radio.snr_gap_db"])
-    detector = f"{values['wardens'][0]}.detector"
-    unsupported += [detector] * (values[detector] != "noise_uncertain")
     for target in scenario.targets:
-        known, key = target.estimate, f"{target.name}.covariance_m2"
-        if not math.isclose(known.covariance.major_m2, known.covariance.minor_m2, rel_tol=1e-9):
+        covariance = target.estimate.covariance
+        if not math.isclose(covariance.major_m2, covariance.minor_m2, rel_tol=1e-9):
+            key = f"{target.name}.covariance_m2"
             raise refusal(key, values[key], remedy.format("need a round covariance"))
-        own = [f"{target.name}.{member}" for member in ("height_m", "antenna_gain_db")]
-        unsupported += [member for member in own if values[member]]
-        unsupported += [f"{target.name}.velocity_mps"] * bool(known.velocity_mps)
-        unsupported += [f"{target.name}.covariance_growth_m2ps"] * bool(known.growth_m2ps)
-    if not unsupported and values["mission.altitude_m"] < values["vehicle.separation_m"]:
-        unsupported.append("vehicle.separation_m")
-    if unsupported:
-        key = as_given(values, "geofence_m") if unsupported[0] == "geofence_m" else unsupported[0]
+    for key in _keys_beyond_the_paper(scenario):
         raise refusal(key, values[key], remedy.format("do not model it"))
     if scenario.estimates[1].covariance.major_m2 == 0:
         key = f"{scenario.targets[1].name}.covariance_m2"
         raise InputError(f"{key} is zero; {remedy.format('divide by it')}")
+
+
+def _keys_beyond_the_paper(scenario: Scenario) -> Iterator[str]:
+    """The keys that are set to something which the paper's model does not have."""
+    values = scenario.values
+    yield from (key for key in _BEYOND_THE_PAPER if values[key] not in (None, ()))
+    for spec in CHANNEL:
+        shared = f"channel.{spec.key}"
+        # Any reference gain will do, if it is the same for all.
+        is_free = spec.key == "reference_gain_db"
+        usual = values[shared] if is_free else PRESETS["paper"].get(shared, spec.default)
+        own = (f"{target.name}.{spec.key}" for target in scenario.targets)
+        yield from (key for key in (shared, *own) if values[key] not in (None, usual))
+    usual_values = {
+        "radio.rate_model": "shannon",
+        "radio.snr_gap_db": 0,
+        f"{values['wardens'][0]}.detector": "noise_uncertain",
+    }
+    for target in scenario.targets:
+        usual_values[f"{target.name}.height_m"] = 0
+        usual_values[f"{target.name}.antenna_gain_db"] = 0
+        usual_values[f"{target.name}.velocity_mps"] = (0, 0)
+        usual_values[f"{target.name}.covariance_growth_m2ps"] = 0
+    yield from (key for key, usual in usual_values.items() if values[key] not in (None, usual))
+    if values["mission.altitude_m"] < values["vehicle.separation_m"]:
+        yield "vehicle.separation_m"
 
 
 def bernstein_warning(scenario: Scenario) -> str:
@@ -129,10 +142,8 @@ def bernstein_warning(scenario: Scenario) -> str:
 
 def bernstein_snr_per_w(scenario: Scenario, distance_m: Reals) -> Reals:
     """The signal-to-noise ratio per watt that Lemma 5 assures at a distance from Bob's mean."""
-    variance_m2, log_outage = (
-        scenario.estimates[0].covariance.major_m2,
-        math.log(scenario.bob.max_outage),
-    )
+    variance_m2 = scenario.estimates[0].covariance.major_m2
+    log_outage = math.log(scenario.bob.max_outage)
     spread_m2 = np.sqrt(-4 * log_outage * variance_m2 * (variance_m2 + distance_m**2))
     square_m2 = distance_m**2 + scenario.mission.altitude_m**2 + (2 - log_outage) * variance_m2
     snr_per_w: Reals = bob_gain_m2_per_w(scenario) / (square_m2 + spread_m2)
@@ -141,22 +152,19 @@ def bernstein_snr_per_w(scenario: Scenario, distance_m: Reals) -> Reals:
 
 def proposition_cap_w(scenario: Scenario, distance_m: Reals) -> Reals:
     """The greatest power that Proposition 1 allows at a distance from the warden's mean."""
-    variance_m2, height_m2 = (
-        scenario.estimates[1].covariance.major_m2,
-        scenario.mission.altitude_m**2,
-    )
+    variance_m2 = scenario.estimates[1].covariance.major_m2
+    height_m2 = scenario.mission.altitude_m**2
     allowed = allowed_log(scenario)
     mean_m2 = distance_m**2 + 2 * variance_m2 + height_m2
     overhead = np.sqrt(2 / np.pi / (distance_m**2 / variance_m2 + 1))
-    low_m2, high_m2 = (
-        np.full(len(distance_m), math.expm1(allowed) * height_m2),
-        math.expm1(allowed) * mean_m2,
-    )
-    for _ in range(50):
-        signal_m2 = np.sqrt(low_m2 * high_m2)
-        bound = (1 - overhead) * np.log1p(signal_m2 / mean_m2) + overhead * np.log1p(
-            signal_m2 / height_m2
-        )
-        low_m2, high_m2 = np.where(bound <= allowed, (signal_m2, high_m2), (low_m2, signal_m2))
-    cap_w: Reals = low_m2 / warden_gain_m2_per_w(scenario)
-    return cap_w
+
+    def step_from(signal_m2: Reals, _: Flags) -> NewtonStep:
+        bound = (1 - overhead) * np.log1p(signal_m2 / mean_m2)
+        bound += overhead * np.log1p(signal_m2 / height_m2)
+        slope_pm2 = (1 - overhead) / (mean_m2 + signal_m2) + overhead / (height_m2 + signal_m2)
+        step_m2 = (allowed - bound) / slope_pm2
+        return NewtonStep(bound <= allowed, signal_m2 + step_m2, np.abs(step_m2) < 1e-7 * signal_m2)
+
+    low_m2 = np.full(len(distance_m), math.expm1(allowed) * height_m2)
+    signal_m2 = newton_roots(step_from, low_m2, (low_m2, math.expm1(allowed) * mean_m2))
+    return signal_m2 / warden_gain_m2_per_w(scenario)

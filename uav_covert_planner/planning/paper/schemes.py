@@ -12,6 +12,8 @@ from ...model.exposure import NO_EXPOSURE
 from ...scenario.scenario import Scenario
 from ..check import within_speed
 from ..grid import Grid
+from ..polyline import PolylineGrid
+from ..power.budgets import Budgets
 from ..power.water_filling import WaterFilling
 from ..problem import Plan, Problem
 from ..seeds import Route
@@ -24,9 +26,11 @@ _MAX_ITERATIONS = 500
 def plan_line(scenario: Scenario) -> Plan:
     """Straight to Bob, hover, straight to the goal; turning early if time is short."""
     bounds.require_paper_model(scenario)
-    grid, mission = _grid(scenario), scenario.mission
+    grid = _grid(scenario)
+    mission = scenario.mission
     to_bob_m = scenario.estimates[0].position_m - mission.start_m
-    heading, to_goal_m = complex(unit(np.array(to_bob_m))), mission.goal_m - mission.start_m
+    heading = complex(unit(np.array(to_bob_m)))
+    to_goal_m = mission.goal_m - mission.start_m
     # The turn is where the line to Bob leaves the ellipse that can be reached.
     budget_m = grid.reach_m[-1]
     spare_m = budget_m - (to_goal_m / heading).real
@@ -36,7 +40,10 @@ def plan_line(scenario: Scenario) -> Plan:
 
 
 def plan_paper(scenario: Scenario) -> Plan:
-    line, grid, mission = plan_line(scenario), _grid(scenario), scenario.mission
+    """Algorithm 1, started from the line segments."""
+    line = plan_line(scenario)
+    grid = _grid(scenario)
+    mission = scenario.mission
     if abs(mission.goal_m - mission.start_m) > grid.reach_m[-1] * (1 - 1e-6) or mission.slots < 2:
         return line
     # The paper starts from "very small" powers and rates, with u1 tight.
@@ -46,12 +53,11 @@ def plan_paper(scenario: Scenario) -> Plan:
     mean_m2 = np.abs(line.xy_m[1:] - warden.position_m) ** 2 + 2 * warden.covariance.major_m2
     signal_m2 = bounds.warden_gain_m2_per_w(scenario) * power_w
     u1 = np.log1p(signal_m2 / (mean_m2 + mission.altitude_m**2)) ** 2
-    point, note = (
-        _Point(line.xy_m[1:], power_w, scenario.bob.rate_bps_hz(snr_per_w, power_w), u1),
-        "",
-    )
+    point = _Point(line.xy_m[1:], power_w, scenario.bob.rate_bps_hz(snr_per_w, power_w), u1)
+    note = ""
     for iterations in range(1, _MAX_ITERATIONS + 1):
-        before, solved = point, _solve_p12(scenario, point)
+        before = point
+        solved = _solve_p12(scenario, point)
         if solved is None:
             note = f"the solver failed in iteration {iterations}; this is the iterate before"
             break
@@ -63,13 +69,11 @@ def plan_paper(scenario: Scenario) -> Plan:
         grid, np.concatenate(([mission.start_m], point.xy_m[:-1], [mission.goal_m]))
     )
     plan = line if xy_m is None else _powered(grid, xy_m)
-    return replace(
-        plan, iterations=iterations, warning="; ".join(filter(None, (plan.warning, note)))
-    )
+    return replace(plan, iterations=iterations).with_warning(note)
 
 
 def _grid(scenario: Scenario) -> Grid:
-    return Grid.even(Problem.whole_mission(scenario), scenario.mission.slots)
+    return PolylineGrid.even(Problem.whole_mission(scenario), scenario.mission.slots)
 
 
 def _cap_w(scenario: Scenario, xy_m: Points) -> Reals:
@@ -90,14 +94,15 @@ def _powered(grid: Grid, xy_m: Points) -> Plan:
         grid.weights,
         snr_per_w,
         _cap_w(scenario, xy_m),
-        grid.problem.power_budget_w,
+        Budgets(grid.problem.power_budget_w),
     )
-    power_w = filling.solve().power_w
+    power_w = filling.most_data().power_w
     warning = bounds.bernstein_warning(scenario)
     exposure = np.outer(power_w, NO_EXPOSURE)
     return Plan(
         grid.slots,
         xy_m,
+        np.full(len(xy_m), scenario.mission.altitude_m),
         power_w,
         scenario.bob.rate_bps_hz(snr_per_w, power_w),
         exposure,
@@ -120,8 +125,11 @@ def _solve_p12(scenario: Scenario, at: _Point) -> _Point | None:
     import cvxpy
 
     cp: Any = cvxpy
-    mission, (bob, warden), count = scenario.mission, scenario.estimates, len(at.xy_m)
-    height_m, times = mission.altitude_m, cp.multiply
+    mission = scenario.mission
+    (bob, warden) = scenario.estimates
+    count = len(at.xy_m)
+    height_m = mission.altitude_m
+    times = cp.multiply
     move = cp.Variable((count, 2))  # in altitudes
     power, u1, u2, rate = (cp.Variable(count) for _ in range(4))
 
@@ -143,8 +151,10 @@ def _solve_p12(scenario: Scenario, at: _Point) -> _Point | None:
     ]
 
     # Outage: the Bernstein bound, with Lemma 6's g1, and the slacks y1 and z1 at their limits.
-    offset_m, variance_m2 = at.xy_m - bob.position_m, bob.covariance.major_m2
-    log_outage, ratio = math.log(scenario.bob.max_outage), np.exp2(at.rate_bps_hz) - 1
+    offset_m = at.xy_m - bob.position_m
+    variance_m2 = bob.covariance.major_m2
+    log_outage = math.log(scenario.bob.max_outage)
+    ratio = np.exp2(at.rate_bps_hz) - 1
     reach_m2 = at.power_w * bounds.bob_gain_m2_per_w(scenario) / ratio
     legs = cp.hstack(
         [
@@ -164,10 +174,12 @@ def _solve_p12(scenario: Scenario, at: _Point) -> _Point | None:
     )
 
     # Covertness: Proposition 1 through g2 to g5. `spread` is the paper's lambda + 1.
-    offset_m, variance_m2 = at.xy_m - warden.position_m, warden.covariance.major_m2
+    offset_m = at.xy_m - warden.position_m
+    variance_m2 = warden.covariance.major_m2
     linear_m2, change_m2 = square_change_m2(offset_m)
     spread = dot(offset_m, offset_m) / variance_m2 + 1
-    signal_m2, root_u1 = bounds.warden_gain_m2_per_w(scenario) * at.power_w, np.sqrt(at.u1)
+    signal_m2 = bounds.warden_gain_m2_per_w(scenario) * at.power_w
+    root_u1 = np.sqrt(at.u1)
     mean_m2 = (spread + 1) * variance_m2 + height_m**2
     allowed = bounds.allowed_log(scenario)
     g2 = times(

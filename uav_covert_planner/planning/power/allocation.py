@@ -2,111 +2,166 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import ROUNDING, Indices, Points, Reals
+from ...model.arrays import ROUNDING, Flags, Indices, Points, Reals
 from ...model.estimate import is_within_bobs_error
 from ...model.exposure import NO_EXPOSURE, ORDERS
-from ...model.links.antenna import GRAVITY_MPS2
-from ...model.radio import Radio
+from ...model.kinematics import GRAVITY_MPS2
 from ...model.rates import Modem
 from ...model.wardens import Detection
 from ..check import accelerations_mps2
 from ..problem import Plan, Problem, slot_weights
 from .link_budget import Limits, shortfall
-from .modes import ModeChoice
+from .mode_choice import ModeChoice
+from .stepped import sendable_powers_w
 from .water_filling import WaterFilling
 
+# The exposure's cost has settled once a new filling changes it by less than this share.
+_SETTLED_SHARE = 1e-4
 
-def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None = None) -> Plan:
-    scenario, radio, modem = problem.scenario, problem.scenario.radio, problem.scenario.bob.modem
-    bob, wardens = problem.geometries(xy_m, problem.ahead_s(slots), z_m)
-    if modem is not None and any(problem.gate_margins_m):
-        # The gate cannot send a mode with a little less, so the plan pays what the gate will.
-        margins_m = np.reshape(problem.gate_margins_m, (2, 1, 1))
-        wardens = scenario.at_worst(wardens, *-margins_m)
-        is_smooth = is_within_bobs_error(problem.gate_margins_m[0], problem.estimates[:1])
-        bob = bob.displaced(*margins_m) if is_smooth else scenario.at_worst(bob, *margins_m)
-    detection, snr_per_w = Detection(scenario.wardens, wardens), scenario.bob.assured_snr_per_w(bob)
+
+class _Sending(NamedTuple):
+    """What each node sends."""
+
+    power_w: Reals
+    rate_bps_hz: Reals
+    exposure: Reals  # (kinds, nodes)
+
+
+def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> Plan:
+    """The plan that flies through these waypoints, with the best powers for them."""
+    scenario = problem.scenario
+    snr_per_w, detection = _links(problem, slots, xy_m, z_m)
     wardens_cap_w = detection.cap_w(scenario.covertness)
-    cap_w = np.minimum(wardens_cap_w, radio.peak_w)
-    cap_w *= slots <= scenario.mission.slots
-    if scenario.max_tilt_rad is not None:
-        cap_w *= _tilts_rad(problem, slots, xy_m, z_m) <= scenario.max_tilt_rad + 1e-4
-    weights, budget = slot_weights(slots), problem.exposure_budget
-    filling = WaterFilling(scenario.bob.rate, weights, snr_per_w, cap_w, problem.power_budget_w)
-    rate_bps_hz = None
-    if modem is not None:
-        power_w, rate_bps_hz, exposure = _in_modes(
-            problem, filling, modem, detection, wardens_cap_w
-        )
-    elif budget is None:
-        power_w, exposure = filling.solve_levels(radio), np.zeros((len(NO_EXPOSURE), len(slots)))
+    cap_w = np.minimum(wardens_cap_w, scenario.radio.peak_w)
+    cap_w = np.where(_may_send(problem, slots, xy_m, z_m), cap_w, 0.0)
+    filling = WaterFilling(
+        scenario.bob.rate, slot_weights(slots), snr_per_w, cap_w, problem.budgets
+    )
+    if scenario.bob.modem is None:
+        sending = _at_any_rate(problem, filling, detection)
     else:
-        power_w, exposure = _within_exposure(
-            replace(filling, exposure_budget=budget), radio, detection, problem.payload_nats
-        )
-    if rate_bps_hz is None:
-        rate_bps_hz = scenario.bob.rate_bps_hz(snr_per_w, power_w)
-    snr = snr_per_w * power_w
-    plan = Plan(slots, xy_m, power_w, rate_bps_hz, exposure.T, z_m=z_m, best_snr=snr[1:].max())
-    if plan.best_snr or not problem.payload_nats:
+        sending = _in_modes(problem, filling, scenario.bob.modem, detection, wardens_cap_w)
+
+    # The first node is where the path begins, and stands for no slot of this plan.
+    best_snr = (snr_per_w * sending.power_w)[1:].max()
+    plan = Plan(
+        slots,
+        xy_m,
+        z_m,
+        sending.power_w,
+        sending.rate_bps_hz,
+        sending.exposure.T,
+        best_snr=best_snr,
+    )
+    if best_snr or not problem.payload_nats:
         return plan
-    lacking = shortfall(Limits(scenario, detection, problem.power_budget_w, budget), snr_per_w)
-    return replace(plan, silence=str(lacking or ""))
+    cause = shortfall(Limits(scenario, detection, problem.budgets), snr_per_w)
+    return replace(plan, silence=str(cause or ""))
+
+
+def _links(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> tuple[Reals, Detection]:
+    """Bob's assured signal-to-noise ratio per watt at each waypoint, and the wardens' view of
+    it."""
+    scenario = problem.scenario
+    if scenario.bob.modem is None:
+        # The gate will send a little less than is planned, at a little lower rate. It cannot do
+        # that with a mode, so only a modem's plan has to pay for the gate's margins.
+        problem = replace(problem, gate_margins=None) if problem.gate_margins else problem
+    bob, wardens = problem.views(xy_m, z_m, problem.ahead_s(slots))
+    margins = problem.gate_margins
+    if margins and is_within_bobs_error(margins.horizontal_m, problem.estimates[:1]):
+        # The gate then judges a few points of the margin, and this is near the worst of those.
+        snr_per_w = scenario.bob.snr_per_w_of(bob.farthest_gain(scenario.bob.link))
+    else:
+        snr_per_w = scenario.bob.assured_snr_per_w(bob)
+    return snr_per_w, Detection(scenario.wardens, wardens)
+
+
+def _may_send(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> Flags:
+    """Whether each node's slot lies within the mission, and is flown without too much tilt."""
+    is_in_mission: Flags = slots <= problem.scenario.mission.slots
+    max_tilt_rad = problem.scenario.max_tilt_rad
+    if max_tilt_rad is None:
+        return is_in_mission
+    # This is the tilt that the accelerations take, without wind or drag.
+    sideways_mps2 = np.abs(accelerations_mps2(problem, slots, xy_m, problem.velocity_mps))
+    upward_mps2 = accelerations_mps2(problem, slots, z_m, problem.climb_mps)
+    is_upright = np.arctan2(sideways_mps2, GRAVITY_MPS2 + upward_mps2) <= max_tilt_rad + 1e-4
+    was_upright = np.append(True, is_upright[:-1])  # at the slot's beginning
+    may_send: Flags = is_in_mission & is_upright & was_upright
+    return may_send
+
+
+def _at_any_rate(problem: Problem, filling: WaterFilling, detection: Detection) -> _Sending:
+    """The sending of a radio whose rate follows its signal."""
+    if problem.budgets.exposure is None:
+        power_w = sendable_powers_w(filling, problem.scenario.radio)
+        exposure = np.zeros((len(NO_EXPOSURE), len(power_w)))
+    else:
+        power_w, exposure = _within_exposure(problem, filling, detection)
+    return _Sending(power_w, problem.scenario.bob.rate_bps_hz(filling.snr_per_w, power_w), exposure)
+
+
+def _within_exposure(
+    problem: Problem, filling: WaterFilling, detection: Detection
+) -> tuple[Reals, Reals]:
+    """Powers and their exposure. Its cost depends a little on the power, so the filling is
+    repeated with the cost at the last powers."""
+    budget = problem.budgets.exposure
+    assert budget is not None
+    cost = detection.exposure_cost(np.zeros_like(filling.cap_w))
+    for _ in range(2):
+        power_w = replace(filling, exposure_cost=cost).least_exposure(problem.payload_nats).power_w
+        last_cost = cost
+        cost = detection.exposure_cost(power_w)
+        if (np.abs(cost - last_cost) <= _SETTLED_SHARE * cost).all():
+            break
+    # Each round raises the cost by a least factor, and so lowers the powers, until they fit.
+    while True:
+        filling = replace(filling, exposure_cost=cost)
+        power_w = sendable_powers_w(filling, problem.scenario.radio, problem.payload_nats)
+        exposure = detection.exposure(power_w)
+        headroom = budget.headroom(exposure @ filling.weights)
+        if headroom >= 1:
+            return power_w, exposure
+        # The exact exposure is still a little over, so the cost is raised by as much.
+        cost = cost * ((1 + 1e-5) / headroom) ** ORDERS[:, None]
 
 
 def _in_modes(
     problem: Problem, nodes: WaterFilling, modem: Modem, detection: Detection, wardens_cap_w: Reals
-) -> tuple[Reals, Reals, Reals]:
-    """Each node's power, rate and exposure."""
+) -> _Sending:
+    """The sending of a modem: one mode at its least power in each slot, or silence."""
+    # These have a row for each mode.
     least_w = problem.scenario.radio.round_up(modem.least_powers_w(nodes.snr_per_w))
     heard_w = least_w * modem.preamble_gain[:, None]
-    fits = (least_w <= nodes.cap_w * ROUNDING) & (heard_w <= wardens_cap_w * ROUNDING)
-    fits &= nodes.weights > 0
-    # Where the radio's levels give two modes one power, the slower is of use only if it is quieter.
-    for mode in range(len(fits) - 1):
+    is_usable = (least_w <= nodes.cap_w * ROUNDING) & (heard_w <= wardens_cap_w * ROUNDING)
+    is_usable &= nodes.weights > 0
+    # Where the radio's steps give two modes one power, the slower is of use only if it is quieter.
+    for mode in range(len(is_usable) - 1):
         faster = slice(mode + 1, None)
         is_as_cheap = (least_w[faster] <= least_w[mode]) & (heard_w[faster] <= heard_w[mode])
-        fits[mode] &= ~(fits[faster] & is_as_cheap).any(0)
+        is_usable[mode] &= ~(is_usable[faster] & is_as_cheap).any(0)
 
-    def options(by_mode: Reals) -> Reals:
+    def as_options(by_mode: Reals) -> Reals:
         """Silence, and then each mode that some node can use."""
-        return np.vstack((0 * nodes.cap_w, np.where(fits, by_mode, 0.0)[fits.any(1)]))
+        usable = np.where(is_usable, by_mode, 0.0)[is_usable.any(1)]
+        return np.vstack((np.zeros_like(nodes.cap_w), usable))
 
-    power_w, heard_w, rate_bps_hz = map(options, (least_w, heard_w, modem.mode_bps_hz[:, None]))
-    exposure, budget = np.zeros((len(NO_EXPOSURE), *power_w.shape)), problem.exposure_budget
-    for row in range(1, len(power_w)) if budget is not None else ():
-        exposure[:, row] = detection.exposure(heard_w[row])
+    power_w = as_options(least_w)
+    rate_bps_hz = as_options(modem.mode_bps_hz[:, None])
+    exposure = np.zeros((len(NO_EXPOSURE), *power_w.shape))
+    if problem.budgets.exposure is not None:
+        for option, option_heard_w in enumerate(as_options(heard_w)[1:], 1):
+            exposure[:, option] = detection.exposure(option_heard_w)
     nats = rate_bps_hz * math.log(2)
-    choice = ModeChoice(nodes.weights, power_w, nats, exposure, nodes.power_budget_w, budget)
-    option, each = choice.best(problem.payload_nats), np.arange(len(nodes.cap_w))
-    return power_w[option, each], rate_bps_hz[option, each], exposure[:, option, each]
-
-
-def _tilts_rad(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals | None) -> Reals:
-    """What the accelerations at the ends of each node's slot take, without wind or drag."""
-    along_mps2 = np.abs(accelerations_mps2(problem, slots, xy_m, problem.velocity_mps))
-    up_mps2 = 0.0 if z_m is None else accelerations_mps2(problem, slots, z_m, problem.climb_mps)
-    tilt_rad = np.arctan2(along_mps2, GRAVITY_MPS2 + up_mps2)
-    return np.append(tilt_rad[0], np.maximum(tilt_rad[1:], tilt_rad[:-1]))
-
-
-def _within_exposure(
-    filling: WaterFilling, radio: Radio, detection: Detection, payload_nats: float
-) -> tuple[Reals, Reals]:
-    """The cost of exposure depends a little on the power, so the filling is repeated with it."""
-    budget, cost = filling.exposure_budget, detection.exposure_cost(0 * filling.cap_w)
-    assert budget is not None
-    for _ in range(2):
-        power_w = replace(filling, exposure_cost=cost).deliver(payload_nats).power_w
-        cost, before = detection.exposure_cost(power_w), cost
-        if (np.abs(cost - before) <= 1e-4 * cost).all():
-            break
-    while True:
-        power_w = replace(filling, exposure_cost=cost).solve_levels(radio, payload_nats)
-        exposure = detection.exposure(power_w)
-        if (headroom := budget.headroom(exposure @ filling.weights)) >= 1:
-            return power_w, exposure
-        cost = cost * ((1 + 1e-5) / headroom) ** ORDERS[:, None]
+    knapsack = ModeChoice(
+        nodes.weights, power_w, nats, exposure, problem.budgets, problem.payload_nats
+    )
+    choice = knapsack.best()
+    each = np.arange(len(choice))
+    return _Sending(power_w[choice, each], rate_bps_hz[choice, each], exposure[:, choice, each])

@@ -30,7 +30,8 @@ def values_for_bag(
         )
     given = keys.overridden(written or {}, changes)
     values = keys.resolve(given)
-    if places.lacks_origin(values) and (datum := _recorded_origin(bag, namespace)):
+    datum = _recorded_origin(bag, namespace) if places.lacks_origin(values) else None
+    if datum is not None:
         given |= {key: value for key, value in datum.values.items() if values[key] is None}
     return given
 
@@ -78,10 +79,12 @@ def _in_force(
             space, found, rest = f"/{record.topic.lstrip('/')}".rpartition(f"/{topic}")
             if rest or not found or record.type_name != kind or wanted not in (None, space):
                 continue
-            if (message := deserialise(record)) is None:
+            message = deserialise(record)
+            if message is None:
                 continue
             if topic == announcing:
-                if (announced := read(message)) is not None:
+                announced = read(message)
+                if announced is not None:
                     last[space] = announced
             elif message.data > 0 and space in last:
                 flown[space].add(last[space])

@@ -19,8 +19,11 @@ _SAME_S = 2e-6
 
 
 class RecordedTransforms:
+    """Stands in for tf2 when a bag is read, with the transforms by their frames and stamps."""
+
     def __init__(self, messages: Iterable[Any], scenario: Scenario) -> None:
-        self._frame_id, self._gap_s = scenario.frame_id.lstrip("/"), scenario.vehicle.timeout_s
+        self._frame_id = scenario.frame_id.lstrip("/")
+        self._gap_s = scenario.vehicle.timeout_s
         self._held: dict[tuple[str, str], list[tuple[float, Transform]]] = defaultdict(list)
         for message in messages:
             with suppress(ValueError):
@@ -31,7 +34,8 @@ class RecordedTransforms:
 
     def lookup(self, frame_id: str, stamp_s: float) -> Transform | str:
         """A message that the node skipped for a newer one takes the transform before it."""
-        if not (held := self._held.get((self._frame_id, frame_id))):
+        held = self._held.get((self._frame_id, frame_id))
+        if not held:
             return f"the bag has no transform for it on {topics.TRANSFORMS}"
         after = bisect_left(held, stamp_s - _SAME_S, key=lambda pair: pair[0])
         after_s = held[after][0] if after < len(held) else math.inf
@@ -43,11 +47,13 @@ class RecordedTransforms:
 
     def setpoint_m(self, message: Any) -> tuple[complex, float]:
         """Where a recorded setpoint lies in the scenario's frame."""
-        point, frame_id = message.pose.position, message.header.frame_id.lstrip("/")
+        point = message.pose.position
+        frame_id = message.header.frame_id.lstrip("/")
         # Another planner's bag has no transforms, and may label its setpoints in any way.
         if frame_id in ("", self._frame_id) or not self._held:
             return complex(point.x, point.y), point.z
-        if not (held := self._held.get((frame_id, self._frame_id))):
+        held = self._held.get((frame_id, self._frame_id))
+        if not held:
             raise InputError(
                 f"{topics.SETPOINT} is in the frame '{frame_id[:80]}', not frame_id "
                 f"'{self._frame_id}', and the bag has no transform for it on {topics.TRANSFORMS}"

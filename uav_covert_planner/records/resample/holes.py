@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,93 +12,135 @@ from ...onboard.radio.gate import LAPSE_S
 from ...wire import topics
 from ..detail import Track
 from ..recording import Recording
-from .outputs import Outputs, published
+from .outputs import Outputs
+from .radio import published
+from .timing import JITTER_S
 
 log = logging.getLogger(__name__)
-# How far a recorder's times may be off.
-JITTER_S = 0.1
-# A busy computer may hold the planner up for this long at a time, and in all for as long again
-# and this share of the mission.
-_STALL_S, _STALLED_SHARE = 1.0, 0.01
-_SHOWN = 5
-Hole = tuple[float, float, str]  # since, until, and what is missing
+# A busy computer may hold the planner up for this long at a time. In all it may do so for as long
+# again, and for this share of the mission.
+_STALL_S = 1.0
+_STALLED_SHARE = 0.01
+_MOST_SHOWN = 5
+
+
+class _Span(NamedTuple):
+    """A stretch of time."""
+
+    since_s: float
+    until_s: float
+
+    @property
+    def length_s(self) -> float:
+        return self.until_s - self.since_s
+
+    def surely_holds_any(self, times_s: Reals) -> bool:
+        """Whether a time lies within it by more than the recorder's error."""
+        return bool(
+            ((times_s > self.since_s + JITTER_S) & (times_s < self.until_s - JITTER_S)).any()
+        )
+
+
+class _Hole(NamedTuple):
+    """A span in which something is missing."""
+
+    span: _Span
+    missing: str
 
 
 def unrecorded_slots(recording: Recording, outputs: Outputs, track: Track, times_s: Reals) -> Flags:
-    """`times_s` are the mission's start and its slots' ends."""
-    span_s = times_s[0], times_s[-1]
-    longest_s = max(recording.scenario.vehicle.timeout_s, _STALL_S) + LAPSE_S
-    holes = [(*gap_s, "position of the vehicle") for gap_s in _gaps_s(track[0], span_s, longest_s)]
-    holes += _of_the_radio(recording, outputs, track, span_s)
-    holes += _while_sending(outputs, span_s, recording.scenario.mission.slot_s)
-    for topic in (*topics.RADIO, topics.CHANGES):
-        spoilt_s = (t for t in recording.unreadable_s(topic) if span_s[0] <= t < span_s[1])
-        holes += [(time_s, time_s + LAPSE_S, f"readable {topic}") for time_s in spoilt_s]
+    """Whether each slot has a hole. `times_s` are the mission's start and its slots' ends."""
+    mission = _Span(times_s[0], times_s[-1])
+    holes = [
+        *_in_the_track(recording, track, mission),
+        *_in_the_radio_values(recording, outputs, track, mission),
+        *_while_sending(outputs, mission, recording.scenario.mission.slot_s),
+        *_at_unreadable_messages(recording, mission),
+    ]
     unrecorded = np.zeros(len(times_s) - 1, bool)
-    for since_s, until_s, _ in holes:
+    for (since_s, until_s), _ in holes:
         unrecorded |= (times_s[1:] > since_s + JITTER_S) & (times_s[:-1] < until_s - JITTER_S)
+        # However short it is, it spoils the slot in which its middle lies.
         unrecorded[np.searchsorted(times_s[1:-1], (since_s + until_s) / 2)] = True
-    for since_s, until_s, what in holes[:_SHOWN]:
+    for (since_s, until_s), missing in holes[:_MOST_SHOWN]:
         log.warning(
             "%s has no %s from %.1f s to %.1f s of the mission, so that cannot be judged",
-            *(recording.path, what, since_s - times_s[0], until_s - times_s[0]),
+            *(recording.path, missing, since_s - mission.since_s, until_s - mission.since_s),
         )
-    if holes[_SHOWN:]:
-        log.warning("%s has %d more holes", recording.path, len(holes) - _SHOWN)
+    if len(holes) > _MOST_SHOWN:
+        log.warning("%s has %d more holes", recording.path, len(holes) - _MOST_SHOWN)
     return unrecorded
 
 
-def _of_the_radio(
-    recording: Recording, outputs: Outputs, track: Track, span_s: tuple[float, float]
-) -> Iterator[Hole]:
-    """A running planner publishes zeros when it is silent. Without them the radio has keyed off
-    only if the planner was down: all its topics stop, and the vehicle's go on."""
+def _in_the_track(recording: Recording, track: Track, mission: _Span) -> Iterator[_Hole]:
+    longest_s = max(recording.scenario.vehicle.timeout_s, _STALL_S) + LAPSE_S
+    for gap in _gaps(track.time_s, mission, longest_s):
+        yield _Hole(gap, "position of the vehicle")
+
+
+def _in_the_radio_values(
+    recording: Recording, outputs: Outputs, track: Track, mission: _Span
+) -> Iterator[_Hole]:
+    """A running planner publishes zeros when it is silent, so a gap is no proof of silence.
+
+    It is one only if the planner was down, or stalled for a moment: all its topics stop, and the
+    vehicle's go on.
+    """
     radio = outputs.radio
-    said = outputs.setpoints_m, recording.account.powers_w
-    others_s = [time_s for series in said for time_s, _ in series]
-    running_s = np.concatenate(
-        (others_s, published(outputs.rate_bps_hz)[0], published(outputs.enabled)[0])
-    )
-    stalled_s, longest_s = 0.0, max(recording.scenario.mission.slot_s, _STALL_S) + LAPSE_S
-    for since_s, until_s in _gaps_s(
-        radio.time_s, span_s, min(outputs.lapse_s + JITTER_S, longest_s)
-    ):
-        is_running, is_heard = (
-            ((times_s > since_s + JITTER_S) & (times_s < until_s - JITTER_S)).any()
-            for times_s in (running_s, track.time_s)
+    signs_of_life_s = np.concatenate(
+        (
+            [time_s for time_s, _ in outputs.setpoints_m],
+            [time_s for time_s, _ in recording.account.powers_w],
+            published(outputs.rate_bps_hz)[0],
+            published(outputs.enabled)[0],
         )
-        after = int(np.searchsorted(radio.time_s, until_s))
+    )
+    longest_s = max(recording.scenario.mission.slot_s, _STALL_S) + LAPSE_S
+    stalls_left_s = _STALL_S + _STALLED_SHARE * mission.length_s
+    for gap in _gaps(radio.time_s, mission, min(outputs.lapse_s + JITTER_S, longest_s)):
+        values_before = int(np.searchsorted(radio.time_s, gap.until_s))
+        is_at_the_end = values_before == len(radio.time_s)
         # A planner that is started again begins in silence, and one that is ended ends in it.
-        is_down = not radio.power_w[min(after, len(radio.time_s) - 1)]
-        if not is_down and after < len(radio.time_s) and until_s - since_s <= _STALL_S + LAPSE_S:
-            stalled_s += until_s - since_s - LAPSE_S
-            is_down = stalled_s <= _STALL_S + _STALLED_SHARE * (span_s[1] - span_s[0])
-        if after and is_down and is_heard and not is_running:
+        may_have_been_down = not radio.power_w[-1 if is_at_the_end else values_before]
+        has_stalled = False
+        if not (may_have_been_down or is_at_the_end) and gap.length_s <= _STALL_S + LAPSE_S:
+            stalls_left_s -= gap.length_s - LAPSE_S
+            has_stalled = stalls_left_s >= 0
+        is_explained = may_have_been_down or has_stalled
+        was_recording = values_before > 0 and gap.surely_holds_any(track.time_s)
+        if is_explained and was_recording and not gap.surely_holds_any(signs_of_life_s):
             log.warning(
                 "%s has no radio value from %.1f s to %.1f s of the mission; the planner was down, "
                 "so that is silence",
-                *(recording.path, since_s - span_s[0], until_s - span_s[0]),
+                *(recording.path, gap.since_s - mission.since_s, gap.until_s - mission.since_s),
             )
         else:
-            yield since_s, until_s, "radio value"
+            yield _Hole(gap, "radio value")
 
 
-def _while_sending(outputs: Outputs, span_s: tuple[float, float], slot_s: float) -> Iterator[Hole]:
+def _while_sending(outputs: Outputs, mission: _Span, slot_s: float) -> Iterator[_Hole]:
     """No power goes out without a rate, and a planner that steers sends none without a setpoint."""
-    sent_s = np.array([*outputs.sent_s, math.inf])
     streams = [(topics.RATE, published(outputs.rate_bps_hz)[0], outputs.lapse_s + JITTER_S)]
-    if stamps_s := [stamp_s for stamp_s, _ in outputs.setpoints_m]:
-        longest_s = LAPSE_S + max(_STALL_S, slot_s * (outputs.lapse_s > LAPSE_S))
-        streams.append((topics.SETPOINT, np.array(stamps_s), longest_s))
+    if outputs.setpoints_m:
+        # Another planner may publish only once in a slot.
+        pause_s = max(_STALL_S, slot_s) if outputs.lapse_s > LAPSE_S else _STALL_S
+        stamps_s = np.array([stamp_s for stamp_s, _ in outputs.setpoints_m])
+        streams.append((topics.SETPOINT, stamps_s, LAPSE_S + pause_s))
+    sent_s = np.array(outputs.sent_s)
     for topic, times_s, longest_s in streams:
-        for since_s, until_s in _gaps_s(times_s, span_s, longest_s):
-            if sent_s[np.searchsorted(sent_s, since_s + JITTER_S)] < until_s - JITTER_S:
-                yield since_s, until_s, topic
+        for gap in _gaps(times_s, mission, longest_s):
+            if gap.surely_holds_any(sent_s):
+                yield _Hole(gap, topic)
 
 
-def _gaps_s(
-    times_s: Reals, span_s: tuple[float, float], longest_s: float
-) -> list[tuple[float, float]]:
-    """Those of more than `longest_s` within a span."""
-    edges_s = np.clip(np.concatenate(([-math.inf], times_s, [math.inf])), *span_s)
-    return [(edges_s[i], edges_s[i + 1]) for i in np.flatnonzero(np.diff(edges_s) > longest_s)]
+def _at_unreadable_messages(recording: Recording, mission: _Span) -> Iterator[_Hole]:
+    for topic in (*topics.RADIO, topics.CHANGES):
+        for time_s in recording.unreadable_s(topic):
+            if mission.since_s <= time_s < mission.until_s:
+                yield _Hole(_Span(time_s, time_s + LAPSE_S), f"readable {topic}")
+
+
+def _gaps(times_s: Reals, within: _Span, longest_s: float) -> list[_Span]:
+    """The gaps of more than `longest_s` between some times, and before and after them."""
+    edges_s = np.clip(np.concatenate(([-math.inf], times_s, [math.inf])), *within)
+    return [_Span(*edges_s[i : i + 2]) for i in np.flatnonzero(np.diff(edges_s) > longest_s)]

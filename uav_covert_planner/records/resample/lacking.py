@@ -12,12 +12,12 @@ from ...wire import topics
 from ..recording import Recording
 from .outputs import Outputs
 
-# Of the setpoints: a recorder that is short of so many radio values has not just missed a few.
+# A bag with fewer radio values than this share of its setpoints has not just missed a few.
 _RECORDED_SHARE = 0.9
 
 
 def lacking(recording: Recording, outputs: Outputs) -> list[str]:
-    """In words. The recording's events must have been read."""
+    """Each finding in words. The recording's events must have been read."""
     found = _late(recording), _thinned(recording, outputs), _wardens(recording), _changes(recording)
     return list(chain(*found))
 
@@ -35,6 +35,7 @@ def _thinned(recording: Recording, outputs: Outputs) -> Iterator[str]:
 
 
 def _late(recording: Recording) -> Iterator[str]:
+    """Messages that were already stale when they were recorded."""
     path = recording.path
     for name, delay_s in recording.restamped.items():
         if 0 < delay_s <= FOREIGN_CLOCK_S:
@@ -45,35 +46,46 @@ def _late(recording: Recording) -> Iterator[str]:
 
 
 def _wardens(recording: Recording) -> Iterator[str]:
-    path, first_s = recording.path, recording.span_s[0]
+    """The diagnostics give each input's age, which shows if the planner heard more than the bag."""
+    first_s = recording.span_s[0]
     for target in recording.scenario.targets:
-        if target.optional and (said := recording.account.stamps_s.get(target.name)):
-            newest_s = [
-                event.reading.stamp_s
-                for event in recording.well_formed
-                if event.name == target.name and isinstance(event.reading, Reading)
+        reported = recording.account.stamps_s.get(target.name)
+        if not (target.optional and reported):
+            continue
+        time_s, planners_stamp_s = np.array(reported).T
+        stamps_s = [
+            event.reading.stamp_s
+            for event in recording.well_formed
+            if event.name == target.name and isinstance(event.reading, Reading)
+        ]
+        is_missed = np.ones(len(time_s), bool)
+        if stamps_s:
+            # The planner may have heard him just before the recorder began.
+            bags_stamp_s = np.array([first_s, *stamps_s])[
+                np.searchsorted(stamps_s, time_s + LAPSE_S)
             ]
-            time_s, stamp_s = np.array(said).T
-            held_s = np.array([-np.inf, *newest_s])[np.searchsorted(newest_s, time_s + LAPSE_S)]
-            # The planner may have heard him just before the recorder did.
-            missed = stamp_s > np.maximum(held_s, first_s * bool(newest_s)) + target.timeout_s
-            if missed.any() or not newest_s:
-                yield (
-                    f"the planner reports {time_s[missed.argmax()] - first_s:.1f} s into {path} "
-                    f"that it has heard of {target.name}, but that is not on "
-                    f"{recording.inputs[target.name][0]}"
-                )
+            is_missed = planners_stamp_s > np.maximum(bags_stamp_s, first_s) + target.timeout_s
+        if is_missed.any():
+            yield (
+                f"the planner reports {time_s[is_missed.argmax()] - first_s:.1f} s into "
+                f"{recording.path} that it has heard of {target.name}, but that is not on "
+                f"{recording.inputs[target.name][0]}"
+            )
 
 
 def _changes(recording: Recording) -> Iterator[str]:
-    path, first_s = recording.path, recording.span_s[0]
-    said_s = [time_s for time_s, _ in recording.messages(topics.CHANGES)]
-    texts = ["{}", *(message.data for _, message in recording.messages(topics.CHANGES))]
+    """The diagnostics repeat the changes that are in force, so each must have been announced."""
+    announced = list(recording.messages(topics.CHANGES))
+    announced_s = [time_s for time_s, _ in announced]
+    # Entry k is what was in force after k announcements.
+    in_force = ["{}", *(message.data for _, message in announced)]
     for time_s, text in recording.account.changes:
-        first, last = np.searchsorted(said_s, [time_s - LAPSE_S, time_s + LAPSE_S])
-        if text not in texts[first : last + 1] and (first or text not in texts[1:2]):
+        least, most = np.searchsorted(announced_s, [time_s - LAPSE_S, time_s + LAPSE_S])
+        # The first announcement is latched, and may have been made long before it was recorded.
+        if text not in in_force[least : max(most, 1) + 1]:
             yield (
-                f"the planner reports {time_s - first_s:.1f} s into {path} that the mission was "
-                f"changed in flight, but that change is not on {topics.CHANGES}"
+                f"the planner reports {time_s - recording.span_s[0]:.1f} s into {recording.path} "
+                "that the mission was changed in flight, but that change is not on "
+                f"{topics.CHANGES}"
             )
             return

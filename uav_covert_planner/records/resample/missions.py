@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 
 class Missions(NamedTuple):
+    """All that a bag gives an audit."""
+
     flights: list[tuple[Start, Flight]]
     unjudged: list[str]  # in words: what the radio sent outside them, and what the bag lacks
 
@@ -27,21 +29,23 @@ def recorded_missions(recording: Recording, offset_s: float | None = None) -> Mi
     if not recording.has(topics.COMMAND):
         recording.require(topics.POWER)
         recording.require(topics.RATE)
-    outputs, track = recorded_outputs(recording), true_track(recording)
-    sent_s, slot_s = outputs.sent_s, recording.scenario.mission.slot_s
-    starts = others = recorded_starts(recording, sent_s)
+    outputs = recorded_outputs(recording)
+    track = true_track(recording)
+    sent_s = outputs.sent_s
+    slot_s = recording.scenario.mission.slot_s
+    starts = recorded_starts(recording, sent_s)
+    left_out: list[Start] = []
     if offset_s is not None:
-        starts = [given := given_start(recording, offset_s)]
-        # Giving one mission's start leaves out the others, but not a part of the same one.
-        stated = [start for start in others if not start.assumed]
-        apart = [start for start in stated if abs(start.time_s - given.time_s) > slot_s]
-        others = starts + (apart if apart != stated else [])
-        for start in others[1:]:
+        given = given_start(recording, offset_s)
+        left_out = _other_missions(starts, given, slot_s)
+        starts = [given]
+        for start in left_out:
             log.warning("leaving out the mission that starts %s", start.described(recording))
+    accounted_for = starts + left_out
     if not starts:
         raise InputError(f"{recording.path} holds no mission: the radio never sends")
     # A last mission that the bag hardly reaches has no slot to judge, unless the radio sends.
-    reached_s = max([track[0][-1], *sent_s[-1:]]) - slot_s
+    reached_s = max([track.time_s[-1] - slot_s, *sent_s[-1:]])
     starts = starts[:1] + [start for start in starts[1:] if start.time_s <= reached_s]
     for start in starts:
         warn_if_assumed(recording, start)
@@ -52,5 +56,13 @@ def recorded_missions(recording: Recording, offset_s: float | None = None) -> Mi
         (start, RecordedMission(recording, events, track, outputs, start.time_s).in_full())
         for start in starts
     ]
-    outside = unjudged(recording, others, sent_s)
+    outside = unjudged(recording, accounted_for, sent_s)
     return Missions(flights, [*filter(None, [outside]), *lacking(recording, outputs)])
+
+
+def _other_missions(recorded: list[Start], given: Start, slot_s: float) -> list[Start]:
+    """The missions that a given start leaves out. There are none unless it is the start of one,
+    since a start in mid-mission must not excuse the rest of that mission."""
+    stated = [start for start in recorded if not start.assumed]
+    others = [start for start in stated if abs(start.time_s - given.time_s) > slot_s]
+    return others if len(others) < len(stated) else []

@@ -1,63 +1,26 @@
-"""What a planner published, and what the radio made of it."""
+"""Reads what a planner published from a bag."""
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...model.arrays import Indices, Reals
-from ...onboard.clock import FOREIGN_CLOCK_S, TICK_S, TIME_TOLERANCE_S
+from ...onboard.clock import FOREIGN_CLOCK_S
 from ...onboard.radio.gate import LAPSE_S
 from ...planning.problem import Fallback
 from ...scenario.scenario import Scenario
 from ...wire import topics
 from ...wire.decode import seconds
 from ..recording import Recording
-
-# Power, rate and enable are recorded one after another, within this.
-TOGETHER_S = 0.02
-# A recorder may be this much later with one of them, which is just short of a tick.
-STRAGGLE_S = 0.045
-Series = list[tuple[float, float]]  # time, value
-
-
-class RadioValues(NamedTuple):
-    """One for each message on radio/command, or without that on radio/power. Power and rate are
-    zero where the radio was off."""
-
-    time_s: Reals
-    recorded_s: Reals  # later than that if the recorder was held up
-    end_s: Reals  # when the next one came, or this one lapsed
-    power_w: Reals
-    # A rate and a power are separate messages. Where it is in doubt which go together, bits count
-    # at the lesser rate, and each rate is judged with the greatest power that it may belong to.
-    rate_bps_hz: Reals
-    judged_rate_bps_hz: Reals
-    slot: Reals  # as the command names it, or 0
-
-    def in_force(self, at_s: Reals) -> Indices:
-        """The value in force just before each time, or -1."""
-        last = np.searchsorted(self.time_s, at_s - TIME_TOLERANCE_S) - 1
-        return np.where(at_s <= np.append(self.end_s, -math.inf)[last] + TIME_TOLERANCE_S, last, -1)
-
-
-class Commanded(NamedTuple):
-    """One message on radio/command."""
-
-    stamp_s: float
-    recorded_s: float
-    lapse_s: float
-    power_w: float
-    rate_bps_hz: float
-    slot: float
+from .radio import Commanded, RadioValues, Series, from_commands, from_topics
 
 
 @dataclass
 class Outputs:
-    """What a planner published."""
+    """All that a planner published, in order of time. A replay fills one in without a bag."""
 
     power_w: Series = field(default_factory=list)
     rate_bps_hz: Series = field(default_factory=list)
@@ -70,7 +33,7 @@ class Outputs:
     is_ours: bool = True  # or else the planner may be another
 
     def add(self, command: Commanded) -> None:
-        """A command stands for all three of the older topics."""
+        """Takes a command, which stands for a power and a rate as well."""
         self.commands.append(command)
         self.power_w.append((command.stamp_s, command.power_w))
         self.rate_bps_hz.append((command.stamp_s, command.rate_bps_hz))
@@ -81,73 +44,23 @@ class Outputs:
         than this one, and its radio must then wait longer."""
         if self.commands:
             return max(command.lapse_s for command in self.commands)
-        streams = [s for s in (self.power_w, self.rate_bps_hz, self.enabled) if len(s) > 1]
-        periods_s = (float(np.median(np.diff([t for t, _ in stream]))) for stream in streams)
-        return LAPSE_S if self.is_ours else max(LAPSE_S, 1.5 * min(periods_s, default=0.0))
+        if self.is_ours:
+            return LAPSE_S
+        streams = (self.power_w, self.rate_bps_hz, self.enabled)
+        times_s = [[time_s for time_s, _ in stream] for stream in streams if len(stream) > 1]
+        period_s = min((float(np.median(np.diff(each_s))) for each_s in times_s), default=0.0)
+        return max(LAPSE_S, 1.5 * period_s)
 
     @cached_property
     def radio(self) -> RadioValues:
         if self.commands:
-            time_s, recorded_s, lapse_s, power_w, rate, slot = np.array(self.commands).T
-            end_s = np.minimum(np.append(time_s[1:], math.inf), time_s + lapse_s)
-            return RadioValues(time_s, recorded_s, end_s, power_w, rate, rate, slot)
-        time_s, power_w = published(self.power_w)
-        end_s = np.minimum(np.append(time_s[1:], math.inf), time_s + self.lapse_s)
-        keyed = self._keyed(time_s)
-        power_w = power_w * keyed
-        least, judged = self._rates(time_s, power_w)
-        recorded_s = np.array([at_s for at_s, _ in self.power_w])
-        rates = least * keyed, judged * keyed
-        return RadioValues(time_s, recorded_s, end_s, power_w, *rates, np.zeros(len(time_s)))
+            return from_commands(self.commands)
+        return from_topics(self.power_w, self.rate_bps_hz, self.enabled, self.lapse_s)
 
     @property
     def sent_s(self) -> list[float]:
+        """The times of the values that were not silence."""
         return list(self.radio.time_s[self.radio.power_w > 0].tolist())
-
-    def _held(self, series: Series, at_s: Reals, unknown: float) -> Reals:
-        time_s, value = np.insert(published(series), 0, (-math.inf, unknown), axis=1)
-        last = np.searchsorted(time_s, at_s - TIME_TOLERANCE_S) - 1
-        return np.where(at_s - time_s[last] <= self.lapse_s + STRAGGLE_S, value[last], unknown)
-
-    def _keyed(self, time_s: Reals) -> Reals:
-        """The radio is off only where the record shows that it was."""
-        keyed = self._held(self.enabled, time_s + TOGETHER_S, unknown=1.0)
-        enable_s, enabled = published(self.enabled)
-        during = np.searchsorted(time_s, enable_s[enabled > 0] + TIME_TOLERANCE_S) - 1
-        keyed[during[during >= 0]] = 1.0
-        return keyed
-
-    def _rates(self, time_s: Reals, power_w: Reals) -> tuple[Reals, Reals]:
-        rate_s, rates = published(self.rate_bps_hz)
-        least = self._held(self.rate_bps_hz, time_s + TOGETHER_S, unknown=0.0)
-        near = _greatest_near(rate_s, -rates, time_s)
-        least = np.where(near < 0, least, np.append(rates, 0.0)[near])
-        owner = _greatest_near(time_s, power_w, rate_s)
-        owner = np.where(owner < 0, np.searchsorted(time_s, rate_s) - 1, owner)
-        judged = least.copy()
-        np.maximum.at(judged, owner[owner >= 0], rates[owner >= 0])
-        return least, judged
-
-
-def _greatest_near(time_s: Reals, values: Reals, at_s: Reals) -> Indices:
-    """For each of `at_s`, the greatest value that may have been published with it, or -1."""
-    near, end = np.searchsorted(time_s, [at_s - STRAGGLE_S, at_s + STRAGGLE_S])
-    best, values = np.full(len(at_s), -1), np.append(values, -math.inf)
-    while len(rows := np.flatnonzero(near < end)):
-        best[rows] = np.where(values[near[rows]] > values[best[rows]], near[rows], best[rows])
-        near[rows] += 1
-    return best
-
-
-def published(series: Series) -> tuple[Reals, Reals]:
-    """Times and values. A recorder that was held up takes what has queued all at once, so a burst
-    that makes up for the gap before it is spread over that gap."""
-    time_s, values = np.array(series).reshape(-1, 2).T
-    for before in np.flatnonzero(np.diff(time_s) > LAPSE_S):
-        last = np.searchsorted(time_s, time_s[before + 1] + TOGETHER_S) - 1
-        if last - before >= (time_s[last] - time_s[before]) / TICK_S - 2:
-            time_s[before : last + 1] = np.linspace(time_s[before], time_s[last], last + 1 - before)
-    return time_s, values
 
 
 def _series(recording: Recording, topic: str) -> Series:
@@ -171,7 +84,8 @@ def _commanded(recording: Recording, recorded_s: float, message: Any) -> Command
             f"{recording.path} has a message on {topics.COMMAND} that is not one point with "
             f"{', '.join(topics.COMMAND_NAMES)}"
         ) from None
-    lapse_s, where = seconds(point.time_from_start), f"{recording.path} has a {topics.COMMAND}"
+    lapse_s = seconds(point.time_from_start)
+    where = f"{recording.path} has a {topics.COMMAND}"
     if not all(0 <= value < math.inf for value in (power_w, rate_bps_hz, slot, lapse_s)):
         raise InputError(f"{where} with a value that is negative or not finite")
     if power_w and not _is_mode_of(recording.scenario, mode, rate_bps_hz):
@@ -211,5 +125,6 @@ def recorded_outputs(recording: Recording) -> Outputs:
         outputs.heights_m.append((seconds(message.header.stamp), z_m))
     for series in (outputs.setpoints_m, outputs.heights_m):
         series.sort(key=lambda pair: pair[0])
-    outputs.solves_s, outputs.fallbacks = recording.account.solves_s, recording.account.fallbacks
+    outputs.solves_s = recording.account.solves_s
+    outputs.fallbacks = recording.account.fallbacks
     return outputs

@@ -7,7 +7,8 @@ import numpy as np
 from ...model.arrays import Flags, Indices, Reals
 from ...onboard.clock import TIME_TOLERANCE_S
 from ...onboard.radio.packets import airtime_s
-from .outputs import STRAGGLE_S, TOGETHER_S, RadioValues
+from .radio import RadioValues
+from .timing import STRAGGLE_S, TOGETHER_S
 
 
 class Packets(NamedTuple):
@@ -22,31 +23,40 @@ class Packets(NamedTuple):
 
 
 def packets_in(radio: RadioValues, start_s: float, slot_s: float, slots: int) -> Packets:
-    """`radio` has the values that were not silence. Only `radio/command` names each one's slot.
-    Without it a value is of the slot in which it was recorded, and its time may be a little off."""
+    """Groups the values that were not silence into packets."""
+    # Only radio/command names a value's slot. Otherwise it is the slot in which it was recorded.
     is_named = radio.slot > 0
-    by_time = np.floor((radio.time_s - start_s + TOGETHER_S) / slot_s).astype(np.intp)
-    slot = np.clip(np.where(is_named, radio.slot.astype(np.intp) - 1, by_time), 0, slots - 1)
-    goes_on = (
-        (slot[1:] == slot[:-1])
-        & (radio.power_w[1:] == radio.power_w[:-1])
-        & (radio.rate_bps_hz[1:] == radio.rate_bps_hz[:-1])
-        & (radio.time_s[1:] <= radio.end_s[:-1] + TIME_TOLERANCE_S)
+    slot_by_time = np.floor((radio.time_s - start_s + TOGETHER_S) / slot_s).astype(np.intp)
+    slot = np.where(is_named, radio.slot.astype(np.intp) - 1, slot_by_time)
+    slot = np.clip(slot, 0, slots - 1)
+    begins_packet = np.ones(len(slot), bool)
+    begins_packet[1:] = (
+        (slot[1:] != slot[:-1])
+        | (radio.power_w[1:] != radio.power_w[:-1])
+        | (radio.rate_bps_hz[1:] != radio.rate_bps_hz[:-1])
+        | (radio.time_s[1:] > radio.end_s[:-1] + TIME_TOLERANCE_S)
     )
-    begins = np.append(True, ~goes_on)[: len(slot)]
-    first, of_value = np.flatnonzero(begins), np.cumsum(begins) - 1
-    lasted_s = np.bincount(of_value, radio.end_s - radio.time_s, len(first))
-    slack_s = np.where(is_named[first], 2 * TIME_TOLERANCE_S, STRAGGLE_S - TOGETHER_S)
+    first_values = np.flatnonzero(begins_packet)
+    of_value = np.cumsum(begins_packet) - 1
+    packet_slot = slot[first_values]
+
+    lasted_s = np.bincount(of_value, radio.held_s, len(first_values))
+    # A command has an exact stamp. The other topics have only the recorder's time, which may
+    # make a packet seem shorter by as much as a straggler is later than the rest.
+    slack_s = np.where(is_named[first_values], 2 * TIME_TOLERANCE_S, STRAGGLE_S - TOGETHER_S)
     is_whole = lasted_s >= airtime_s(slot_s) - slack_s
     # A slot carries one packet, however long its command was repeated.
     whole = np.flatnonzero(is_whole)
-    is_whole[whole[1:][slot[first][whole[1:]] == slot[first][whole[:-1]]]] = False
-    rows = slot[first], radio.power_w[first], radio.rate_bps_hz[first]
-    return Packets(*rows, lasted_s, is_whole, of_value)
+    is_repeat = np.diff(packet_slot[whole], prepend=-1) == 0
+    is_whole[whole[is_repeat]] = False
+    power_w = radio.power_w[first_values]
+    rate_bps_hz = radio.rate_bps_hz[first_values]
+    return Packets(packet_slot, power_w, rate_bps_hz, lasted_s, is_whole, of_value)
 
 
 def by_slot(packets: Packets, slots: int) -> tuple[Reals, Reals]:
-    """Each slot's greatest power, and the rate of its whole packet or else zero."""
+    """Each slot's power and rate. They are those of its whole packet, or without one its greatest
+    power and no rate."""
     power_w, rate_bps_hz = np.zeros((2, slots))
     np.maximum.at(power_w, packets.slot, packets.power_w)
     whole = packets.is_whole
@@ -56,12 +66,12 @@ def by_slot(packets: Packets, slots: int) -> tuple[Reals, Reals]:
 
 
 def within_their_packets(radio: RadioValues, slot_s: float) -> RadioValues:
-    """A chip sends one packet for each slot that a command names, and then stops by itself. So the
-    last command of a slot is not in force until it lapses."""
-    is_new = np.diff(radio.slot, prepend=-1) != 0
-    began_s = radio.time_s[is_new][np.cumsum(is_new) - 1]
-    is_last = np.append(is_new[1:], True)[: len(is_new)] & (radio.slot > 0)
+    """Ends each slot's last command with its packet. A chip sends one packet for each slot that a
+    command names, and then stops by itself, even if the command has not lapsed."""
+    is_first_of_slot = np.diff(radio.slot, prepend=-1) != 0
+    is_last_of_slot = np.diff(radio.slot, append=-1) != 0
+    began_s = radio.time_s[is_first_of_slot][np.cumsum(is_first_of_slot) - 1]
     packet_end_s = np.maximum(began_s + slot_s, radio.time_s + TIME_TOLERANCE_S)
-    return radio._replace(
-        end_s=np.where(is_last, np.minimum(radio.end_s, packet_end_s), radio.end_s)
-    )
+    ends_packet = is_last_of_slot & (radio.slot > 0)
+    end_s = np.where(ends_packet, np.minimum(radio.end_s, packet_end_s), radio.end_s)
+    return radio._replace(end_s=end_s)

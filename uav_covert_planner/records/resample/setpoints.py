@@ -8,21 +8,27 @@ from ...model.arrays import Points, Reals
 from ...onboard.radio.gate import LAPSE_S
 from ...wire import topics
 from ..detail import Setpoints
-from ..recording import LEAP_M, Recording
-from .outputs import TOGETHER_S, Outputs, control_series
+from ..recording import LEAP_M, LEAP_SPEED_FACTOR, Recording
+from .outputs import Outputs, control_series
+from .timing import TOGETHER_S
 from .track import odometry
 
 # Stamps are published to the microsecond.
 _STAMP_S = 2e-6
 # A setpoint that begins at the vehicle repeats its reported position to this many decimals.
 _DECIMALS = 5
+# Between setpoints that are further apart than this, nobody was steering.
+_LONGEST_GAP_S = 1.0
 
 
 def recorded_setpoints(recording: Recording, outputs: Outputs, start_s: float) -> Setpoints | None:
+    """The bag's setpoints, each step with the part of it that the audit must excuse. None if it has
+    none."""
     if not outputs.setpoints_m:
         return None
     stamp_s, xy_m = np.array(outputs.setpoints_m).T
-    stamp_s, speed_mps = stamp_s.real, recording.scenario.vehicle.max_speed_mps
+    stamp_s = stamp_s.real
+    speed_mps = recording.scenario.vehicle.max_speed_mps
     slack_m = np.full(len(stamp_s) - 1, speed_mps * _STAMP_S + 1e-6)
     # A reset of the estimator moves the setpoint too, and a small one does not show in a bag.
     # Nor is a clock that was set mended to the microsecond.
@@ -35,26 +41,40 @@ def recorded_setpoints(recording: Recording, outputs: Outputs, start_s: float) -
 
 
 def _breaks_s(recording: Recording, stamp_s: Reals, xy_m: Points) -> list[float]:
-    """When the setpoint merely followed the vehicle: while the pilot had control, where it began
-    again at the vehicle, and through a leap of the odometry."""
+    """The times at which the setpoint merely followed the vehicle, and so may have leapt."""
     track = odometry(recording)
-    reach_m = 3 * recording.scenario.vehicle.max_speed_mps * np.diff(track.time_s) + LEAP_M
-    found = track.time_s[1:][np.abs(np.diff(track.xy_m)) > reach_m].tolist()
-    found += track.time_s[1:][np.abs(np.diff(track.z_m)) > reach_m].tolist()
-    found += [time_s for time_s, in_control in control_series(recording) if not in_control]
-    places_m = np.round(track.xy_m, _DECIMALS)[::-1].tolist()
-    reported_s = dict(zip(places_m, track.time_s[::-1].tolist(), strict=True))
-    steps = zip(stamp_s.tolist(), np.round(xy_m, _DECIMALS).tolist(), strict=True)
-    return [*found, *(t for t, at_m in steps if reported_s.get(at_m, math.inf) <= t + TOGETHER_S)]
+    max_speed_mps = recording.scenario.vehicle.max_speed_mps
+    reach_m = LEAP_SPEED_FACTOR * max_speed_mps * np.diff(track.time_s) + LEAP_M
+    has_leapt = (np.abs(np.diff(track.xy_m)) > reach_m) | (np.abs(np.diff(track.z_m)) > reach_m)
+    leaps_s = track.time_s[1:][has_leapt].tolist()
+
+    pilots_s = [time_s for time_s, in_control in control_series(recording) if not in_control]
+
+    # A setpoint begins again at the vehicle by repeating a position that has been reported.
+    first_reported_s: dict[complex, float] = {}
+    for time_s, place_m in zip(track.time_s.tolist(), _rounded_m(track.xy_m), strict=True):
+        first_reported_s.setdefault(place_m, time_s)
+    restarts_s = [
+        time_s
+        for time_s, place_m in zip(stamp_s.tolist(), _rounded_m(xy_m), strict=True)
+        if first_reported_s.get(place_m, math.inf) <= time_s + TOGETHER_S
+    ]
+    return [*leaps_s, *pilots_s, *restarts_s]
+
+
+def _rounded_m(xy_m: Points) -> list[complex]:
+    return list(np.round(xy_m, _DECIMALS).tolist())
 
 
 def at_slot_ends(setpoints: Setpoints, times_s: Reals) -> Points:
-    """NaN where the planner was not steering, or not all the way since the time before."""
-    stamp_s, xy_m, slack_m, _ = setpoints
+    """The setpoint at each time. It is NaN where the planner was not steering, or had not been all
+    the way since the time before."""
+    stamp_s = setpoints.time_s
     after = np.clip(np.searchsorted(stamp_s, times_s), 1, len(stamp_s) - 1)
-    apart_s = np.abs(stamp_s[after] - times_s) + np.abs(times_s - stamp_s[after - 1])
-    steering = apart_s <= 4 * LAPSE_S
-    for ends_s in stamp_s[:-1], stamp_s[1:]:
-        breaks_s = ends_s[np.isinf(slack_m) & (ends_s > times_s[0]) & (ends_s <= times_s[-1])]
-        steering[np.searchsorted(times_s, breaks_s)] = False
-    return np.where(steering, np.interp(times_s, stamp_s, xy_m), np.nan)
+    gap_s = np.abs(stamp_s[after] - times_s) + np.abs(times_s - stamp_s[after - 1])
+    is_steering = gap_s <= _LONGEST_GAP_S
+    is_break = np.isinf(setpoints.slack_m)
+    breaks_s = np.concatenate((stamp_s[:-1][is_break], stamp_s[1:][is_break]))
+    breaks_s = breaks_s[(breaks_s > times_s[0]) & (breaks_s <= times_s[-1])]
+    is_steering[np.searchsorted(times_s, breaks_s)] = False
+    return np.where(is_steering, np.interp(times_s, stamp_s, setpoints.xy_m), np.nan)

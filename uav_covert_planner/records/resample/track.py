@@ -20,7 +20,7 @@ _MEDIAN_SPAN_S = 0.45
 
 
 def odometry(recording: Recording) -> Track:
-    """Disputed or not."""
+    """The positions that the odometry reported, whether or not they were in dispute."""
     rows = {
         reading.stamp_s: (reading.xy_m, reading.z_m)
         for _, name, reading in recording.well_formed
@@ -31,18 +31,19 @@ def odometry(recording: Recording) -> Track:
 
 def true_track(recording: Recording) -> Track:
     """The simulator's truth where there is one, and elsewhere the odometry."""
-    rows = {
-        seconds(message.header.stamp): (complex(point.x, point.y), point.z)
-        for _, message in recording.messages(topics.TRUTH)
-        for point in [message.pose.pose.position]
-        if math.isfinite(point.x + point.y + point.z)
-    }
-    truth, reported = _track(rows), odometry(recording)
-    first, end = np.searchsorted(
-        truth.time_s, [reported.time_s - LAPSE_S, reported.time_s + LAPSE_S]
-    )
-    uncovered = zip(*(part[first == end].tolist() for part in reported), strict=True)
-    return _track(rows | {stamp_s: (xy_m, z_m) for stamp_s, xy_m, z_m in uncovered})
+    rows = {}
+    for _, message in recording.messages(topics.TRUTH):
+        point = message.pose.pose.position
+        if math.isfinite(point.x + point.y + point.z):
+            rows[seconds(message.header.stamp)] = complex(point.x, point.y), point.z
+    truth_s = np.array(sorted(rows))
+    reported = odometry(recording)
+    first, end = np.searchsorted(truth_s, [reported.time_s - LAPSE_S, reported.time_s + LAPSE_S])
+    lacks_truth = first == end
+    columns = (column[lacks_truth].tolist() for column in reported)
+    for stamp_s, xy_m, z_m in zip(*columns, strict=True):
+        rows[stamp_s] = xy_m, z_m
+    return _track(rows)
 
 
 def _track(rows: dict[float, tuple[complex, float]]) -> Track:
@@ -52,10 +53,13 @@ def _track(rows: dict[float, tuple[complex, float]]) -> Track:
 
 
 def resampled(track: Track, at_s: Reals) -> Track:
+    """The track at other times, by linear interpolation."""
     return Track(at_s, *(np.interp(at_s, track.time_s, part) for part in track[1:]))
 
 
 def despiked(track: Track) -> Track:
+    """The track without readings that leap away and back."""
+
     def windows(values: Reals) -> Reals:
         padded = np.pad(values, _MEDIAN_READINGS // 2, "edge")
         return sliding_window_view(padded, _MEDIAN_READINGS)

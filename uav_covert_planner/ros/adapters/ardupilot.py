@@ -8,7 +8,7 @@ from typing import Any
 
 from ...model.geodesy import Datum, Origin
 from ...onboard.inputs import Reading
-from ...onboard.status import Level, Report
+from ...onboard.status import Report, Severity
 from ...wire import frames
 from ...wire.decode import guarded, seconds
 from ..endpoints import LATCHED, TYPES, Endpoints
@@ -16,7 +16,8 @@ from .base import Mode, VelocityAdapter
 
 _TWIST = "geometry_msgs/msg/TwistStamped"
 _POSE = "ap/pose/filtered", "geometry_msgs/msg/PoseStamped"
-_COPTER, _GUIDED = 2, 4
+_COPTER = 2
+_GUIDED = 4
 # Older firmware has no status topic. This long after the first pose, discovery would have found it.
 _DISCOVERY_S = 2.0
 # Positions may come in steps of a centimetre, so a slower vehicle can repeat one for a while.
@@ -45,13 +46,15 @@ class _Home:
         self._pair()
 
     def _pair(self) -> None:
-        pose, geopose = self._pose, self._geopose
+        pose = self._pose
+        geopose = self._geopose
         if pose is None or geopose is None:
             return
         if abs(seconds(pose.header.stamp) - seconds(geopose.header.stamp)) > _TOGETHER_S:
             return
         self._pose = self._geopose = None
-        place, point = geopose.pose.position, pose.pose.position
+        place = geopose.pose.position
+        point = pose.pose.position
         if Datum(place.latitude, place.longitude).is_valid and math.isfinite(point.x + point.y):
             vehicle = Origin(place.latitude, place.longitude, "ardupilot")
             self._homes.append(vehicle.to_geodetic(-complex(point.x, point.y)))
@@ -61,6 +64,9 @@ class _Home:
 
 
 class Ardupilot(VelocityAdapter):
+    """The adapter for `autopilot: ardupilot`. It makes odometry of a pose and a twist, and steers
+    by velocity."""
+
     odometry_is_foreign = True
     watched = "ap/cmd_vel", _TWIST
     battery_topic = "ap/battery"
@@ -80,25 +86,31 @@ class Ardupilot(VelocityAdapter):
         self.odometry_topic = endpoints.subscribe(*_POSE, self._pose)
         endpoints.subscribe("ap/twist/filtered", _TWIST, self._twist)
         self._velocity: Any = None
-        self._velocity_s, self._first_pose_s = -math.inf, math.inf
-        self._sent_stamp_s, self._arrival_s = math.nan, 0.0
+        self._velocity_s = -math.inf
+        self._first_pose_s = math.inf
+        self._sent_stamp_s = math.nan
+        self._arrival_s = 0.0
         self._last: tuple[Any, Any] = None, None  # position and velocity
         self._stuck = False
         # The status is latched and sent on change, so it has no time-out.
-        self._mode, self._has_status, self._can_read = Mode("GUIDED", math.inf), False, True
+        self._mode = Mode("GUIDED", math.inf)
+        self._has_status = False
+        self._can_read = True
         try:
             self._mode.topic = endpoints.subscribe(
                 "ap/status", "ardupilot_msgs/msg/Status", self._status, LATCHED
             )
         except (ImportError, AttributeError):  # up to 4.5, the package has no Status
-            self._mode.topic, self._can_read = endpoints.node.resolve_topic_name("ap/status"), False
+            self._mode.topic = endpoints.node.resolve_topic_name("ap/status")
+            self._can_read = False
 
     def _twist(self, message: Any) -> None:
         self._velocity, self._velocity_s = message.twist.linear, self._endpoints.now_s()
 
     def _pose(self, message: Any) -> None:
         # Stamps count from boot and later jump to UTC, so a pose counts from when its stamp is new.
-        if (stamp_s := seconds(message.header.stamp)) != self._sent_stamp_s:
+        stamp_s = seconds(message.header.stamp)
+        if stamp_s != self._sent_stamp_s:
             self._sent_stamp_s, self._stuck = stamp_s, self._is_stuck(message.pose.position)
             self._last = message.pose.position, self._velocity
             if not self._stuck:
@@ -109,7 +121,8 @@ class Ardupilot(VelocityAdapter):
 
     def _is_stuck(self, point: Any) -> bool:
         """Without an estimate, ArduPilot sends its last one again under fresh stamps."""
-        (last_point, last_velocity), velocity = self._last, self._velocity
+        (last_point, last_velocity) = self._last
+        velocity = self._velocity
         if point != last_point or velocity is None:
             return False
         speed_mps = math.hypot(velocity.x, velocity.y, velocity.z)
@@ -117,12 +130,15 @@ class Ardupilot(VelocityAdapter):
 
     def _reading(self, message: Any) -> Reading:
         """Both messages are labelled base_link, yet both are east-north-up."""
-        now_s, timeout_s = self._endpoints.now_s(), self._scenario.vehicle.timeout_s
+        now_s = self._endpoints.now_s()
+        timeout_s = self._scenario.vehicle.timeout_s
         if abs(now_s - self._velocity_s) > timeout_s:
             raise ValueError("no fresh ap/twist/filtered")
         if self._stuck and now_s - self._arrival_s > timeout_s:
             raise ValueError("the position has stopped changing: ArduPilot has lost its estimate")
-        point, turn, velocity = message.pose.position, message.pose.orientation, self._velocity
+        point = message.pose.position
+        turn = message.pose.orientation
+        velocity = self._velocity
         return Reading(
             self._arrival_s,
             "",
@@ -166,11 +182,11 @@ class Ardupilot(VelocityAdapter):
         topic = self._mode.topic
         if not self._has_status:
             message = f"nothing publishes {topic}: a pilot's taking control will go unnoticed"
-            return Report("autopilot", Level.WARN, message, {})
+            return Report("autopilot", Severity.WARN, message, {})
         if not self._can_read:
             message = (
                 f"reading {topic} needs the message package ardupilot_msgs, of ArduPilot 4.6 or "
                 "later: install it"
             )
-            return Report("autopilot", Level.ERROR, message, {})
+            return Report("autopilot", Severity.ERROR, message, {})
         return self._mode.report(self._endpoints.now_s())

@@ -11,7 +11,7 @@ from ...model.geodesy import Datum
 from ...onboard.battery import Charge
 from ...onboard.inputs import Reading
 from ...onboard.inputs.reading import Transform
-from ...onboard.status import Level, Report
+from ...onboard.status import Report, Severity
 from ...onboard.steering.position_loop import PositionLoop
 from ...onboard.steering.setpoints import Setpoint
 from ...scenario.scenario import Scenario
@@ -41,7 +41,9 @@ class Adapter:
     origin_tolerance_m = 0.1
 
     def __init__(self, endpoints: Endpoints, scenario: Scenario, offer: Offer) -> None:
-        self._endpoints, self._scenario, self._offer = endpoints, scenario, offer
+        self._endpoints = endpoints
+        self._scenario = scenario
+        self._offer = offer
         self._encode = encoder(scenario.frame_id)
         self._connect()
 
@@ -87,40 +89,45 @@ class Adapter:
 
     def _fence_warning(self) -> list[Report]:
         """For ArduCopter, whose parameters cannot be seen from here. It ends at the hand-over."""
-        scenario, (radius_m, top_m) = self._scenario, _COPTER_FENCE_M
-        mission, bob_m = scenario.mission, scenario.targets[0].estimate.position_m
+        scenario = self._scenario
+        (radius_m, top_m) = _COPTER_FENCE_M
+        mission = scenario.mission
+        bob_m = scenario.targets[0].estimate.position_m
         is_fenced = any(region.keep_in for region in scenario.airspace.regions)
         far_m = max(abs(mission.goal_m), 0.0 if is_fenced else abs(bob_m))
-        high_m = scenario.band.ceiling_m if scenario.band else mission.altitude_m
+        high_m = scenario.band.ceiling_m
         if (far_m <= radius_m and high_m <= top_m) or self.in_control(self._endpoints.now_s()):
             return []
         message = (
             f"the mission may go {far_m:.0f} m out and {high_m:.0f} m up, past ArduCopter's "
             "default fence: with FENCE_ENABLE, check FENCE_RADIUS and FENCE_ALT_MAX"
         )
-        return [Report("fence", Level.WARN, message, {})]
+        return [Report("fence", Severity.WARN, message, {})]
 
     def _acceleration_warning(self) -> list[Report]:
         """For the adapters that can fly a real vehicle."""
-        if self._scenario.vehicle.max_accel_mps2 is not None:
+        if self._scenario.vehicle.has_accel_limit:
             return []
         message = (
             "vehicle.max_accel_mps2 is not set: setpoints turn and stop at once, and the vehicle "
             "will overshoot them by metres"
         )
-        return [Report("acceleration", Level.WARN, message, {})]
+        return [Report("acceleration", Severity.WARN, message, {})]
 
 
 class Mode:
     """The flight mode that an autopilot last reported."""
 
     def __init__(self, wanted: str, timeout_s: float) -> None:
-        self._wanted, self._timeout_s = wanted, timeout_s
-        self._ours, self._heard_s = False, -math.inf
+        self._wanted = wanted
+        self._timeout_s = timeout_s
+        self._ours = False
+        self._heard_s = -math.inf
         self.topic = ""
 
     def hear(self, ours: bool, now_s: float) -> None:
-        self._ours, self._heard_s = ours, now_s
+        self._ours = ours
+        self._heard_s = now_s
 
     def is_known(self, now_s: float) -> bool:
         return math.isfinite(self._heard_s) and abs(now_s - self._heard_s) <= self._timeout_s
@@ -130,9 +137,9 @@ class Mode:
 
     def report(self, now_s: float) -> Report:
         if not self.is_known(now_s):
-            return Report("autopilot", Level.WARN, f"no flight mode on {self.topic}", {})
+            return Report("autopilot", Severity.WARN, f"no flight mode on {self.topic}", {})
         message = f"armed, in {self._wanted}"
-        return Report("autopilot", Level.OK, message if self._ours else f"not {message}", {})
+        return Report("autopilot", Severity.OK, message if self._ours else f"not {message}", {})
 
 
 class CommandAdapter(Adapter):
@@ -151,7 +158,8 @@ class CommandAdapter(Adapter):
             self._last_command = None
 
     def _halt(self) -> None:
-        last, self._last_command = self._last_command, None
+        last = self._last_command
+        self._last_command = None
         if last is not None and (stop := self.at_rest(last)) is not None:
             self._commands.publish(stop)
 
@@ -180,7 +188,10 @@ class VelocityAdapter(CommandAdapter, ABC):
             self._halt()
             return
         step_s = 0.0 if self._sent_s is None else min(max(now_s - self._sent_s, 0.0), 0.5)
-        self._sent_s, (east, north, up) = now_s, (0.0, 0.0, 0.0)
+        self._sent_s = now_s
+        east = 0.0
+        north = 0.0
+        up = 0.0
         if vehicle is not None:
             east, north, up = self._loop.velocity_mps(setpoint, vehicle, step_s)
         self._command(self._message((east, north, up), vehicle, setpoint.yaw_rad))

@@ -12,6 +12,8 @@ _HEADING_GAIN_PS = 1.5
 
 
 class Gazebo(VelocityAdapter):
+    """The adapter for `autopilot: gazebo`, which steers by velocity."""
+
     watched = "cmd_vel", "geometry_msgs/msg/Twist"
 
     def _connect(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...model.geodesy import Datum
 from ...onboard.inputs import Reading
-from ...onboard.status import Level, Report
+from ...onboard.status import Report, Severity
 from ...onboard.steering.setpoints import Setpoint
 from ...scenario.places import has_degrees
 from ...wire import frames
@@ -24,6 +24,9 @@ _PX4_MODES = "MANUAL", "STABILIZED", "RATTITUDE", "ALTCTL", "POSCTL", "OFFBOARD"
 
 
 class Mavros(CommandAdapter):
+    """The adapter for `autopilot: mavros`. It follows the flight mode, and sends position
+    targets."""
+
     odometry_is_foreign = True
     watched = "mavros/setpoint_raw/local", _TARGET
     battery_topic = "mavros/battery"
@@ -35,7 +38,9 @@ class Mavros(CommandAdapter):
             "mavros/local_position/odom",
             self._offer_as_of_arrival if simulated_clock else self._offer,
         )
-        self._sent_stamp_s, self._arrival_s, self._is_px4 = math.nan, 0.0, False
+        self._sent_stamp_s = math.nan
+        self._arrival_s = 0.0
+        self._is_px4 = False
         self._mode = Mode("OFFBOARD or GUIDED", _STATE_TIMEOUT_S)
         self._mode.topic = self._endpoints.subscribe(
             "mavros/state", "mavros_msgs/msg/State", self._state
@@ -75,13 +80,14 @@ class Mavros(CommandAdapter):
         if setpoint is None or not is_wanted:
             self._halt()
             return
-        header, yaw_rad = self._encode.header(now_s), setpoint.yaw_rad
-        position_m, velocity_mps = (
-            (setpoint.xy_m, setpoint.z_m),
-            (setpoint.feed_forward_mps, setpoint.climb_mps),
-        )
-        if (back := self.way_back) is not None:
-            header.frame_id, yaw_rad = back.target, frames.turned_yaw(back, yaw_rad)
+        header = self._encode.header(now_s)
+        yaw_rad = setpoint.yaw_rad
+        position_m = (setpoint.xy_m, setpoint.z_m)
+        velocity_mps = (setpoint.feed_forward_mps, setpoint.climb_mps)
+        back = self.way_back
+        if back is not None:
+            header.frame_id = back.target
+            yaw_rad = frames.turned_yaw(back, yaw_rad)
             position_m = frames.moved(back, *position_m)
             velocity_mps = frames.turned(back, *velocity_mps)
         kind = TYPES[_TARGET]
@@ -115,5 +121,5 @@ class Mavros(CommandAdapter):
                 "set origin.projection to px4 or ardupilot, whichever is behind MAVROS: degrees "
                 "now land up to 7 m off for each kilometre from the origin"
             )
-            found.append(Report("projection", Level.WARN, message, {}))
+            found.append(Report("projection", Severity.WARN, message, {}))
         return found

@@ -34,6 +34,9 @@ def _topic(name: str, type_name: str) -> tuple[str, str]:
 
 
 class Px4(CommandAdapter):
+    """The adapter for `autopilot: px4`. It converts between the frames, and sends trajectory
+    setpoints."""
+
     odometry_is_foreign = True
 
     def _connect(self) -> None:
@@ -45,7 +48,8 @@ class Px4(CommandAdapter):
         )
         self._mode = Mode("Offboard", _STATUS_TIMEOUT_S)
         self._mode.topic = endpoints.subscribe(*_topic("out/vehicle_status", _STATUS), self._status)
-        self._timestamp_us, self._arrival_s = -1, 0.0
+        self._timestamp_us = -1
+        self._arrival_s = 0.0
 
     @staticmethod
     def follow_origin(endpoints: Endpoints, hear: Callable[[Datum], None]) -> str:

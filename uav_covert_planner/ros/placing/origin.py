@@ -9,8 +9,9 @@ from ...errors import InputError
 from ...onboard.inputs import Reading
 from ...onboard.origin import ReportedOrigin
 from ...onboard.state_file import state_path
-from ...onboard.status import Level, Report
+from ...onboard.status import Report, Severity
 from ...scenario import keys, places
+from ...scenario.definitions import OWN_STATE_FILE
 from ...scenario.scenario import Scenario
 from ...wire import topics
 from ..adapters import adapter_class, needing_messages
@@ -18,15 +19,18 @@ from ..endpoints import TYPES, Endpoints, encoder
 from .stated_origin import StatedOrigin
 
 # A transform within these only renames the autopilot's frame.
-_SAME_PLACE_M, _SAME_AXES_RAD = 0.1, 1e-4
+_SAME_PLACE_M = 0.1
+_SAME_AXES_RAD = 1e-4
 
 
 class OriginWatch:
     """It outlives each configuration, since an autopilot may report its origin only once."""
 
     def __init__(self, node: Any, own_state_file: Path) -> None:
-        self._endpoints, self._own_state_file = Endpoints(node), own_state_file
-        self._origin, self.stated = ReportedOrigin(0.0), StatedOrigin(node)
+        self._endpoints = Endpoints(node)
+        self._own_state_file = own_state_file
+        self._origin = ReportedOrigin(0.0)
+        self.stated = StatedOrigin(node)
         self._autopilot = self._topic = ""  # that it listens to
         self._publisher: Any = None
         self._supplied: dict[str, float] = {}
@@ -56,7 +60,8 @@ class OriginWatch:
         if autopilot == self._autopilot:
             return
         self._endpoints.close()
-        self._autopilot, self._origin = "", ReportedOrigin(0.0)
+        self._autopilot = ""
+        self._origin = ReportedOrigin(0.0)
         if autopilot:
             with needing_messages(autopilot):
                 adapter = adapter_class(autopilot)
@@ -78,7 +83,7 @@ class OriginWatch:
             raise InputError(self._waiting)
         simulated = self._endpoints.node.get_parameter("use_sim_time").value is True
         state = state_path(values["state_file"], self._own_state_file)
-        keeps_changes = values["state_file"] != keys.OWN_STATE_FILE
+        keeps_changes = values["state_file"] != OWN_STATE_FILE
         taken = self._origin.take(state, keeps_changes, self._endpoints.now_s(), simulated).values
         self._supplied = {key: value for key, value in taken.items() if values[key] is None}
         self.announce()
@@ -100,7 +105,8 @@ class OriginWatch:
 
     def announce(self) -> None:
         """For bags: again and again, since a recorder may start late."""
-        if (taken := self._origin.taken) is not None:
+        taken = self._origin.taken
+        if taken is not None:
             self._publisher.publish(
                 TYPES[topics.TYPES[topics.ORIGIN]](
                     header=encoder("").header(self._endpoints.now_s()),
@@ -115,18 +121,19 @@ class OriginWatch:
         if not self._autopilot:
             return self.stated.reports()
         if self._origin.heard is None:
-            return [Report("origin", Level.WARN, self._waiting, {})]
+            return [Report("origin", Severity.WARN, self._waiting, {})]
         values = {key: repr(value) for key, value in self._supplied.items()}
         if self._displaced:
             message = (
                 "silent and not steering: tf2 moves the odometry into frame_id, so the autopilot's "
                 "origin is not that frame's; give origin.latitude_deg and origin.longitude_deg"
             )
-            return [Report("origin", Level.ERROR, message, values)]
-        if moved_m := self._origin.moved_m:
+            return [Report("origin", Severity.ERROR, message, values)]
+        moved_m = self._origin.moved_m
+        if moved_m:
             message = (
                 f"the autopilot's origin has moved by {moved_m:.1f} m: silent and not "
                 "steering; clean up and configure to go on by the new one"
             )
-            return [Report("origin", Level.ERROR, message, values)]
-        return [Report("origin", Level.OK, f"the autopilot's, from {self._topic}", values)]
+            return [Report("origin", Severity.ERROR, message, values)]
+        return [Report("origin", Severity.OK, f"the autopilot's, from {self._topic}", values)]

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...model.geodesy import Datum
-from ...onboard.status import Level, Report
+from ...onboard.status import Report, Severity
 from ...scenario.scenario import Scenario
 from ..adapters import adapter_class
 from ..endpoints import Endpoints
@@ -14,7 +14,9 @@ class StatedOrigin:
     """It outlives each configuration, since an autopilot may report its origin only once."""
 
     def __init__(self, node: Any) -> None:
-        self._endpoints, self._autopilot, self._topic = Endpoints(node), "", ""
+        self._endpoints = Endpoints(node)
+        self._autopilot = ""
+        self._topic = ""
         self._heard: Datum | None = None
         self._apart_m: float | None = None
         self.objection = ""  # to flying
@@ -24,8 +26,11 @@ class StatedOrigin:
         if autopilot == self._autopilot:
             return
         self._endpoints.close()
-        self._autopilot, self._topic, self._heard = autopilot, "", None
-        self._apart_m, self.objection = None, ""
+        self._autopilot = autopilot
+        self._topic = ""
+        self._heard = None
+        self._apart_m = None
+        self.objection = ""
         # A scenario with an origin of its own needs neither the report nor its message package.
         with suppress(NotImplementedError, ImportError, AttributeError):
             if autopilot:
@@ -36,7 +41,8 @@ class StatedOrigin:
 
     def compare(self, scenario: Scenario, shares_frame: bool) -> None:
         """Where tf2 moves the odometry into `frame_id`, the two origins are meant to differ."""
-        self._apart_m, self.objection = None, ""
+        self._apart_m = None
+        self.objection = ""
         if self._heard is None or scenario.origin is None or not shares_frame:
             return
         self._apart_m = scenario.origin.range_m(*self._heard[:2])
@@ -55,5 +61,5 @@ class StatedOrigin:
         values = {"apart_m": f"{self._apart_m:.2f}"}
         if self.objection:
             message = f"silent and not steering: {self.objection}"
-            return [Report("origin", Level.ERROR, message, values)]
-        return [Report("origin", Level.OK, f"the scenario's agrees with {self._topic}", values)]
+            return [Report("origin", Severity.ERROR, message, values)]
+        return [Report("origin", Severity.OK, f"the scenario's agrees with {self._topic}", values)]

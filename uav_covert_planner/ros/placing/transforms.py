@@ -30,14 +30,16 @@ class Transforms:
     is missed, and a node that never needs /tf never pays for its traffic."""
 
     def __init__(self, endpoints: Endpoints, executive: Executive) -> None:
-        self._endpoints, self._executive = endpoints, executive
+        self._endpoints = endpoints
+        self._executive = executive
         self._frame_id = executive.scenario.frame_id.lstrip("/")
         self._encode = encoder(self._frame_id)
         self._used = endpoints.publisher(topics.TRANSFORMS, topics.TYPES[topics.TRANSFORMS])
         self._tf2: Any = None
         self._buffer: Any = None
         self._static: dict[str, Any] = {}  # by child frame
-        self._absence, self._heard_s = "", 0.0
+        self._absence = ""
+        self._heard_s = 0.0
         self.reframed = Reframer(self._frame_id, self._lookup)
 
     def _listen(self) -> None:
@@ -52,7 +54,8 @@ class Transforms:
             self._endpoints.subscribe(topic, "tf2_msgs/msg/TFMessage", take, qos)
 
     def _take(self, static: bool, message: Any) -> None:
-        before_s, self._heard_s = self._heard_s, self._endpoints.now_s()
+        before_s = self._heard_s
+        self._heard_s = self._endpoints.now_s()
         if self._heard_s < before_s - MAX_STEP_BACK_S:
             # From Lyrical on this drops the static ones too, which nobody will send again.
             self._buffer.clear()
@@ -76,7 +79,8 @@ class Transforms:
         except (self._tf2.TransformException, ValueError) as error:
             return f"tf2 has no transform: {str(error).strip()[:200]}"
         limit_s = self._executive.scenario.vehicle.timeout_s
-        if (age_s := abs(stamp_s - seconds(message.header.stamp))) > limit_s:
+        age_s = abs(stamp_s - seconds(message.header.stamp))
+        if age_s > limit_s:
             return (
                 f"its transform is old: {age_s:.1f} s from the message's stamp, and "
                 f"vehicle.timeout_s = {limit_s:g}"
