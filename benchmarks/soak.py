@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import json
+import logging
 import secrets
 import sys
 import tempfile
@@ -167,6 +168,7 @@ def main():
     )
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # the missions are meant to provoke warnings
     if options.repeat:
         kind, seed = options.repeat
         return has_failed([(kind, seed, KINDS[kind](int(seed)))])

@@ -91,7 +91,7 @@ def mean_of_the_rates(release, result, folder):
     with AnyReader([release / "bag"], default_typestore=get_typestore(Stores.LATEST)) as reader:
         links = [link for link in reader.connections if link.topic.endswith("radio/rate")]
         rows = [
-            (ns / 1e9, reader.deserialize(raw, link.msgtype).data)
+            ((ns - reader.start_time) / 1e9, reader.deserialize(raw, link.msgtype).data)
             for link, ns, raw in reader.messages(links)
         ]
     time_s, rate_bps_hz = np.array(rows).T
