@@ -54,6 +54,7 @@ lint: venv
 	$(BIN)/mypy
 
 bench: venv
+	$(BIN)/python benchmarks/commands.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/speed.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/deep.py
 	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/modems.py

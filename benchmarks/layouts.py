@@ -17,7 +17,7 @@ from stage_peer import StagePeer
 from uav_covert_planner.api import InputError, load_scenario
 from uav_covert_planner.planning.polyline import PolylineGrid
 from uav_covert_planner.planning.problem import Problem
-from uav_covert_planner.planning.seeds import Route
+from uav_covert_planner.planning.route import Route
 from uav_covert_planner.planning.whole_mission import plan_whole_mission
 
 STARTS = 24

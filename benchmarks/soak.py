@@ -22,6 +22,7 @@ from itertools import count, cycle
 from pathlib import Path
 
 import numpy as np
+from rigs.drift_flights import drifting_flight
 from rigs.long_flights import LEAST_SHARE, flown_share, long_scenario
 from rigs.soak_flights import noisy_flight, soaked
 from tqdm import tqdm
@@ -39,7 +40,14 @@ HOUR = {
     "covertness.max_mission_detectability": 0.9,
     "sim.gust_mps": 0.5,
 }
-FULL = {"free_space": 2000, "real_links": 100, "defaults": 100, "noisy": 200, "long": 40}
+FULL = {
+    "free_space": 2000,
+    "real_links": 100,
+    "defaults": 100,
+    "noisy": 200,
+    "long": 40,
+    "gnss": 40,
+}
 REPEAT = "PYTHONPATH=test .venv/bin/python benchmarks/soak.py --repeat {kind} {seed}"
 
 
@@ -60,12 +68,18 @@ def long(seed):
     return {"faults": [*too_little, *sorted(faults)], "share": share, "fallbacks": fallbacks}
 
 
+def gnss(seed):
+    faults, share = drifting_flight(seed)
+    return {"faults": faults, "share": share}
+
+
 KINDS = {
     "free_space": partial(eventful, every=EVERY),
     "real_links": partial(eventful, real=True, every=REAL_EVERY),
     "defaults": partial(eventful, defaults=True, every=REAL_EVERY),
     "noisy": noisy,
     "long": long,
+    "gnss": gnss,
 }
 
 
@@ -103,7 +117,7 @@ def hour():
 
 def fresh_missions(minutes, jobs):
     """Every other mission has the safe defaults, and so a fading link."""
-    kinds = cycle(["defaults", "free_space", "defaults", "real_links", "defaults", "free_space"])
+    kinds = cycle(["defaults", "free_space", "defaults", "real_links", "defaults", "gnss"])
     seeds = count(secrets.randbelow(10**9))
     until_s = time.monotonic() + 60 * minutes
     with ProcessPoolExecutor(jobs) as pool:
@@ -147,10 +161,12 @@ def totals(results):
     if results["ticks"]:
         return f"The guards silenced {sum(results['silenced'])} of {sum(results['ticks'])} values."
     if results["share"]:
+        fallbacks = (
+            f" {sum(results['fallbacks'])} replans fell back." if results["fallbacks"] else ""
+        )
         return (
             f"They got {np.median(results['share']):.1%} of their plans' data at the median and "
-            f"{min(results['share']):.1%} at the least. "
-            f"{sum(results['fallbacks'])} replans fell back."
+            f"{min(results['share']):.1%} at the least.{fallbacks}"
         )
     return (
         f"Of {sum(results['sent'])} radio values, all were judged for the budgets and "

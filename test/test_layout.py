@@ -67,12 +67,19 @@ def test_the_node_imports_only_what_it_needs_in_flight():
 
 def test_the_audit_samples_without_the_models_formulas():
     formulas = {"links", "detectors", "wardens", "exposure", "radio", "quantile", "transform"}
-    formulas |= {"targets", "geometry"}
+    formulas |= {"geometry", "corners"}
     # Only the pictures, which show the planner's own caps, may use the model.
     for file in set((PACKAGE / "audit").glob("*.py")) - {PACKAGE / "audit" / "plots.py"}:
         assert not {name[1] for name in imported(file) if name[0] == "model"} & formulas, file
     # Nor may they reach the model through a scenario or a flight.
-    reached = {"wardens", "link", "detection", "assured_snr_per_w", "worst_detectability"}
+    reached = {
+        "seen_from",
+        "wardens",
+        "link",
+        "detection",
+        "assured_snr_per_w",
+        "worst_detectability",
+    }
     reached |= {"mission_detectability", "calibrated_detectability", "detectability"}
     for name in ("channel", "radiometer", "sights", "trials"):
         tree = ast.parse((PACKAGE / "audit" / f"{name}.py").read_text())

@@ -17,6 +17,7 @@ NEVER_DRAWN = {
     "it only stands for other keys' values": "antenna",
     "it only confirms a pattern": "pattern_includes_loss_db",
     "the judge is told by it": "altitude_tolerance_m goal_tolerance_m",
+    "the flights on GNSS have it": "drift_m height_drift_m drift_time_s",
     "the slow-vehicle benchmark has other vehicles": "max_airspeed_mps max_accel_mps2",
 }
 

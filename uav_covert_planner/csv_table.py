@@ -48,9 +48,11 @@ class CsvTable:
         self.layouts = [layout for layout, bad in zip(layouts, faults, strict=True) if not bad]
         if not self.layouts:
             name = min(faults, key=len)[0]
+            # A layout that only adds columns to another is no further choice.
+            needed = [one for one in layouts if not any({*one} > {*other} for other in layouts)]
             raise InputError(
                 f"{path} has the column {name} {'twice' if name in self._header else 'nowhere'}; "
-                f"the header must name {' or '.join(map(','.join, layouts))}"
+                f"the header must name {' or '.join(map(','.join, needed))}"
             )
         self._places: list[int] = []  # of the columns that are being read
         self.cut_lines: list[int] = []

@@ -12,6 +12,8 @@ from .errors import InputError
 # What editors and spreadsheets save. Keys and numbers are ASCII, so any other code page can stand
 # in for the last one and spoil only a comment.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+# Other code pages have letters where Latin-1 has these, which YAML would refuse.
+_CONTROLS = re.compile("[\x80-\x9f]")
 _LINES_THEN_ZEROS = re.compile(r"[^\0-\x08\r\n]*[\r\n][^\0-\x08\x0e-\x1f]*\0")
 
 
@@ -40,6 +42,7 @@ def read_text(path: Path, max_bytes: int, may_be_torn: bool = False) -> str:
     if best is None or ("\0" in text and not (may_be_torn and _LINES_THEN_ZEROS.match(text))):
         raise InputError(f"{path} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    text = _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
 
 

@@ -20,6 +20,7 @@ TIGHTER = {
     "radio.average_power_dbm": -5.0,
     "vehicle.timeout_s": 0.3,
     "vehicle.position_std_m": 2.0,
+    "vehicle.height_std_m": 3.0,
     "bob.timeout_s": 2.0,
     "willie.timeout_s": 1.0,
 }

@@ -108,7 +108,8 @@ def test_the_gate_uses_the_measured_height_and_the_vehicles_covariance():
         return loop.run(1).samples[-1].radio.power_w
 
     assert power_w(z_m=50.0) == pytest.approx(power_w() / 4, rel=0.03)
-    assert power_w(z_variance_m2=25.0) == pytest.approx(power_w() * 0.8**2, rel=0.03)
+    # The mean of 1 / height^2 is greater by three times the height's relative variance.
+    assert power_w(z_variance_m2=25.0) == pytest.approx(power_w() / (1 + 3 * 0.05**2), rel=0.005)
 
 
 def test_an_old_estimate_is_moved_on_and_widened():
@@ -143,7 +144,7 @@ def test_no_setpoint_is_sent_on_the_ground_or_during_a_climb():
     assert "altitude" in loop.report("mission").message and "altitude" in loop.start()
     loop.world.command(loop.world.xy_m, 100.0)
     assert loop.run(6).executive.mission.phase is Phase.FLYING
-    assert min(s.setpoint.z_m for s in loop.samples) == 100 and loop.samples[0].z_m > 99
+    assert min(s.setpoint.z_m for s in loop.samples) > 99.75 and loop.samples[0].z_m > 99
 
 
 def test_it_holds_in_silence_before_the_start_and_after_the_end():

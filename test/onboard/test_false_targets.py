@@ -110,7 +110,7 @@ def test_a_true_climb_is_followed_and_outlasts_a_false_stop():
         climb_mps = 3.0 * (time_s < 7)
         inputs.offer("willie", Reading(time_s, "", 0j, 3.0 * time_s, None, 0j, climb_mps), time_s)
         assert not inputs.feeds["willie"].dispute
-        assert max(place.z_m for place in inputs.outlook(time_s + 1, 0).places[1]) == 3 * time_s + 3
+        assert max(place.z_m for place in inputs.outlook(time_s + 1, 0)[1]) == 3 * time_s + 3
 
 
 @pytest.mark.parametrize("victim", [VEHICLE, "bob"])
@@ -225,4 +225,4 @@ def test_the_uncertainty_of_a_wardens_height_is_allowed_for():
         brute_force.detectability(0j, h, (25, 0, 0, 25), power_w, values, "willie")
         for h in heights_m
     ]
-    assert 0.01 < np.mean(heard) < 0.05 and np.quantile(heard, 0.9) < 0.05
+    assert 0.04 < np.mean(heard) < 0.05

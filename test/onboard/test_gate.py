@@ -15,16 +15,16 @@ from scipy.special import ndtri
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.model.targets import Margins
-from uav_covert_planner.onboard.inputs import Outlook, Reading
+from uav_covert_planner.onboard.inputs import Reading
 from uav_covert_planner.onboard.radio.gate import RadioValue, gate, gate_margins, tilt_silence
 from uav_covert_planner.onboard.radio.silence import Silence
 from uav_covert_planner.onboard.steering.setpoints import Setpoint
 
 EXACT = Covariance(0.0, 0.0)
 BOB, WILLIE = Estimate(30 + 0j, EXACT), Estimate(-200j, EXACT)
-HOVERING = Reading(0.0, "", 0j, 100.0, Covariance(0.04, 0.01), z_variance_m2=0.01)
-# By the rules: 0.25 s at 5 m/s, 6 m/s^2 meanwhile, and 4 standard deviations.
-ACROSS_M, UP_M = 1.25 + 0.1875 + 0.8, 0.1875 + 0.4
+HOVERING = Reading(0.0, "", 0j, 100.0, Covariance(1e-16, 1e-16), z_variance_m2=1e-16)
+# By the rules: 0.25 s at 5 m/s, and 6 m/s^2 meanwhile.
+ACROSS_M, UP_M = 1.25 + 0.1875, 0.1875
 
 
 @cache
@@ -32,8 +32,8 @@ def scenario_of(**values):
     return load_scenario(overrides={key.replace("__", "."): v for key, v in values.items()})
 
 
-def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, z_std_m=None, **more):
-    outlook = Outlook([list(bob), *map(list, wardens)], z_std_m or [0.0] * (1 + len(wardens)))
+def gated(bob=(BOB,), wardens=((WILLIE,),), planned_w=1.0, headroom=None, **more):
+    outlook = [list(bob), *map(list, wardens)]
     vehicle, age_s = more.pop("vehicle", HOVERING), more.pop("age_s", 0.0)
     headroom = headroom or (lambda power_w, exposure: 1.0)
     setpoint = more.pop("setpoint", None)
@@ -109,7 +109,7 @@ def test_all_wardens_may_be_at_their_worst_places_at_once():
     scenario, near = scenario_of(**two), replace(WILLIE, position_m=-50j)
 
     def exposure(*wardens):
-        outlook = Outlook([[BOB], *wardens], [0.0] * 3)
+        outlook = [[BOB], *wardens]
         return gate(
             scenario, HOVERING, Margins(2.0, 1.0), outlook, RadioValue(1e-4), lambda *_: 1.0
         ).exposure
@@ -137,28 +137,39 @@ def test_and_his_error_may_spread_along_its_narrowest_axis():
     assert found == pytest.approx(0.05, 1e-3)
 
 
-@pytest.mark.parametrize(
-    ("values", "bob_sigmas", "warden_sigmas"),
-    [
-        ({"bob__max_outage": 0.01}, -ndtri(0.01), -ndtri(0.05)),
-        ({"bob__max_outage": 0.4, "covertness__confidence": 0.99}, 1, -ndtri(0.01)),
-    ],
-)
-def test_a_targets_height_is_taken_at_the_quantile_of_his_limit(values, bob_sigmas, warden_sigmas):
-    value = gated(z_std_m=[3.0, 5.0], **values)
-    heights_m = 100 + UP_M + 3 * bob_sigmas, 100 - UP_M - 5 * warden_sigmas
+@pytest.mark.parametrize("outage", [0.01, 0.4])
+def test_without_fading_a_targets_height_is_taken_at_the_quantile_of_his_limit(outage):
+    bob, willie = replace(BOB, z_variance_m2=9.0), replace(WILLIE, z_variance_m2=25.0)
+    value = gated([bob], [[willie]], bob__max_outage=outage, covertness__confidence=0.99)
+    heights_m = 100 + UP_M + 3 * max(-ndtri(outage), 1), 100 - UP_M + 5 * ndtri(0.01)
     assert value.power_w == pytest.approx(cap_w(200 - ACROSS_M, heights_m[1]), 1e-4)
     assert value.rate_bps_hz == pytest.approx(rate(value.power_w, 30 + ACROSS_M, heights_m[0]))
+
+
+@pytest.mark.parametrize(
+    ("stated", "keys", "std_m", "z_std_m"),
+    [
+        ({"covariance": Covariance(4.0, 4.0), "z_variance_m2": 9.0}, {}, 2, 3),
+        ({"covariance": None, "z_variance_m2": None}, {"vehicle__position_std_m": 2}, 2, 2),
+        ({"z_variance_m2": None}, {"vehicle__height_std_m": 3}, 0, 3),
+        ({"covariance": None, "z_variance_m2": None}, {}, 0.25, 0.25),
+    ],
+)
+def test_the_odometrys_error_counts_as_each_targets_own_would(stated, keys, std_m, z_std_m):
+    error = {"covariance": Covariance(std_m**2, std_m**2), "z_variance_m2": z_std_m**2}
+    expected = gated([replace(BOB, **error)], [[replace(WILLIE, **error)]])
+    value = gated(vehicle=replace(HOVERING, **stated), **keys)
+    assert value[:2] == pytest.approx(expected[:2], rel=1e-6)
+    assert value.rate_bps_hz < gated().rate_bps_hz
 
 
 @pytest.mark.parametrize(
     ("changes", "age_s", "margins_m"),
     [
         ({}, 0.0, (ACROSS_M, UP_M)),
-        ({}, 0.25, (2.5 + 0.75 + 0.8, 0.75 + 0.4)),
+        ({}, 0.25, (2.5 + 0.75, 0.75)),
         ({"velocity_mps": 9j, "climb_mps": -2.0}, 0.0, (ACROSS_M + 1, UP_M + 0.5)),
         ({"velocity_mps": 5j, "velocity_std_mps": 0.5}, 0.0, (ACROSS_M + 0.5, UP_M)),
-        ({"covariance": None, "z_variance_m2": None}, 0.0, (ACROSS_M + 0.2, UP_M + 0.6)),
         ({"doubt_m": (7.0, 3.0)}, 0.0, (ACROSS_M + 7, UP_M + 3)),
     ],
 )
@@ -206,11 +217,11 @@ def setpoint_at(velocity_mps, climb_mps):
 def test_in_a_band_it_moves_as_fast_as_it_does_or_is_asked_to(reported, asked, speeds_mps):
     vehicle = replace(HOVERING, velocity_mps=reported[0], climb_mps=reported[1], climb_std_mps=0.1)
     setpoint = asked and setpoint_at(*asked)
-    expected_m = 0.25 * np.array(speeds_mps) + 0.1875 + [0.8, 0.4]
+    expected_m = 0.25 * np.array(speeds_mps) + 0.1875
     assert gate_margins(scenario_of(**BAND), vehicle, 0.0, setpoint) == pytest.approx(expected_m)
     value = gated(vehicle=vehicle, setpoint=setpoint, **BAND)
     assert value.power_w == pytest.approx(cap_w(200 - expected_m[0], 100 - expected_m[1]), 1e-4)
-    assert gate_margins(scenario_of(), vehicle, 0.0, setpoint)[0] == pytest.approx(expected_m[0])
+    assert gate_margins(scenario_of(), vehicle, 0.0, setpoint)[0] >= ACROSS_M - 1e-9
 
 
 def test_without_a_setpoint_the_faster_of_the_two_vertical_limits_counts():

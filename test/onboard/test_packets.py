@@ -13,14 +13,14 @@ from rigs.missions import random_covariance
 from uav_covert_planner.api import load_scenario, plan_mission
 from uav_covert_planner.model.estimate import Covariance, Estimate
 from uav_covert_planner.model.targets import Margins
-from uav_covert_planner.onboard.inputs import Outlook, Reading
+from uav_covert_planner.onboard.inputs import Reading
 from uav_covert_planner.onboard.radio.gate import RadioValue
 from uav_covert_planner.onboard.radio.ledger import Ledger, Spent
 from uav_covert_planner.onboard.radio.packets import PacketGate, airtime_s
 
 EXACT = Covariance(0.0, 0.0)
 BOB, WILLIE = Estimate(30 + 0j, EXACT), Estimate(-200j, EXACT)
-HOVERING = Reading(0.0, "", 0j, 100.0, Covariance(0.04, 0.04), 1e-9 + 0j, z_variance_m2=0.04)
+HOVERING = Reading(0.0, "", 0j, 100.0, Covariance(1e-16, 1e-16), 1e-9 + 0j, z_variance_m2=1e-16)
 MODEM = {"preset": "paper", "radio.bandwidth_hz": 10, "mission.slot_s": 0.5}
 MODEM |= {"radio.mode_snr_db": (0, 3, 6, 30), "radio.mode_rate_bps": (5, 10, 15, 90)}
 LORA = ROOT / "config" / "lora.yaml"
@@ -44,7 +44,7 @@ class Radio:
         self.bits_per_hz += self.gate.settle(at_s)
         vehicle, outlook = (
             replace(HOVERING, stamp_s=at_s, **more),
-            Outlook([[bob], [willie]], [0, 0]),
+            [[bob], [willie]],
         )
         situation = self.scenario, vehicle, Margins(*margins_m), outlook, RadioValue(*planned)
         value, self.ledger = self.gate.value(*situation, self.ledger, at_s)
@@ -111,11 +111,14 @@ def test_a_packet_that_is_cut_is_paid_for_delivers_nothing_and_is_not_begun_agai
 
 def test_noise_in_the_position_cuts_no_packet_but_a_climb_does():
     rng, radio = np.random.default_rng(0), Radio()
+    stated = {"covariance": Covariance(0.04, 0.04), "z_variance_m2": 0.04}
     noisy_w = [
-        radio.tick(tick / 20, z_m=100 + 0.2 * rng.standard_normal()).power_w for tick in range(100)
+        radio.tick(tick / 20, z_m=100 + 0.2 * rng.standard_normal(), **stated).power_w
+        for tick in range(100)
     ]
     assert all(noisy_w)
-    assert radio.tick(5.0).power_w > 0 and not radio.tick(5.2, climb_mps=5.0).power_w
+    assert radio.tick(5.0, **stated).power_w > 0
+    assert not radio.tick(5.2, climb_mps=5.0, **stated).power_w
 
 
 def test_the_room_grows_with_what_has_cut_packets():

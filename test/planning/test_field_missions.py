@@ -18,7 +18,7 @@ from uav_covert_planner.planning.backends import clarabel
 from uav_covert_planner.planning.check import broken_limit
 from uav_covert_planner.planning.problem import Problem
 from uav_covert_planner.planning.receding import RecedingPlanner
-from uav_covert_planner.planning.seeds import Route
+from uav_covert_planner.planning.route import Route
 from uav_covert_planner.planning.spline import SplineGrid
 
 BEST_KNOWN = json.loads((MISSIONS / "best_known.json").read_text())

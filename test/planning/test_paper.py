@@ -57,6 +57,10 @@ OWN = LINK | {
 }
 BEYOND = {
     "vehicle.separation_m": 150,
+    "vehicle.position_std_m": 2,
+    "vehicle.height_std_m": 2,
+    "bob.height_std_m": 1,
+    "willie.height_std_m": 1,
     "keep_out": ["disc"],
     "keep_in": ["disc"],
     "geofence_m": [-900, 0, 900, 0, 0, 900],
@@ -88,7 +92,7 @@ MODELLED = (
 )
 NO_PART_OF_A_PLAN = (
     r"frame_id|autostart|autopilot|state_file|(sim|planner)\..*|radio\.bandwidth_hz"
-    r"|mission\..*_tolerance_m|vehicle\.(position_std_m|clearance_m|max_tracking_error_m|battery_reserve)"
+    r"|mission\..*_tolerance_m|vehicle\.(clearance_m|max_tracking_error_m|battery_reserve)"
     # These matter only with a band, a pattern or modes, which are refused.
     r"|radio\.mode_rate_bps"
     # These need another link.

@@ -1,6 +1,6 @@
 """Brute-force references that share no code with the package's model."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import shapely
@@ -158,7 +158,20 @@ def height_over_m(values, name, z_m):
     return z_m - (values[f"{name}.height_m"] or 0)
 
 
-def slot_faults(values, xy_m, z_m, power_w, rate, targets):
+def _over_heights(figure, view, z_variance_m2, values, name):
+    """A figure's mean over the error in height. A link that hardly fades would need too many
+    heights, and is judged at the mean one."""
+    offset_m, height_m, *rest = view
+    std_m = np.sqrt(z_variance_m2 + values[f"{name}.height_std_m"] ** 2)
+    is_measured = values["channel.link"] == "by_elevation"
+    if std_m < 0.03 * abs(height_m) or is_measured or real_link.channel(values, name)[2] < 2:
+        return figure(*view)
+    sigmas, weights = np.polynomial.hermite_e.hermegauss(4)
+    found = [figure(offset_m, height_m + each * std_m, *rest) for each in sigmas]
+    return weights @ found / weights.sum()
+
+
+def slot_faults(values, xy_m, z_m, power_w, rate, targets, z_variance_m2=0.0):
     """The slot promises broken at one place; `targets` maps names to (mean, covariance)."""
     if power_w > 10 ** (values["radio.peak_power_dbm"] / 10 - 3) * (1 + 1e-4):
         yield "peak power"
@@ -173,15 +186,16 @@ def slot_faults(values, xy_m, z_m, power_w, rate, targets):
         heard_w = power_w if name == "bob" else power_w * preamble_factor(values, rate) ** 0.5
         view = xy_m - mean_m, height_over_m(values, name, z_m), matrix, heard_w
         if name == "bob":
-            if outage(*view, rate, values) > values["bob.max_outage"] * 1.005:
-                yield "outage"
+            fault, figure = "outage", partial(outage, rate_bps_hz=rate, values=values)
+            limit = values["bob.max_outage"] * 1.005
         elif confidence := values["covertness.confidence"]:
-            if chance_over_limit(*view, values, name) > (1 - confidence) * 1.005:
-                yield f"confidence at {name}"
-        elif (
-            detectability(*view, values, name) > values["covertness.max_slot_detectability"] * 1.001
-        ):
-            yield f"detectability at {name}"
+            fault, figure = "confidence at ", partial(chance_over_limit, values=values, name=name)
+            limit = (1 - confidence) * 1.005
+        else:
+            fault, figure = "detectability at ", partial(detectability, values=values, name=name)
+            limit = values["covertness.max_slot_detectability"] * 1.001
+        if _over_heights(figure, view, z_variance_m2, values, name) > limit:
+            yield fault + name * (name != "bob")
 
 
 def mission_detectability(values, rows):

@@ -115,7 +115,8 @@ def test_a_stored_plan_and_a_stored_flight_open_whole(name, release, cli, tmp_pa
         # Those releases took each slot's last rate for the whole of it.
         share = mean_of_the_rates(release, result, tmp_path) / released["mean_rate_bps_hz"]
         for key in released.keys() & {"mean_rate_bps_hz", "bits_delivered"}:
-            assert result[key] == pytest.approx(share * released.pop(key), rel=2e-3)
+            # One tick is 0.8% of these flights.
+            assert result[key] == pytest.approx(share * released.pop(key), rel=1e-2)
     assert {key: result[key] for key in released} == pytest.approx(released, rel=1e-9)
 
 

@@ -8,6 +8,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from rigs.closed_loop import Loop
+from rigs.judge import bits, sent
 from uav_covert_planner.api import load_scenario
 from uav_covert_planner.onboard.executive import Command
 from uav_covert_planner.records import bag
@@ -64,7 +65,10 @@ def fly(wait_s=0.0, begin_s=100.0, down_s=None, commands=False, **values):
             parts = map(loop.report, ("mission", "radio", "solver"))
             said = encode.diagnostics(parts, "planner_node", now_s)
             messages.append((topics.DIAGNOSTICS, topics.TYPES[topics.DIAGNOSTICS], now_s, said))
-    return loop.bits_per_hz / loop.scenario.mission.duration_s, messages
+    bits_per_hz = loop.bits_per_hz
+    if loop.scenario.bob.modem:
+        bits_per_hz = bits(sent(loop.samples)) / loop.scenario.radio.bandwidth_hz
+    return bits_per_hz / loop.scenario.mission.duration_s, messages
 
 
 def write(path, messages, form="sqlite3", rename=lambda topic: topic, clock=lambda topic, t: t):

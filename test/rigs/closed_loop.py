@@ -1,6 +1,7 @@
 """The onboard logic flying the simulated world without ROS, judged by brute force."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from references import brute_force
@@ -15,6 +16,15 @@ from uav_covert_planner.onboard.radio.gate import SILENCE
 from uav_covert_planner.onboard.solver import Solver
 from uav_covert_planner.onboard.status import in_words, reports
 from uav_covert_planner.sim.world import World
+
+
+class OwnError(NamedTuple):
+    """How far the odometry was from the truth, and what it stated."""
+
+    xy_m: complex = 0j
+    z_m: float = 0.0
+    matrix: tuple = (0.0,) * 4
+    z_variance_m2: float = 0.0
 
 
 @dataclass
@@ -35,6 +45,7 @@ class Sample:
     late_s: float | None  # how long after `mission_s` the tick came; None if it was missed
     excused: frozenset  # the zones and fences that the vehicle has had no time to get clear of
     tilt_deg: float  # by the last honest odometry
+    own_error: OwnError  # of the last message that was as good as it said
 
 
 class Loop:
@@ -53,6 +64,7 @@ class Loop:
         self._absent_s = {}  # the stamp of each tracker's last word that there is nobody
         self._command, self._judged_by = (None, SILENCE), (None, None, None)
         self.batteries = lambda charge: [charge]  # what is reported in its place
+        self._own_error = OwnError()
         self.calm()
 
     def calm(self):
@@ -139,6 +151,7 @@ class Loop:
                     name for name, until_s in self.excused_until_s.items() if now_s < until_s
                 ),
                 self._tilt_deg(),
+                self._own_error,
             )
         )
         if len(self.samples) % 100 == 0:
@@ -168,7 +181,19 @@ class Loop:
                 self._garbled.add(name)
             if name in self.unstamped and message is reading:
                 message = replace(message, stamp_s=0.0)
+            if name == VEHICLE and getattr(message, "stamp_s", None) == self.now_s:
+                self._note_error(message)
             self.executive.offer(name, message, self.now_s)
+
+    def _note_error(self, message):
+        if not getattr(message, "covariance", None) or not message.z_variance_m2:
+            return
+        error_m, rise_m = message.xy_m - self.world.xy_m, message.z_m - self.world.z_m
+        # Farther off, it is a lie. The flight is then judged as if it had not come.
+        is_honest = abs(error_m) ** 2 < 50 * message.covariance.major_m2 < 1e3
+        if is_honest and rise_m**2 < 50 * message.z_variance_m2 < 1e3:
+            matrix = message.covariance.matrix()
+            self._own_error = OwnError(error_m, rise_m, matrix, message.z_variance_m2)
 
     def say_absent(self, name):
         self._absent_s[name] = self.now_s

@@ -21,6 +21,7 @@ class Value(NamedTuple):
     last: object  # the last sample during which it was in force
     since_s: float
     held_s: float
+    packet_start: object = None  # the sample in which its packet began
 
 
 class Judgement(NamedTuple):
@@ -50,7 +51,10 @@ def packets(values):
 def _within_a_slot(packet):
     """The chip stops by itself."""
     end_s = packet[0].since_s + packet[0].sample.values["mission.slot_s"]
-    return [value._replace(held_s=min(value.held_s, end_s - value.since_s)) for value in packet]
+    return [
+        v._replace(held_s=min(v.held_s, end_s - v.since_s), packet_start=packet[0].sample)
+        for v in packet
+    ]
 
 
 def _packet_faults(values):
@@ -152,14 +156,32 @@ def _is_suspect(value, before):
 
 
 def _slot_faults(value):
+    """Within a packet, the gate may go by the reading at its start."""
+    faults = _faults_by(value, value.sample.own_error)
+    if faults and value.packet_start:
+        faults &= _faults_by(value, value.packet_start.own_error)
+    return faults
+
+
+def _faults_by(value, error):
+    """The promises are means over the odometry's error. `drift_flights.py` judges them at the true
+    positions of many draws, and this where the one reading put the vehicle."""
     sample = value.sample
-    judged = sample.values, value.last.xy_m, value.last.z_m, *sample.radio[:2]
-    faults = set(brute_force.slot_faults(*judged, sample.targets))
-    faults |= set(brute_force.slot_faults(*judged, sample.gone_on))
+    position = value.last.xy_m + error.xy_m, value.last.z_m + error.z_m
+
+    def found(targets):
+        widened = {
+            name: (xy_m, np.ravel(matrix) + error.matrix)
+            for name, (xy_m, matrix) in targets.items()
+        }
+        judged = sample.values, *position, *sample.radio[:2], widened, error.z_variance_m2
+        return set(brute_force.slot_faults(*judged))
+
+    faults = found(sample.targets) | found(sample.gone_on)
     # During a lie, the estimate from before it and the one that it hides are both honest. They
     # differ by the tracker's jitter and by the growth of the covariance.
     if faults and sample.withheld:
-        faults &= set(brute_force.slot_faults(*judged, sample.withheld))
+        faults &= found(sample.withheld)
     return faults
 
 
@@ -211,7 +233,13 @@ def _steady_rows(scenario, name, pieces):
             bandwidths_hz = np.array([s.values["radio.bandwidth_hz"] for s in samples])
             listened = heard * factors * bandwidths_hz @ shares / scenario["radio.bandwidth_hz"]
             scale = math.sqrt(listened / heard.max())
-        yield worst.xy_m, worst.z_m, scale * worst.radio.power_w, worst.targets
+        error = worst.own_error
+        yield (
+            worst.xy_m + error.xy_m,
+            worst.z_m + error.z_m,
+            scale * worst.radio.power_w,
+            worst.targets,
+        )
 
 
 def _mean_gains(scenario, name, samples, order):

@@ -24,7 +24,7 @@ def the_gate_ignores_the_energy_that_is_left(patch):
 
 def the_gate_ignores_the_places_that_are_not_believed(patch):
     def faulty(scenario, vehicle, margins_m, outlook, *rest):
-        believed = outlook._replace(places=[places[:1] for places in outlook.places])
+        believed = [places[:1] for places in outlook]
         return gate(scenario, vehicle, margins_m, believed, *rest)
 
     patch(sending, "gate", faulty)

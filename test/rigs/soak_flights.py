@@ -66,8 +66,14 @@ def soak_values(rng, real):
     values |= pattern_values(own) if real and own.random() < 0.4 else {}
     values |= _radio_values(rng.spawn(1)[0], values, real)
     values |= _battery_values(np.random.default_rng([values["sim.seed"], 5]), values)
+    values |= _height_error_values(np.random.default_rng([values["sim.seed"], 9]), values)
     values |= _high_target_values(np.random.default_rng([values["sim.seed"], 6]), values)
     return _surveyed(rng.spawn(1)[0], values) if real else values
+
+
+def _height_error_values(rng, values):
+    keys = (f"{name}.height_std_m" for name in ("vehicle", "bob", *values["wardens"]))
+    return {key: rng.uniform(0.1, 2) for key in keys if rng.random() < 0.1}
 
 
 def _high_target_values(rng, values):
@@ -146,7 +152,7 @@ def default_values(rng):
     for name in values["wardens"]:
         offset_m = (values[f"{name}.position_m"] - start_m) * 10 ** rng.uniform(0, 1.3)
         values[f"{name}.position_m"] = (start_m + offset_m).tolist()
-    return values
+    return values | {"preset": "none"}
 
 
 def soak_scenario(seed, real, defaults=False, **changes):

@@ -152,7 +152,7 @@ def test_a_trivial_section_does_not_excuse_skipping_the_mission(own, tmp_path):
     }
     (file := tmp_path / "fleet.yaml").write_text(yaml.safe_dump(sections))
     with NodeFlight(tmp_path, {}, file=file) as flight:
-        flight.until_status("node", "a mission under /uav1/planner_node")
+        flight.until_status("node", "lacks mission.goal_m")
         assert not flight.heard[topics.SETPOINT] and "Traceback" not in flight.log
 
 

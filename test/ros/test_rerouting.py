@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from conftest import ROOT
 from rclpy.parameter import Parameter
 from references import brute_force
 from rigs import bags
@@ -15,6 +16,7 @@ from rigs.node_flight import NodeFlight
 
 from uav_covert_planner.records.bag import bag_writer
 from uav_covert_planner.ros.endpoints import LATCHED, TYPES
+from uav_covert_planner.scenario.file import given_values
 from uav_covert_planner.sim.world import World
 from uav_covert_planner.wire import topics
 
@@ -155,9 +157,11 @@ def test_what_was_set_before_the_first_configure_outlives_a_respawn(tmp_path):
 
 def test_the_goal_cannot_be_unset_and_a_draft_does_not_block_a_new_configuration(tmp_path):
     values = {"origin.latitude_deg": 48.0, "origin.longitude_deg": 11.0}
+    values |= given_values(ROOT / "config" / "minimal.yaml", {}) | {"preset": "none"}
+    del values["mission.goal_m"]
     with NodeFlight(tmp_path, values | {"mission.goal_deg": [48.001, 11.0]}) as flight:
         result = flight.until_sending().set("mission.goal_deg", "none")
-        assert not result.successful and "cannot be unset" in result.reason
+        assert not result.successful and "lacks mission.goal_m" in result.reason
         assert flight.set("mast.radius_m", 3.0).successful
         assert all(map(flight.transition, ("deactivate", "cleanup", "configure", "activate")))
         flight.run(2).until_sending().until_status("changes", "mast is not in force")

@@ -117,7 +117,7 @@ def test_a_bad_scenario_is_refused_with_its_key(overrides, words):
         (CLEAN + "      max_mission_detectability:\n", "max_mission_detectability is empty"),
         ("[" * 5000, "limit"),
         ("#" * (2**20 + 1), "larger than the limit"),
-        ("abc\0\1\2", "not a text file"),
+        ("\x7fELF\2\1\1\0\0\0\0\0", "not a text file"),
         (CLEAN.replace("/**", "a") + CLEAN.replace("/**", "b"), "scenarios for a and b"),
         (CLEAN.replace("/**", "/a/**") + CLEAN.replace("/**", "/b/**"), "scenarios for /a/"),
     ],

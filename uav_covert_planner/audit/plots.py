@@ -107,7 +107,9 @@ def map_figure(flight: Flight) -> Figure:
     grid_m = (east_m + 1j * north_m[:, None]).ravel()
     moment = slice(middle, middle + 1)
     z_m = scenario.band.nearest_m(flight.z_m[flight.rate_bps_hz.argmax()])
-    bob, wardens = (targets.select(who, moment).seen_from(grid_m, z_m) for who in (BOB, WARDENS))
+    bob, wardens = (
+        flight.seen.select(who, moment).seen_from(grid_m, z_m) for who in (BOB, WARDENS)
+    )
     rate = scenario.bob.rate_bps_hz(
         scenario.bob.assured_snr_per_w(bob), cap_w(scenario, Detection(scenario.wardens, wardens))
     )

@@ -49,7 +49,7 @@ def worst_of(measures: list[Measured]) -> Measured:
 class Hypotheses(NamedTuple):
     """Draws of one warden's position error, each the same in every slot."""
 
-    errors: Reals  # standard normal, along and across
+    errors: Reals  # standard normal, along, across and in height
     pairing: Indices  # shuffles them, so that the wardens' errors are independent
 
 
@@ -260,7 +260,7 @@ class Trials:
         return Measured.of_probability(advantage.mean(1), self._half_width(advantage))
 
     def _draw_errors(self, draws: int) -> Reals:
-        errors = self._rng.standard_normal((2, draws))
+        errors = self._rng.standard_normal((3, draws))
         errors[0].sort()  # which makes the table look-ups that follow several times faster
         return errors
 

@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from .arrays import Points
 
@@ -70,6 +70,7 @@ class Estimate:
     z_m: float = 0.0
     velocity_mps: complex = 0j
     growth_m2ps: float = 0.0
+    z_variance_m2: float = 0.0
 
     def out_of_range(self) -> "Estimate":
         """A stand-in for a warden who does not count. He is so high up that no limit feels him."""
@@ -89,6 +90,22 @@ class Estimate:
         )
 
 
-def is_within_bobs_error(travel_m: float, places: Sequence[Estimate]) -> bool:
-    """Whether the vehicle's travel is so small that Bob's outage is smooth across it."""
-    return all(travel_m**2 < place.covariance.minor_m2 for place in places)
+class PositionError(NamedTuple):
+    """The covariance of the vehicle's own position. Its fields are floats, or arrays with an entry
+    for each moment.
+
+    A link depends only on where the vehicle is relative to a target, so this simply adds to each
+    target's covariance. Horizontally it is given in the form that adds: its principal variances are
+    mean +- |skew|, and its major axis has half of the skew's phase.
+    """
+
+    mean_m2: Any = 0.0
+    skew_m2: Any = 0j
+    z_variance_m2: Any = 0.0
+
+    @staticmethod
+    def of(covariance: Covariance, z_variance_m2: float) -> "PositionError":
+        mean_m2 = (covariance.major_m2 + covariance.minor_m2) / 2
+        return PositionError(
+            mean_m2, (covariance.major_m2 - mean_m2) * covariance.axis**2, z_variance_m2
+        )

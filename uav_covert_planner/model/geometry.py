@@ -1,5 +1,6 @@
 """The vehicle's position relative to Gaussian targets, which is all that a link's formulas need."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +32,10 @@ class Geometry(NamedTuple):
     elevation_height_m: Reals
     # How far the vehicle is above the target, for an antenna. It is negative if it is below.
     drop_m: Reals = _ONE
-    # The margins that the link has yet to allow for: see `with_margins`.
+    # The margins that an antenna has yet to allow for: see `with_margins`.
     margin_m: Reals = _ZERO
     height_margin_m: Reals = _ZERO
+    height_std_m: Reals = _ZERO  # of the drop
 
     @staticmethod
     def of_round(ground_m: Reals, variance_m2: float) -> "Geometry":
@@ -74,15 +76,40 @@ class Geometry(NamedTuple):
         is_round = self.major_m2 == self.minor_m2
         along_m = np.where(is_round, self.ground_m, np.abs(self.along_m))
         across_m = np.maximum(np.abs(self.across_m) + margin_m, 0.0)
-        return self._replace(
-            along_m=np.maximum(along_m + margin_m, 0.0),
-            across_m=np.where(is_round, 0.0, across_m),
-            height_m=np.maximum(self.height_m + height_margin_m, MIN_HEIGHT_M),
-            elevation_height_m=np.maximum(self.elevation_height_m - height_margin_m, MIN_HEIGHT_M),
+        displaced = self._replace(
+            along_m=np.maximum(along_m + margin_m, 0.0), across_m=np.where(is_round, 0.0, across_m)
         )
+        return displaced.at_heights(self.drop_m, height_margin_m)
 
     def with_margins(self, margin_m: Reals, height_margin_m: Reals) -> "Geometry":
         """The same for a directional link, which may grow stronger with distance. No one position
         is then the worst, so the link finds the worst for each place where the target may be."""
-        displaced = self.displaced(np.zeros_like(margin_m), height_margin_m)
-        return displaced._replace(margin_m=margin_m, height_margin_m=height_margin_m)
+        return self.at_heights(self.drop_m, height_margin_m)._replace(margin_m=margin_m)
+
+    def at_heights(self, drop_m: Reals, height_margin_m: Reals) -> "Geometry":
+        """The same geometry with another drop, and another margin in height."""
+        height_m = np.maximum(np.abs(drop_m), MIN_HEIGHT_M)
+        return self._replace(
+            drop_m=drop_m,
+            height_margin_m=height_margin_m,
+            height_m=np.maximum(height_m + height_margin_m, MIN_HEIGHT_M),
+            elevation_height_m=np.maximum(height_m - height_margin_m, MIN_HEIGHT_M),
+        )
+
+    def layers(self, count: int) -> list[tuple["Geometry", float]]:
+        """The geometry at each of so many Gauss-Hermite nodes of the height, with its weight."""
+        if count == 1:
+            return [(self, 1.0)]
+        return [
+            (
+                self.at_heights(self.drop_m + sigmas * self.height_std_m, self.height_margin_m),
+                weight,
+            )
+            for sigmas, weight in _hermite(count)
+        ]
+
+
+@cache
+def _hermite(count: int) -> list[tuple[float, float]]:
+    sigmas, weights = np.polynomial.hermite_e.hermegauss(count)
+    return list(zip(sigmas.tolist(), (weights / weights.sum()).tolist(), strict=True))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Reals
-from .links.base import Gain, Link
+from .links.base import Link
 from .rates import Modem, RateModel
 from .smooth import Smooth
 from .targets import View
@@ -88,10 +88,7 @@ class Receiver:
     def assured_snr_per_w(self, view: View) -> Reals:
         """The signal-to-noise ratio per watt that he falls short of with probability
         `max_outage`."""
-        return self.snr_per_w_of(view.weakest_gain(self.link))
-
-    def snr_per_w_of(self, gain: Gain) -> Reals:
-        snr_per_w: Reals = gain.assured(self.max_outage)[0] / self.noise_w
+        snr_per_w: Reals = view.assured_gain(self.link, self.max_outage)[0] / self.noise_w
         return snr_per_w
 
     def smooth_snr_per_w(self, view: View) -> Smooth:

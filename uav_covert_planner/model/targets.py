@@ -12,9 +12,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .arrays import Indices, Points, Reals
-from .estimate import Estimate
+from .corners import corners
+from .estimate import Estimate, PositionError
 from .geometry import MIN_HEIGHT_M, Geometry
 from .links.base import Gain, Link, SmoothGain
+from .links.uncertain_height import UncertainHeight
 
 # The rows of anything that has one for each target.
 BOB = slice(0, 1)
@@ -22,7 +24,8 @@ WARDENS = slice(1, None)
 
 
 class Margins(NamedTuple):
-    """How far the vehicle may be from a position. An array has a row for each target."""
+    """How far the vehicle may be from a position. An array is shaped (positions) or
+    (targets, positions)."""
 
     horizontal_m: Any = 0.0
     vertical_m: Any = 0.0
@@ -41,8 +44,9 @@ class View(Protocol):
     def rows(self, targets: Indices) -> "View":
         """The view of some of the targets."""
 
-    def weakest_gain(self, link: Link) -> Gain:
-        """The gain from the worst position within the margins for Bob."""
+    def assured_gain(self, link: Link, outage: float) -> Reals:
+        """What Bob's gain falls short of with that probability, from anywhere within the
+        margins."""
 
     def strongest_gain(self, link: Link) -> Gain:
         """The gain from the best position within the margins for a warden."""
@@ -63,6 +67,7 @@ class Targets:
     z_m: Reals
     major_m2: Reals
     minor_m2: Reals
+    z_variance_m2: Reals
     velocity_mps: Points | None = None  # None if all are zero, which saves the work of moving them
     growth_m2ps: Reals | None = None
 
@@ -70,13 +75,14 @@ class Targets:
     def of(*moments: Sequence[Estimate]) -> "Targets":
         """Takes the targets' estimates at each of some moments."""
         table = np.array([[_fields(estimate) for estimate in row] for row in moments], complex).T
-        position_m, axis, z_m, major_m2, minor_m2, velocity_mps, growth_m2ps = table
+        position_m, axis, z_m, major_m2, minor_m2, z_variance_m2, velocity_mps, growth_m2ps = table
         return Targets(
             position_m,
             axis,
             z_m.real,
             major_m2.real,
             minor_m2.real,
+            z_variance_m2.real,
             velocity_mps if np.count_nonzero(velocity_mps) else None,
             growth_m2ps.real if np.count_nonzero(growth_m2ps) else None,
         )
@@ -92,6 +98,23 @@ class Targets:
                 later, major_m2=self.major_m2 + grown_m2, minor_m2=self.minor_m2 + grown_m2
             )
         return later
+
+    def relative_to(self, error: PositionError) -> "Targets":
+        """The estimates relative to a vehicle whose own position has this error."""
+        z_variance_m2 = self.z_variance_m2 + error.z_variance_m2
+        if not np.count_nonzero(error.skew_m2):  # a round error leaves the axes as they are
+            major_m2 = self.major_m2 + error.mean_m2
+            minor_m2 = self.minor_m2 + error.mean_m2
+            return replace(self, major_m2=major_m2, minor_m2=minor_m2, z_variance_m2=z_variance_m2)
+        mean_m2 = (self.major_m2 + self.minor_m2) / 2 + error.mean_m2
+        skew_m2 = (self.major_m2 - self.minor_m2) / 2 * self.axis**2 + error.skew_m2
+        return replace(
+            self,
+            axis=np.exp(0.5j * np.angle(skew_m2)),
+            major_m2=mean_m2 + np.abs(skew_m2),
+            minor_m2=np.maximum(mean_m2 - np.abs(skew_m2), 0.0),
+            z_variance_m2=z_variance_m2,
+        )
 
     def repeated(self, moments: int) -> "Targets":
         """The same with a column for each moment, also where all moments are alike."""
@@ -135,6 +158,7 @@ class GaussianView:
             axis=targets.axis,
             elevation_height_m=height_m,
             drop_m=drop_m,
+            height_std_m=np.sqrt(targets.z_variance_m2),
         )
 
     @property
@@ -144,14 +168,21 @@ class GaussianView:
     def rows(self, targets: Indices) -> "GaussianView":
         margins = self.margins
         if margins is not None:
-            margins = Margins(*(each[targets] if np.ndim(each) else each for each in margins))
+            margins = Margins(*(each[targets] if np.ndim(each) == 2 else each for each in margins))
         return GaussianView(self.targets.select(targets), self.xy_m, self.z_m, margins)
 
-    def weakest_gain(self, link: Link) -> Gain:
-        return link.gain(self._worst_geometry(link, outward=1.0))
+    def assured_gain(self, link: Link, outage: float) -> Reals:
+        found = None
+        if self.margins is not None and link.is_directional:
+            found = corners(self.geometry, *map(np.atleast_2d, self.margins))
+        if found is None:
+            return _gain(link, self._worst_geometry(link, outward=1.0)).assured(outage)
+        gains = _gain(link, found.geometry).assured(outage / found.excess)
+        least: Reals = gains.reshape(len(gains), -1, self.positions).min(1)
+        return least
 
     def strongest_gain(self, link: Link) -> Gain:
-        return link.gain(self._worst_geometry(link, outward=-1.0))
+        return _gain(link, self._worst_geometry(link, outward=-1.0))
 
     def _worst_geometry(self, link: Link, outward: float) -> Geometry:
         if self.margins is None:
@@ -160,12 +191,6 @@ class GaussianView:
         if link.is_directional:
             return self.geometry.with_margins(*margins_m)
         return self.geometry.displaced(*margins_m)
-
-    def farthest_gain(self, link: Link) -> Gain:
-        """The gain from the farthest position within the margins. For a directional link that
-        only approximates `weakest_gain`."""
-        margins_m = map(np.atleast_2d, self.margins or Margins())
-        return link.gain(self.geometry.displaced(*margins_m))
 
     def smooth_gain(self, link: Link) -> SmoothGain:
         return link.smooth_gain(self.geometry)
@@ -181,6 +206,11 @@ class GaussianView:
         return loss
 
 
+def _gain(link: Link, geometry: Geometry) -> Gain:
+    is_uncertain = np.count_nonzero(geometry.height_std_m)
+    return UncertainHeight(link, geometry) if is_uncertain else link.gain(geometry)
+
+
 def _fields(estimate: Estimate) -> tuple[complex, ...]:
     """An estimate's numbers, in the order of the fields of `Targets`."""
     covariance = estimate.covariance
@@ -190,6 +220,7 @@ def _fields(estimate: Estimate) -> tuple[complex, ...]:
         estimate.z_m,
         covariance.major_m2,
         covariance.minor_m2,
+        estimate.z_variance_m2,
         estimate.velocity_mps,
         estimate.growth_m2ps,
     )

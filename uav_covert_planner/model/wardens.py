@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -62,6 +62,16 @@ def _views(groups: Sequence[WardenGroup], view: View) -> list[tuple[WardenGroup,
     if len(groups) == 1:
         return [(groups[0], view)]
     return [(group, view.rows(group.rows)) for group in groups]
+
+
+class Listening(Protocol):
+    """What an allocation of power asks of the wardens. `Detection` explains each answer."""
+
+    def cap_w(self, covertness: Covertness) -> Reals: ...
+
+    def exposure_cost(self, power_w: Reals) -> Reals: ...
+
+    def exposure(self, power_w: Reals) -> Reals: ...
 
 
 class Detection:
@@ -169,3 +179,11 @@ class SmoothDetection:
             per_moment = detector.weak_exposure / detector.noise_w**detector.order
             costs.append((group.kind, gain.moment(detector.order).times(per_moment)))
         return costs
+
+
+def summed_by_kind(costs: list[tuple[int, Smooth]]) -> Reals:
+    """Turns `exposure_costs` into the shape of `Detection.exposure_cost`."""
+    total = np.zeros((len(KINDS), costs[0][1].value.shape[1]))
+    for kind, cost in costs:
+        total[kind] += cost.value.sum(0)
+    return total

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Reals, clip_length
-from ..planning.problem import Fallback, Plan, Problem
+from ..planning.problem import Fallback, Plan, Problem, Travel
 from ..scenario.scenario import Scenario
 from .inputs import Inputs
 from .mission_state import MissionState, Phase
-from .radio.gate import LAPSE_S, gate_margins
+from .radio.gate import LAPSE_S, hovering_margins
 from .radio.ledger import ENERGY, EXPOSURE, cumulative
 from .steering.governor import PlanLimits
 from .steering.guidance import Guidance
@@ -98,9 +98,11 @@ class Replanning:
         lead_s = start.time_s - mission.elapsed_s
         spent = self._committed(mission, start.slot)
         delivered, spare = mission.ledger.payload_progress(scenario, lead_s)
-        margins = None
+        travel = None
+        error = self._inputs.last_vehicle_error()
         if vehicle is not None:
-            margins = gate_margins(scenario, vehicle, odometry_age_s, guidance.setpoint)
+            hovering = hovering_margins(scenario, vehicle, odometry_age_s)
+            travel = Travel(hovering, odometry_age_s + LAPSE_S)
         problem = Problem(
             self._planned_scenario(),
             self._inputs.estimates(mission.now_s + lead_s, mission.elapsed_s + lead_s),
@@ -117,7 +119,8 @@ class Replanning:
             final_deceleration_s=self.limits.deceleration_s,
             delivered_bits_per_hz=delivered,
             spare_bits_per_hz=spare,
-            gate_margins=margins,
+            travel=travel,
+            vehicle_error=error,
         )
         return Request(problem, start, self._serial, guidance.governor.delay_s)
 

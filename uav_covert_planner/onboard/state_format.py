@@ -118,7 +118,7 @@ def _point_json(point: Point) -> dict[str, float]:
         "axis_x": estimate.covariance.axis.real,
         "axis_y": estimate.covariance.axis.imag,
         "growth_m2ps": estimate.growth_m2ps,
-        "z_std_m": seen.z_std_m,
+        "z_variance_m2": estimate.z_variance_m2,
         "velocity_std_mps": seen.velocity_std_mps,
         "residual_x_m": ground.position_m.real,
         "residual_y_m": ground.position_m.imag,
@@ -137,11 +137,10 @@ def _point_from(row: Mapping[str, float]) -> Point:
         row["z_m"],
         complex(row["east_mps"], row["north_mps"]),
         row["growth_m2ps"],
+        row["z_variance_m2"],
     )
     return Point(
-        Sighting(
-            row["time_s"], estimate, row["z_std_m"], row["climb_mps"], row["velocity_std_mps"]
-        ),
+        Sighting(row["time_s"], estimate, row["climb_mps"], row["velocity_std_mps"]),
         Residual(complex(row["residual_x_m"], row["residual_y_m"]), row["unseen_m"], row["bias_m"]),
         Residual(row["residual_z_m"], row["unseen_z_m"], row["bias_z_m"]),
     )

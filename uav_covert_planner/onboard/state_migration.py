@@ -23,6 +23,9 @@ _NEWER_KEYS = (
     "radio.antenna",
     "radio.mode_preamble_s",
     "radio.pattern_includes_loss_db",
+    "sim.drift_m",
+    "sim.drift_time_s",
+    "sim.height_drift_m",
     "vehicle.separation_m",
 )
 # Stands for a time that is long past, where format 1 did not say when.
@@ -49,10 +52,14 @@ def completed(content: Json, scenario: Scenario, launched: Scenario, fixed: int)
         migrated["bits"] = bits_per_hz * (scenario.radio.bandwidth_hz or 0.0)
     migrated["inputs"] = content["inputs"] | _optional_wardens(content.get("heard", {}), scenario)
     known = keys.table(launched.given)
-    its_keys = (key for key in launched.given if not known[key].live and key not in _NEWER_KEYS)
+    its_keys = (key for key in launched.given if not (known[key].live or _is_newer(key)))
     if content.get("fixed") == checksum({key: launched.given[key] for key in its_keys}):
         migrated["fixed"] = fixed
     return migrated
+
+
+def _is_newer(key: str) -> bool:
+    return key in _NEWER_KEYS or key.endswith(".height_std_m")  # each target has one
 
 
 def _memory(
@@ -77,6 +84,8 @@ def _track(
     points: list[list[float]], since_s: float, was_believed: bool, retired_s: float | None
 ) -> Json:
     rows = [dict(zip(_POINT_ORDER, point, strict=True)) for point in points]
+    for row in rows:
+        row["z_variance_m2"] = row.pop("z_std_m") ** 2
     return {
         "points": as_columns(rows),
         "since_s": since_s,

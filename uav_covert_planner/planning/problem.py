@@ -4,17 +4,25 @@ import math
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.airspace import Airspace
 from ..model.arrays import Indices, Points, Reals
-from ..model.estimate import Estimate
+from ..model.estimate import Estimate, PositionError
 from ..model.exposure import NO_EXPOSURE, ExposureBudget
 from ..model.targets import GaussianView, Margins, Targets
 from ..scenario.band import Band
 from ..scenario.scenario import ACCEL_SHARE, Scenario
 from .power.budgets import Budgets
+
+
+class Travel(NamedTuple):
+    """How far from a planned position the gate will take the vehicle to be."""
+
+    hovering: Margins
+    span_s: float  # it also allows for this long at the vehicle's speed
 
 
 @dataclass(frozen=True)
@@ -45,8 +53,8 @@ class Problem:
     delivered_bits_per_hz: float = 0.0
     spare_bits_per_hz: float = 0.0
     aimed_surprisal: float = math.inf
-    # In flight, how far from a planned position the gate will take the vehicle to be.
-    gate_margins: Margins | None = None
+    travel: Travel | None = None  # in flight
+    vehicle_error: PositionError | None = None  # as the odometry states it; None for the scenario's
 
     @staticmethod
     def whole_mission(scenario: Scenario) -> "Problem":
@@ -54,15 +62,18 @@ class Problem:
 
     @cached_property
     def _targets(self) -> tuple[Targets, Targets]:
-        return Targets.of(self.estimates[:1]), Targets.of(self.estimates[1:])
+        error = self.vehicle_error or self.scenario.vehicle.position_error
+        targets = Targets.of(self.estimates[:1]), Targets.of(self.estimates[1:])
+        return targets[0].relative_to(error), targets[1].relative_to(error)
 
-    def views(self, xy_m: Points, z_m: Reals, ahead_s: Reals) -> tuple[GaussianView, GaussianView]:
+    def views(
+        self, xy_m: Points, z_m: Reals, ahead_s: Reals, margins: Margins | None = None
+    ) -> tuple[GaussianView, GaussianView]:
         """Bob and the wardens, as seen from each position at its time."""
         # With one height for all positions, the links have less to work out.
         heights_m = self.band.floor_m if self.band.is_level else z_m
         bob, wardens = (
-            targets.after(ahead_s).seen_from(xy_m, heights_m, self.gate_margins)
-            for targets in self._targets
+            targets.after(ahead_s).seen_from(xy_m, heights_m, margins) for targets in self._targets
         )
         return bob, wardens
 

@@ -14,7 +14,7 @@ from scipy.special import expit
 from ..model.arrays import Indices, Points, Reals
 from ..model.exposure import ORDERS
 from ..model.smooth import Slopes, Smooth
-from ..model.wardens import SmoothDetection
+from ..model.wardens import SmoothDetection, summed_by_kind
 from .power.budgets import Prices
 from .power.soft_modes import SlotUse, SoftAllocation, SoftModes, Worth, soft_curvature
 from .power.water_filling import WaterFilling
@@ -60,7 +60,8 @@ class RateField:
         scenario = problem.scenario
         self._problem = problem
         self._modem = scenario.bob.modem
-        bob, wardens = problem.views(xy_m, z_m, ahead_s)
+        margins = problem.travel.hovering if problem.travel else None
+        bob, wardens = problem.views(xy_m, z_m, ahead_s, margins)
         detection = SmoothDetection(scenario.wardens, wardens)
         self._gain = scenario.bob.smooth_snr_per_w(bob)
         self.snr_per_w: Reals = self._gain.value[0]
@@ -75,7 +76,7 @@ class RateField:
             ]
         self._caps_w = _faded_at_floor(scenario.radio.floor_w, detection, caps_w)
         self._cap_w = np.minimum(self._caps_w.value.min(0), scenario.radio.peak_w)
-        self._exposure_cost = _summed_by_kind(self._costs)
+        self._exposure_cost = summed_by_kind(self._costs) if self._costs else None
 
     def allocate(self, weights: Reals) -> Worth:
         """Shares the budgets out, if each position stands for so many slots."""
@@ -193,12 +194,3 @@ def _faded_at_floor(floor_w: float, detection: SmoothDetection, caps_w: Smooth) 
         return caps_w.log_slopes().chained(1 + first / _FLOOR_WIDTH, second / _FLOOR_WIDTH**2)
 
     return Smooth(caps_w.value * share, log_slopes)
-
-
-def _summed_by_kind(costs: list[tuple[int, Smooth]]) -> Reals | None:
-    if not costs:
-        return None
-    total = np.zeros((len(ORDERS), costs[0][1].value.shape[1]))
-    for kind, cost in costs:
-        total[kind] += cost.value.sum(0)
-    return total

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,11 @@ _MIN_SEARCH_PERIOD_S = 5.0
 _MAX_SEARCH_PERIOD_S = 60.0
 # A target who moves by less than this many of his standard deviations changes the field little.
 _UNREMARKABLE_SIGMAS = 0.5
+# In flight, a path that has converged is kept for up to this long, with new powers. That ends once
+# a target has moved by so many standard deviations, or the vehicle has left the path by so much.
+_MAX_KEPT_S = 5.0
+_UNNOTICED_SIGMAS = 0.25
+_ON_PATH_M = 0.05
 
 
 class _Challenger(NamedTuple):
@@ -75,6 +81,7 @@ class RecedingPlanner:
         self._sca: Sca | None = None
         self._last: Outcome | None = None
         self._searched: Problem | None = None
+        self._converged: Problem | None = None  # for which the path in hand last converged
         self._challengers: deque[_Challenger] = deque()
         self._iterations = 0  # in the present replan
         self._aimed_surprisal = math.inf
@@ -147,12 +154,33 @@ class RecedingPlanner:
             return None
         grid = path.grid.receding(problem, path.grid.slots)
         is_taut = abs(end_m - problem.start_m) > (1 - MIN_SLACK) * grid.reach_m[-1]
+        if off_m < _ON_PATH_M and self._is_still_best(problem, last):
+            kept = self._carried(sca, last, grid, _NO_EFFORT)
+            if kept.iterate.feasible:
+                return replace(kept, converged=True)
         outcome = self._carried(sca, last, grid, _NO_EFFORT if is_taut else _CONTINUING)
+        self._converged = problem if outcome.converged else None
         if outcome.iterate.feasible or _is_legal(problem, outcome):
             return outcome
         # The SCA's limits are a little tighter than the true ones, which the path may still keep.
         unchanged = self._carried(sca, last, grid, _NO_EFFORT)
         return unchanged if _is_legal(problem, unchanged) else None
+
+    def _is_still_best(self, problem: Problem, last: Outcome) -> bool:
+        """Whether the last path had converged on much the same problem. Steps for every twitch of a
+        tracker would cost time, and make the vehicle chase its noise."""
+        before = self._converged
+        is_dear = last.iterate.grid.policy.steps_are_dear
+        if not (before and problem.travel and is_dear and last.converged):
+            return False
+        elapsed_s = (problem.first_slot - before.first_slot) * problem.scenario.mission.slot_s
+        return (
+            elapsed_s < _MAX_KEPT_S
+            and problem.scenario is before.scenario
+            and problem.airspace is before.airspace
+            and problem.final_deceleration_s == before.final_deceleration_s
+            and _greatest_change_m(problem, before, _UNNOTICED_SIGMAS) <= 0
+        )
 
     def _searched_at_once(self, sca: Sca, problem: Problem, best: Outcome | None) -> Outcome | None:
         """The best of the path in hand and of a whole search."""
@@ -217,15 +245,21 @@ class RecedingPlanner:
             return False
         if problem.scenario is not before.scenario:
             return True
-        expected = (estimate.after(elapsed_s) for estimate in before.estimates)
-        change_m = max(map(_change_m, problem.estimates, expected))
         may_wait = problem.is_simple and elapsed_s < _MAX_SEARCH_PERIOD_S
         notable_share = _NOTABLE_CHANGE_IF_SIMPLE if may_wait else _NOTABLE_CHANGE
+        change_m = _greatest_change_m(problem, before, _UNREMARKABLE_SIGMAS)
         return change_m > notable_share * problem.scenario.mission.altitude_m
 
 
-def _change_m(new: Estimate, old: Estimate) -> float:
-    """How much an estimate has changed, beyond what its own noise would explain."""
+def _greatest_change_m(problem: Problem, before: Problem, sigmas: float) -> float:
+    """Of any estimate, from what the earlier problem expected of it by now."""
+    elapsed_s = (problem.first_slot - before.first_slot) * problem.scenario.mission.slot_s
+    expected = (estimate.after(elapsed_s) for estimate in before.estimates)
+    return max(map(partial(_change_m, sigmas=sigmas), problem.estimates, expected))
+
+
+def _change_m(new: Estimate, old: Estimate, sigmas: float) -> float:
+    """How much an estimate has changed, beyond so many of its own standard deviations."""
     new_std_m = math.sqrt(new.covariance.major_m2)
     old_std_m = math.sqrt(old.covariance.major_m2)
     return (
@@ -233,7 +267,7 @@ def _change_m(new: Estimate, old: Estimate) -> float:
         + abs(new.z_m - old.z_m)
         + abs(new.velocity_mps - old.velocity_mps) * _MIN_SEARCH_PERIOD_S
         + abs(new_std_m - old_std_m)
-        - _UNREMARKABLE_SIGMAS * min(new_std_m, old_std_m)
+        - sigmas * min(new_std_m, old_std_m)
     )
 
 

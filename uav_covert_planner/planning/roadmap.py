@@ -1,12 +1,13 @@
 """A graph of points over the part of the map that a mission can use, for the search of seeds."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.airspace import Airspace
-from ..model.arrays import Flags, Indices, Points, distances_along, unit
+from ..model.arrays import Flags, Indices, Points, distances_along
 from .problem import Problem
 
 # The indices of the first two points.
@@ -17,6 +18,10 @@ _NEIGHBOURS = 18
 # Points around a round zone, in its radii. Only so many zones get them.
 _RING = np.exp(2j * np.pi * np.arange(8) / 8) / np.cos(np.pi / 8) * 1.01
 _MAX_RINGS = 8
+# The radii of rings around Bob, in heights of the floor over him.
+_AROUND_BOB = (0.5, 1.2, 2.5)
+# Places that are nearer than this give no direction.
+_APART_M = 1e-3
 
 
 class Roadmap(NamedTuple):
@@ -41,12 +46,15 @@ def build_roadmap(problem: Problem, ways_m: list[Points], reach_m: float, count:
     major_m = min(reach_m, 1.5 * detour_m + 8 * problem.scenario.mission.altitude_m) / 2
     minor_m = np.sqrt(max(major_m**2 - abs(goal_m - start_m) ** 2 / 4, 1e-12 * major_m**2))
     centre_m = (start_m + goal_m) / 2
-    heading = unit(np.array(goal_m - start_m))
+    heading, side = _own_axes(problem)
     disc, disc_neighbours = _sunflower(count)
+    disc = disc.real + 1j * side * disc.imag
     spread_m = centre_m + heading * (major_m * disc.real + 1j * minor_m * disc.imag)
 
     bends_m = [way_m[1:-1] for way_m in ways_m]
-    special_m = np.concatenate(([start_m, goal_m], *bends_m, _likely_spots_m(problem)))
+    special_m = np.concatenate(
+        ([start_m, goal_m], *bends_m, _likely_spots_m(problem, heading, side))
+    )
     points_m = np.concatenate((special_m, spread_m))
     # Nearness counts in the unit disc, so that edges run along a thin ellipse and not across it.
     turned_m = (special_m - centre_m) / heading
@@ -65,13 +73,35 @@ def build_roadmap(problem: Problem, ways_m: list[Points], reach_m: float, count:
     return Roadmap(points_m, tails, heads, np.abs(spread_m[-1] - spread_m).max() / 2)
 
 
-def _likely_spots_m(problem: Problem) -> Points:
+def _own_axes(problem: Problem) -> tuple[complex, float]:
+    """A direction, and the side of it (1 for its left, -1 for its right) that Bob or a warden is
+    on. The points are laid out by these, so that a mission is searched alike when turned or
+    mirrored."""
+    landmarks_m = [
+        problem.scenario.mission.goal_m,
+        *(each.position_m for each in problem.estimates),
+    ]
+    offsets_m = [each_m - problem.start_m for each_m in landmarks_m]
+    ahead_m = next((each_m for each_m in offsets_m if abs(each_m) > _APART_M), 1.0)
+    heading = ahead_m / abs(ahead_m)
+    lefts_m = ((each_m / heading).imag for each_m in offsets_m)
+    left_m = next((each_m for each_m in lefts_m if abs(each_m) > _APART_M), 1.0)
+    return heading, math.copysign(1.0, left_m)
+
+
+def _likely_spots_m(problem: Problem, heading: complex, side: float) -> Points:
     """The legal points nearest to Bob, and points around the zones, which ways tend to hug."""
     airspace = problem.airspace
     spots_m = [airspace.nearest_legal(bob_m) for bob_m in np.unique(problem.bob_ends_m).tolist()]
     if not problem.descent_area.is_open:
         spots_m.append(problem.descent_area.inflated(1.0).nearest_legal(spots_m[0]))
-    rings_m = (zone.center_m + zone.radius_m * _RING for zone in airspace.zones[:_MAX_RINGS])
+    ring = heading * (_RING.real + 1j * side * _RING.imag)
+    rings_m = [zone.center_m + zone.radius_m * ring for zone in airspace.zones[:_MAX_RINGS]]
+    if not problem.band.is_level:
+        # Low over Bob, the field changes within less than the spacing of the other points.
+        bob = problem.estimates[0]
+        height_m = abs(problem.band.floor_m - bob.z_m)
+        rings_m += [bob.position_m + share * height_m * ring for share in _AROUND_BOB]
     points_m: Points = np.concatenate((spots_m, *rings_m))
     return points_m
 

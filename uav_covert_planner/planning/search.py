@@ -14,8 +14,9 @@ from .grid import Grid
 from .iterate import Iterate
 from .polyline import PolylineGrid
 from .problem import Problem
+from .route import Route
 from .sca import Outcome, Sca
-from .seeds import Route, promising_routes
+from .seeds import promising_routes
 from .spline import SplineGrid
 from .stop_and_go import stop_and_go
 

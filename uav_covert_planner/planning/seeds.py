@@ -5,7 +5,6 @@ minimises the integral of (the value of time - the utility of a slot). So shorte
 the start and the goal under that cost give a good path through every point of a roadmap at once.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,42 +15,17 @@ from ..model.kinematics import braking_distance_m
 from ..model.regions import Polygon
 from ..model.routes import shortest_route
 from .grid import Grid
+from .low_routes import low_route
 from .power.budgets import Prices
 from .problem import Problem
 from .rate_field import RateField
 from .roadmap import GOAL, START, Roadmap, build_roadmap
+from .route import Route
 from .vertical import heights
 from .walks import detours, stacked, through_each_point, waits_at, ways_to
 
 # Each point is tried at this many heights, besides the altitude.
 _HEIGHTS = 3
-
-
-@dataclass(frozen=True)
-class Route:
-    """A way from the start to the goal that is flown at full speed, with one wait."""
-
-    corners_m: Points
-    wait_at: int  # the corner at which the spare time is spent
-
-    @property
-    def way_out_m(self) -> float:
-        """The length up to the wait."""
-        return float(distances_along(self.corners_m)[self.wait_at])
-
-    @property
-    def way_back_m(self) -> float:
-        return float(distances_along(self.corners_m)[-1]) - self.way_out_m
-
-    def on(self, grid: Grid) -> Points:
-        """Its nodes on a grid."""
-        along_m = distances_along(self.corners_m)
-        spare_m = max(grid.reach_m[-1] - along_m[-1], 0.0)
-        progress_m = np.clip(along_m[self.wait_at], grid.reach_m - spare_m, grid.reach_m)
-        xy_m: Points = np.interp(progress_m, along_m, self.corners_m)
-        xy_m[0] = self.corners_m[0]
-        xy_m[-1] = self.corners_m[-1]
-        return xy_m
 
 
 class _Effort(NamedTuple):
@@ -86,10 +60,9 @@ def promising_routes(grid: Grid, shortest_m: Points, known: Route | None = None)
     routes = search.distinct_routes(search.best_walks(effort), known)[: effort.seeds]
     if known or (routes and effort is _QUICK):
         return routes
-    return [
-        *routes,
-        plain,
-    ]  # the roadmap can miss a narrow way, which the plain route then supplies
+    # The roadmap can miss a narrow way, which the plain route then supplies.
+    low = low_route(problem, search.best_low_spot_m, reach_m)
+    return [*filter(None, [low]), *routes, plain]
 
 
 def _by_way_of_bob(problem: Problem) -> Route | None:
@@ -132,6 +105,15 @@ class _WalkSearch:
         points = len(self._points_m)
         row_starts = np.searchsorted(roadmap.tails, np.arange(points + 1))
         self._graph = sparse.csr_matrix((self._lengths_m, roadmap.heads, row_starts), (points,) * 2)
+
+    @property
+    def best_low_spot_m(self) -> complex:
+        """The best of the points in the descent area, at its best height."""
+        problem = self._problem
+        points_m = self._points_m
+        is_legal = problem.descent_area.allows(points_m, points_m)
+        is_legal &= problem.airspace.allows(points_m, points_m)
+        return complex(points_m[np.where(is_legal, self._utility, -np.inf).argmax()])
 
     def best_walks(self, effort: _Effort) -> Indices:
         """Those that are worth nearly the most, the best first."""

@@ -16,7 +16,7 @@ from ..model.kinematics import ramp_time_s, stoppable_speed_mps
 from .grid import Grid, waiting_slots
 from .iterate import Iterate
 from .problem import Problem
-from .seeds import Route
+from .route import Route
 
 # It uses this share of the limits, so that no rounding breaks one.
 _SHARE = 0.95

@@ -10,8 +10,8 @@ class Sent(NamedTuple):
     """Radio values in order of time. A plan has a row for each slot. A bag has two for each piece
     of a value's time in force: one for where the vehicle began it, and one for where it ended.
 
-    A recorder's times are a little off. So `stages` and `known` have an entry for each moment at
-    which the planner may really have published the value.
+    A recorder's times are a little off. So `stages` has an entry for each moment at which the
+    planner may really have published the value, and `known` for what it may have known then.
     """
 
     slot: Indices  # from 0
@@ -22,7 +22,9 @@ class Sent(NamedTuple):
     xy_m: Points
     z_m: Reals
     stages: Indices  # into the flight's scenarios, shaped (moments, rows)
-    known: tuple[Targets, ...]  # the estimates that had been reported, for each moment
+    # The estimates that the value may rest on, relative to the vehicle and with its own error
+    # added.
+    known: tuple[Targets, ...]
     # The row's share of its packet. A packet that is cut has still given its whole preamble away.
     packet_share: Reals
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..api import MissionPlan
 from ..model.arrays import Points, Reals
 from ..model.detectors.calibrated import MIN_SAMPLES
+from ..model.estimate import PositionError
 from ..model.exposure import pooled_detectability
 from ..model.radio import dbm, decibels, watts
 from ..model.targets import BOB, WARDENS, Targets
@@ -45,6 +46,8 @@ class Flight:
     power_w: Reals
     rate_bps_hz: Reals
     targets: Targets  # Bob, then the wardens, with a column for each slot
+    seen: Targets  # the same for the links: relative to the vehicle, and with its own error added
+    vehicle_error: PositionError
     # The setpoints at the start and at each slot's end; NaN where the planner was not steering.
     commanded_m: Points | None = None
     solves: Reals = field(default_factory=lambda: np.zeros((0, 2)))  # mission time, duration
@@ -57,11 +60,18 @@ class Flight:
 
     @staticmethod
     def of_rows(
-        scenario: Scenario, position_m: Reals, power_w: Reals, rate_bps_hz: Reals
+        scenario: Scenario,
+        position_m: Reals,
+        power_w: Reals,
+        rate_bps_hz: Reals,
+        error: PositionError | None = None,
     ) -> "Flight":
+        """Without `error`, the vehicle has the scenario's."""
         xy_m = position_m[:, 0] + 1j * position_m[:, 1]
         mission = scenario.mission
         time_s = mission.slot_s * np.arange(1, mission.slots + 1)
+        targets = Targets.of(scenario.estimates).after(time_s).repeated(mission.slots)
+        error = error or scenario.vehicle.position_error
         return Flight(
             scenario,
             scenario.mission.start_m,
@@ -69,7 +79,9 @@ class Flight:
             position_m[:, 2],
             power_w,
             rate_bps_hz,
-            Targets.of(scenario.estimates).after(time_s).repeated(mission.slots),
+            targets,
+            targets.relative_to(error),
+            error,
         )
 
     @staticmethod
@@ -105,7 +117,7 @@ class Flight:
             xy_m=self.xy_m,
             z_m=self.z_m,
             stages=stage[None],
-            known=(self.targets,),
+            known=(self.seen,),
             packet_share=np.ones(len(slot)),
         )
 
@@ -194,13 +206,13 @@ class Flight:
     @cached_property
     def detection(self) -> Detection:
         """The model's view of the wardens in each slot."""
-        view = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
+        view = self.seen.select(WARDENS).seen_from(self.xy_m, self.z_m)
         return Detection(self.scenario.wardens, view)
 
     @cached_property
     def snr_per_w(self) -> Reals:
         """What Bob is assured of in each slot, by the model."""
-        view = self.targets.select(BOB).seen_from(self.xy_m, self.z_m)
+        view = self.seen.select(BOB).seen_from(self.xy_m, self.z_m)
         return self.scenario.bob.assured_snr_per_w(view)
 
     @cached_property
@@ -260,7 +272,7 @@ class Flight:
 
     def _bound_for(self, listeners: Listeners) -> float:
         scenario = self.scenario
-        view = self.targets.select(WARDENS).seen_from(self.xy_m, self.z_m)
+        view = self.seen.select(WARDENS).seen_from(self.xy_m, self.z_m)
         noise_w = np.array([[watts(noise_dbm)] for noise_dbm in listeners.noises_dbm])
         sent = self.sent
         square_w2 = np.zeros(len(self.xy_m))

@@ -147,8 +147,12 @@ GENERAL = (
     _number("vehicle.max_tilt_deg", 15.0, 0, 90, "With an antenna pattern or a link by elevation, "
             "the promises hold for any tilt up to this, and the radio is silent beyond it."),
     _limit("vehicle.timeout_s", 0.5, 0.01, 60, "Older odometry is stale."),
-    _limit("vehicle.position_std_m", 2.0, 0.001, 1e3, "Standard deviation of the vehicle's "
-           "position when its odometry gives none. The default is that of plain GNSS.", tighter=1),
+    _limit("vehicle.position_std_m", 2.0, 0, 1e3, "Standard deviation of [the vehicle's own "
+           "position](model.md#the-vehicles-own-error), east and north: in offline plans, and in "
+           "flight if the odometry gives none. The default is that of plain GNSS. Offline, 0.25 "
+           "or less counts as exact.", tighter=1),
+    _limit("vehicle.height_std_m", None, 0, 1e3, "The same for its height. Unset: "
+           "`position_std_m`.", tighter=1),
     _number("vehicle.clearance_m", 3.0, 0, 1e3, "Room kept from zones and fences in flight, "
             "for tracking error. It shrinks if the mission would not fit otherwise."),
     _number("vehicle.separation_m", 5.0, 0, 1e3, "The vehicle [keeps this far](height.md#keeping-"
@@ -243,7 +247,12 @@ GENERAL = (
     _number("sim.battery_endurance_s", 1200.0, 1, 1e6, "How long a full one lasts in a mission."),
     _number("sim.battery_sag", 0.02, 0, 1, "How much lower it reads while the vehicle accelerates "
             "or climbs hard."),
-    _number("sim.odometry_noise_m", 0.02, 0, 100, "Standard deviation of the odometry."),
+    _number("sim.odometry_noise_m", 0.02, 0, 100, "Standard deviation of the odometry's noise, "
+            "which is new in each message."),
+    _number("sim.drift_m", 0.0, 0, 100, "Standard deviation of a further error that drifts, east "
+            "and north. Plain GNSS has about 1.5. The vehicle steers by its odometry."),
+    _number("sim.height_drift_m", 0.0, 0, 100, "The same in height. Plain GNSS has about 2.5."),
+    _number("sim.drift_time_s", 60.0, 1, 1e9, "How long that error takes to change."),
     _number("sim.tracker_noise", 0.1, 0, 10,
             "Jitter of the simulated trackers, as a share of each target's standard deviation."),
 )
@@ -256,6 +265,8 @@ TARGET = (
                       "is also what a tracker's first messages are held against.")),
     _number("height_m", None, -1e4, 2e4, "His z in the frame, for offline plans, simulations and "
             "`fixed`. Also stands in when a message gives none. Unset: 0."),
+    _number("height_std_m", 0.0, 0, 1e3, "Standard deviation of that height. Also stands in when a "
+            "message gives none."),
     Parameter("covariance_m2", "numbers", None, "Row-major 2x2 covariance; zero is exact. Also "
               "stands in when a message gives none.", -1e10, 1e10, count=4, required=True),
     _velocity("velocity_mps", "Velocity, for offline plans, simulations and `fixed`."),

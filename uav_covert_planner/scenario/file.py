@@ -39,6 +39,7 @@ _MAX_TOKENS = 20_000
 _MAX_DEPTH = 12
 _MARKER = "ros__parameters"
 _OUR_NODES = (PLANNER, "sim_node")
+_GOAL_KEYS = {"mission.goal_m", "mission.goal_deg"}
 
 
 def load_scenario(
@@ -116,6 +117,8 @@ def read_values(path: Path) -> dict[str, Any]:
     # A file that is a scenario only with all its sections has to keep opening.
     merged = {key: value for name in names for key, value in sections[name].items()}
     fault = _fault(seen)
+    if not fault and seen.keys().isdisjoint(_GOAL_KEYS) and merged.keys() & _GOAL_KEYS:
+        fault = "there is only the preset's goal"
     if fault and not _fault(merged):
         message = "%s: the planner node does not read %s. That is applied here, since otherwise %s"
         log.warning(message, path, skipped, fault)

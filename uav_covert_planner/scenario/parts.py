@@ -7,12 +7,16 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.detectors.calibrated import MIN_SAMPLES
-from ..model.estimate import Covariance, Estimate
+from ..model.estimate import Covariance, Estimate, PositionError
 from ..model.geodesy import Origin
 from ..model.radio import Radio, watts
 from . import places
 from .definitions import MAX_SLOTS
 from .parameter import refusal
+
+# Offline, a vehicle whose error is at most this knows its position, as the source paper's does. In
+# flight every error counts.
+_NEGLIGIBLE_STD_M = 0.25
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,20 @@ class Vehicle:
     max_accel_mps2: float  # infinite if there is no limit
     timeout_s: float
     position_std_m: float
+    height_std_m: float
     clearance_m: float
     max_tracking_error_m: float
 
     @property
     def has_accel_limit(self) -> bool:
         return self.max_accel_mps2 < math.inf
+
+    @property
+    def position_error(self) -> PositionError:
+        """What offline plans and their audits allow for."""
+        stds_m = self.position_std_m, self.height_std_m
+        across_m, up_m = (each_m if each_m > _NEGLIGIBLE_STD_M else 0.0 for each_m in stds_m)
+        return PositionError(across_m**2, 0j, up_m**2)
 
 
 @dataclass(frozen=True)
@@ -132,6 +144,7 @@ def target_of(values: Mapping[str, Any], name: str) -> Target:
         values[f"{name}.height_m"] or 0.0,
         velocity_mps=complex(*values[f"{name}.velocity_mps"]),
         growth_m2ps=values[f"{name}.covariance_growth_m2ps"],
+        z_variance_m2=values[f"{name}.height_std_m"] ** 2,
     )
     top_mps = values[f"{name}.max_speed_mps"] or max(30.0, 1.5 * abs(estimate.velocity_mps))
     if abs(estimate.velocity_mps) > top_mps:
@@ -161,11 +174,14 @@ def origin_of(values: Mapping[str, Any]) -> Origin | None:
 
 def vehicle_of(values: Mapping[str, Any]) -> Vehicle:
     speed_mps = values["vehicle.max_speed_mps"]
+    position_std_m = values["vehicle.position_std_m"]
+    height_std_m = values["vehicle.height_std_m"]
     return Vehicle(
         max_speed_mps=speed_mps,
         max_accel_mps2=values["vehicle.max_accel_mps2"] or math.inf,
         timeout_s=values["vehicle.timeout_s"],
-        position_std_m=values["vehicle.position_std_m"],
+        position_std_m=position_std_m,
+        height_std_m=position_std_m if height_std_m is None else height_std_m,
         clearance_m=values["vehicle.clearance_m"],
         max_tracking_error_m=values["vehicle.max_tracking_error_m"] or max(30.0, 6 * speed_mps),
     )

@@ -14,6 +14,7 @@ from ..model.arrays import Reals, distances_along
 from ..model.estimate import Estimate
 from ..model.geodesy import Origin
 from ..model.kinematics import distances_flown_m
+from ..model.links.free_space import FreeSpace
 from ..model.radio import Radio, Receiver, watts
 from ..model.routes import shortest_route
 from ..model.wardens import Covertness, WardenGroup, group_wardens
@@ -101,6 +102,12 @@ class Scenario:
         return self._values["radio.antenna_pattern_db"] is not None
 
     @cached_property
+    def has_closed_forms(self) -> bool:
+        """Whether every link is free space, whose exact model is as quick as its smooth one."""
+        links = (self.bob.link, *(group.link for group in self.wardens))
+        return all(isinstance(link, FreeSpace) for link in links)
+
+    @property
     def is_directional(self) -> bool:
         """Whether a link may grow stronger with distance."""
         links = self.bob.link, *(group.link for group in self.wardens)

@@ -12,6 +12,7 @@ from ..model.kinematics import GRAVITY_MPS2
 from ..onboard.inputs import VEHICLE, Quaternion, Reading
 from ..scenario.scenario import Scenario
 from .battery import Battery
+from .drift import Drift
 
 _TRACKER_PERIOD_S = 0.5
 _TRACKER_MEMORY_S = 10.0
@@ -54,6 +55,10 @@ class World:
         self._wanted = self.xy_m, self.z_m
         self._jitter = {target.name: self._normal() for target in scenario.targets}
         self._tracked_s = -math.inf
+        self.drift = Drift(self._values)
+        # The odometry begins at the mission's start, so the vehicle is off by its error.
+        self.xy_m -= self.drift.xy_m
+        self.z_m -= self.drift.z_m
         self.battery = Battery(self._values)
 
     def _normal(self) -> complex:
@@ -72,6 +77,7 @@ class World:
 
     def advance(self, now_s: float, step_s: float) -> None:
         """Flies the `step_s` that end at `now_s`."""
+        self.drift.advance(step_s)
         before_mps = self.velocity_mps
         climbed_mps = self._climb_mps
         self._fly(now_s, step_s)
@@ -93,8 +99,9 @@ class World:
             complex(*values["sim.push_m"]) if 0 < since_s <= values["sim.push_duration_s"] else 0j
         )
         self._push_m += clip_length(push_m - self._push_m, _PUSH_SPEED_MPS * step_s)
-        wanted_m = self._wanted[0] + self._push_m
-        wanted_z_m = self._wanted[1]
+        # The autopilot brings its estimate to the setpoint.
+        wanted_m = self._wanted[0] + self._push_m - self.drift.xy_m
+        wanted_z_m = self._wanted[1] - self.drift.z_m
         self._climb_mps = min(
             max(
                 (wanted_z_m - self.z_m) / max(lag_s, step_s),
@@ -163,15 +170,16 @@ class World:
     def readings(self, now_s: float) -> Iterator[tuple[str, Reading]]:
         """The messages that are due, by input name."""
         std_m = self._values["sim.odometry_noise_m"]
-        variance_m2 = max(std_m**2, 1e-8)  # zero would mean unknown
+        noise_m2 = max(std_m**2, 1e-8)  # zero would mean unknown
+        variance_m2 = noise_m2 + self._values["sim.drift_m"] ** 2
         yield (
             VEHICLE,
             replace(
                 self.truth(now_s),
-                xy_m=self.xy_m + std_m * self._normal(),
-                z_m=self.z_m + std_m * self._normal().real,
+                xy_m=self.xy_m + self.drift.xy_m + std_m * self._normal(),
+                z_m=self.z_m + self.drift.z_m + std_m * self._normal().real,
                 covariance=Covariance(variance_m2, variance_m2),
-                z_variance_m2=variance_m2,
+                z_variance_m2=noise_m2 + self._values["sim.height_drift_m"] ** 2,
             ),
         )
         yield from self.estimates(now_s)

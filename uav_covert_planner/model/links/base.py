@@ -5,7 +5,7 @@ and the channel may be too. Every answer is shaped (targets, positions).
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..arrays import Reals
 from ..geometry import Geometry
@@ -66,6 +66,27 @@ class SmoothGain(Protocol):
     def max_scale(self, response: Response, limit: float) -> Smooth: ...
 
 
+class Roughness(NamedTuple):
+    """What makes a link's gain change quickly with the target's place."""
+
+    path_loss_exponent: float
+    shadowing: float = 0.0  # the standard deviation of ln(gain), which smooths everything else
+    # The most that ln(the odds of a clear line of sight) changes by in a radian of elevation.
+    terrain_steepness_prad: float = 0.0
+    has_cusp: bool = False  # straight below the vehicle
+    pattern_steepness_prad: float = 0.0  # the same for ln(the antenna's gain)
+
+
+class Layers(NamedTuple):
+    """How a link integrates over an uncertain height."""
+
+    nodes: int = 1  # with one, it takes the height as exact
+    margin: float = 0.0  # the share of a mean or a probability that covers the rule's error
+
+
+ONE_LAYER = Layers()
+
+
 class Link(Protocol):
     """The model of the channel from the vehicle to a target."""
 
@@ -79,6 +100,9 @@ class Link(Protocol):
     def is_directional(self) -> bool:
         """Whether an antenna may make it grow stronger with distance."""
 
-    def gain(self, geometry: Geometry) -> Gain: ...
+    @property
+    def roughness(self) -> Roughness: ...
+
+    def gain(self, geometry: Geometry, layers: Layers = ONE_LAYER) -> Gain: ...
 
     def smooth_gain(self, geometry: Geometry) -> SmoothGain: ...

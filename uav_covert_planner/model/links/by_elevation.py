@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 from ..arrays import Reals
 from ..geometry import Geometry
 from .antenna import LOG_PER_DB, Antenna
-from .base import Curve, Response
+from .base import ONE_LAYER, Curve, Layers, Response, Roughness
 from .ground_distance import INNER, OUTER, quantile_rule
 from .log_distance import LogDistance, angles_rad
 from .mixture import log_root
@@ -83,8 +83,20 @@ class ByElevation:
             antenna=self.means[0].antenna,
         )
 
-    def gain(self, geometry: Geometry) -> "_Gain":
-        return _Gain(self, geometry)
+    @cached_property
+    def roughness(self) -> Roughness:
+        """Its fading counts as the narrowest at any angle, in the tail that matters to this
+        target."""
+        probits = ndtri(self.probabilities)
+        stds_db = np.diff(self._rows_db, axis=0) / np.diff(probits)[:, None]
+        is_in_tail = self.side * (probits[1:] + probits[:-1]) >= 0
+        least_db = float(stds_db[is_in_tail].min()) if is_in_tail.any() else 0.0
+        tables = (*self.quantiles, self._table(self.mean_gain_db), self._table(self.rms_gain_db))
+        steepest_prad = max(table.steepness_prad for table in tables)
+        return Roughness(2.0, LOG_PER_DB * least_db, pattern_steepness_prad=steepest_prad)
+
+    def gain(self, geometry: Geometry, layers: Layers = ONE_LAYER) -> "_Gain":
+        return _Gain(self, geometry, layers)
 
     def smooth_gain(self, geometry: Geometry) -> TabulatedGain:
         return TabulatedGain(self, geometry, self.most_spread.shadowing / 2, SPREAD_RATIO)
@@ -93,10 +105,11 @@ class ByElevation:
 class _Gain:
     """The `Gain` of a link that was measured by elevation."""
 
-    def __init__(self, link: ByElevation, geometry: Geometry) -> None:
+    def __init__(self, link: ByElevation, geometry: Geometry, layers: Layers) -> None:
         self._link = link
+        self._layers = layers
         self._geometry = geometry
-        self._mean, self._rms = (each.gain(geometry) for each in link.means)
+        self._mean, self._rms = (each.gain(geometry, layers) for each in link.means)
 
     def moment(self, order: int) -> Reals:
         return (self._mean if order == 1 else self._rms).moment(order)
@@ -112,7 +125,7 @@ class _Gain:
 
     def mean_of(self, curve: Curve, scale: Reals) -> Reals:
         """Spread lowers the mean where the curve is concave, and raises it where it is convex."""
-        spread = self._link.most_spread.gain(self._geometry)
+        spread = self._link.most_spread.gain(self._geometry, self._layers)
         return np.maximum(self._mean.mean_of(curve, scale), spread.mean_of(curve, scale))
 
     def mean_response(self, response: Response, scale: Reals) -> Reals:
@@ -128,14 +141,17 @@ class _Gain:
         Within a ring, the probit of that probability is linear between the table's quantiles, and
         goes on in a straight line beyond the first and the last.
         """
-        ring_weights, quantiles = self._rings(sign)
+        layers = self._geometry.layers(self._layers.nodes)
+        rings = [(*self._rings(layer, sign), chance) for layer, chance in layers]
+        ring_weights = np.concatenate([weights * chance for weights, _, chance in rings])
+        quantiles = np.concatenate([of_layer for _, of_layer, _ in rings], -2)
         probits = sign * ndtri(self._link.probabilities)[::sign]
         probit_steps = np.diff(probits)
         gaps = np.diff(quantiles)
         # Each piece of the line counts from 0 to 1 of its gap, but the outer two have no end.
         least_shares = np.append(-np.inf, np.zeros(len(probit_steps) - 1))
         most_shares = np.append(np.ones(len(probit_steps) - 1), np.inf)
-        wanted_probit = ndtri(probability * (1 - _PROBABILITY_MARGIN))
+        wanted_probit = ndtri(probability * (1 - _PROBABILITY_MARGIN - self._layers.margin))
 
         def excess_and_slope(log_gain: Reals) -> tuple[Reals, Reals]:
             shares = (log_gain[..., None, None] - quantiles[..., :-1]) / gaps
@@ -153,13 +169,12 @@ class _Gain:
         guess = (quantiles[..., piece] + (place - piece) * gaps[..., piece]) @ ring_weights
         return log_root(excess_and_slope, guess) - _LEAST_GAP
 
-    def _rings(self, sign: int) -> tuple[Reals, Reals]:
+    def _rings(self, geometry: Geometry, sign: int) -> tuple[Reals, Reals]:
         """Cuts the target's distance into thin rings, and gives each the worst link within it.
 
         Returns each ring's probability, and the rising quantiles of sign * ln(gain), shaped
         (targets, positions, rings, quantiles).
         """
-        geometry = self._geometry
         edges = quantile_rule(geometry, _RING_STEP)
         low_rad, high_rad = (each[:, :, 0] for each in angles_rad(geometry, edges))
         low_rad = np.minimum(low_rad[INNER], low_rad[OUTER])

@@ -13,7 +13,7 @@ from ..quantile import farthest_m, nearest_m
 from ..smooth import Smooth
 from ..transform import Transform
 from . import distance
-from .base import Curve, Gain, Response
+from .base import ONE_LAYER, Curve, Gain, Layers, Response, Roughness
 from .log_distance import LogDistance
 
 
@@ -24,6 +24,7 @@ class FreeSpace:
     reference_gain: float  # at 1 m
     path_loss_exponent = 2.0
     is_directional = False
+    roughness = Roughness(path_loss_exponent)
 
     @classmethod
     def or_log_distance(cls, keys: Mapping[str, Any]) -> "FreeSpace | LogDistance":
@@ -31,7 +32,9 @@ class FreeSpace:
         link = LogDistance.from_keys(keys)
         return cls(link.reference_gain) if link == LogDistance(link.reference_gain) else link
 
-    def gain(self, geometry: Geometry) -> "_Gain":
+    def gain(self, geometry: Geometry, layers: Layers = ONE_LAYER) -> Gain:
+        if layers.nodes > 1:
+            return LogDistance(self.reference_gain).gain(geometry, layers)
         return _Gain(self.reference_gain, geometry)
 
     def smooth_gain(self, geometry: Geometry) -> "_SmoothGain":

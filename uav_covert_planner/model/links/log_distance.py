@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from ..arrays import Reals
 from ..geometry import Geometry
 from ..quantile import farthest_m, nearest_m
 from .antenna import LOG_PER_DB, Antenna
-from .base import Curve, Response
+from .base import ONE_LAYER, Curve, Layers, Response, Roughness
 from .ground_distance import INNER, OUTER, Rule, product_rule, quantile_rule
 from .mixture import Mixture
-from .node_counts import MOST_AXIS_NODES, SLIGHT_SHADOWING, Axes, Roughness, axes_for
+from .node_counts import MOST_AXIS_NODES, SLIGHT_SHADOWING, Axes, axes_for
 from .tabulated import FINE_SPREAD_RATIO, SPREAD_RATIO, TabulatedGain
 
 # Shares that cover a quadrature's error: in a mean, by the kind of nodes, and in a probability.
@@ -97,8 +98,18 @@ class LogDistance:
     def depends_on_distance_alone(self) -> bool:
         return not (self.shadowing or self.terrain or self.antenna)
 
-    def gain(self, geometry: Geometry) -> "_Gain":
-        return _Gain(self, geometry)
+    @cached_property
+    def roughness(self) -> Roughness:
+        return Roughness(
+            self.path_loss_exponent,
+            self.shadowing,
+            terrain_steepness_prad=math.degrees(self.terrain.b) if self.terrain else 0.0,
+            has_cusp=self.terrain is not None and self.terrain.has_cusp,
+            pattern_steepness_prad=self.antenna.steepness_prad if self.antenna else 0.0,
+        )
+
+    def gain(self, geometry: Geometry, layers: Layers = ONE_LAYER) -> "_Gain":
+        return _Gain(self, geometry, layers)
 
     def smooth_gain(self, geometry: Geometry) -> TabulatedGain:
         if self.terrain:
@@ -150,8 +161,9 @@ def angles_rad(geometry: Geometry, rule: Rule) -> tuple[Reals, Reals]:
 class _Gain:
     """The `Gain` of a log-distance link, by quadrature over the target's position."""
 
-    def __init__(self, link: LogDistance, geometry: Geometry) -> None:
+    def __init__(self, link: LogDistance, geometry: Geometry, layers: Layers) -> None:
         self._link = link
+        self._layers = layers
         self._geometry = geometry
         self._shape = geometry.along_m.shape
         self._for_means: list[tuple[Block, Mixture]] = []
@@ -178,7 +190,7 @@ class _Gain:
         return np.exp(self._link.mixture(self._geometry, rule).log_gain[..., 0, 0])
 
     def plausible(self) -> Reals | None:
-        if self._link.shadowing or self._link.antenna:
+        if self._link.shadowing or self._link.antenna or self._layers.nodes > 1:
             return None
         ends_m = np.moveaxis(self._geometry.plausible_ground_m(), 0, -1)
         log_gain = self._link.mixture(self._geometry, Rule(ends_m, np.ones((1, 1, 2)))).log_gain
@@ -217,9 +229,16 @@ class _Gain:
             else:
                 margin = _GRADED_MARGIN
             ground_m, weights = product_rule(geometry, *axes)
-            rule = Rule(ground_m, weights * (1 + (margin + self._pattern_margin)))
-            first_target = block[0].start
-            yield block, self._link.mixture(geometry, rule)._replace(first_target=first_target)
+            margin += self._pattern_margin + self._layers.margin
+            rule = Rule(ground_m, weights * (1 + margin))
+            mixture = self._over_layers(partial(self._link.mixture, rule=rule), geometry)
+            yield block, mixture._replace(first_target=block[0].start)
+
+    def _over_layers(
+        self, mixture_of: Callable[[Geometry], Mixture], geometry: Geometry
+    ) -> Mixture:
+        layers = geometry.layers(self._layers.nodes)
+        return Mixture.joined([(mixture_of(layer), weight) for layer, weight in layers])
 
     @property
     def _pattern_margin(self) -> float:
@@ -229,35 +248,27 @@ class _Gain:
         found = np.empty(self._shape)
         for block, geometry, axes in self._blocks(probability):
             if axes.nodes <= _MOST_NODES and axes.along.nodes <= MOST_AXIS_NODES:
-                mixture = self._link.mixture(geometry, product_rule(geometry, *axes))
+                rule = product_rule(geometry, *axes)
+                mixture = self._over_layers(partial(self._link.mixture, rule=rule), geometry)
                 margin = _PROBABILITY_MARGIN + self._pattern_margin
             else:
-                mixture = (
-                    self._in_rings(geometry) if self._link.antenna else self._blurred(geometry)
-                )
+                coarse = self._in_rings if self._link.antenna else self._blurred
+                mixture = self._over_layers(coarse, geometry)
                 margin = _COARSE_PROBABILITY_MARGIN
-            found[block] = of(mixture, probability * (1 - margin))
+            found[block] = of(mixture, probability * (1 - margin - self._layers.margin))
         return found
 
     def _blocks(self, probability: float | None) -> Iterator[tuple[Block, Geometry, Axes]]:
         """Splits the targets and positions into blocks of a good size, each with the axes that it
         needs: for the quantile of `probability`, or without one for means."""
-        link = self._link
-        roughness = Roughness(
-            link.path_loss_exponent,
-            link.shadowing,
-            has_terrain=link.terrain is not None,
-            has_cusp=link.terrain is not None and link.terrain.has_cusp,
-            pattern_steepness_prad=link.antenna.steepness_prad if link.antenna else 0.0,
-        )
         whole = slice(0, self._shape[0]), slice(0, self._shape[1])
         pending = [(whole, self._geometry)]
         while pending:
             block, geometry = pending.pop()
-            axes = axes_for(roughness, geometry, probability)
+            axes = axes_for(self._link.roughness, geometry, probability)
             nodes = _NODES_AS_SLOW if probability and axes.nodes > _MOST_NODES else axes.nodes
             views = geometry.along_m.size
-            if views * nodes <= _BLOCK_NODES or views == 1:
+            if views * nodes * self._layers.nodes <= _BLOCK_NODES or views == 1:
                 yield block, geometry, axes
             else:
                 pending += [(part, self._geometry.block(*part)) for part in _split(block)]

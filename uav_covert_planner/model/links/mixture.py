@@ -1,7 +1,7 @@
 """Means and quantiles of a gain whose logarithm is a mixture of normals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,6 +35,24 @@ class Mixture(NamedTuple):
     log_gain: Reals
     std: Reals | float
     first_target: int = 0  # among those that a curve has rows for
+
+    @staticmethod
+    def joined(parts: list[tuple["Mixture", float]]) -> "Mixture":
+        """The mixture of several of the same shape, each with its probability."""
+        first = parts[0][0]
+        if len(parts) == 1:
+            return first
+        shape = np.broadcast_shapes(first.weights.shape, first.log_gain.shape)
+
+        def side_by_side(arrays: Iterable[Reals | float]) -> Reals:
+            return np.concatenate([np.broadcast_to(array, shape) for array in arrays], -1)
+
+        has_one_std = isinstance(first.std, float)
+        return Mixture(
+            side_by_side(part.weights * chance for part, chance in parts),
+            side_by_side(part.log_gain for part, _ in parts),
+            first.std if has_one_std else side_by_side(part.std for part, _ in parts),
+        )
 
     def moment(self, order: int) -> Reals:
         return _total(self.weights * np.exp(order * self.log_gain + (order * self.std) ** 2 / 2))

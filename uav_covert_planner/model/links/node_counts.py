@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..arrays import Reals
 from ..geometry import Geometry
+from .base import Roughness
 from .ground_distance import Axis
 
 # With less shadowing than this, in ln(gain), a detectability keeps its corner where it reaches 1.
@@ -26,16 +28,10 @@ _MOST_ROUND_HERMITE_NODES = 5
 # may change by across the target's spread. A swing under the second figure needs none.
 _PATTERN_NODES = 13
 _NEGLIGIBLE_SWING = 0.04
-
-
-class Roughness(NamedTuple):
-    """What makes a link's gain change quickly with the target's place."""
-
-    path_loss_exponent: float
-    shadowing: float  # the standard deviation of ln(gain), which smooths everything else
-    has_terrain: bool
-    has_cusp: bool  # straight below the vehicle
-    pattern_steepness_prad: float
+# A target is out of reach if he is more than this many standard deviations from under the vehicle.
+# Gauss-Hermite nodes then serve for a mean: so many for each unit that ln(gain) changes by in one.
+_REACH_SIGMAS = 9.0
+_CORNER_NODES = 120
 
 
 class Axes(NamedTuple):
@@ -61,11 +57,11 @@ def axes_for(link: Roughness, geometry: Geometry, probability: float | None) -> 
     counts depend on his standard deviation as a share of that distance.
     """
     major_std_m = np.sqrt(geometry.major_m2)
-    nearest_ground_m = np.maximum(geometry.ground_m - 5 * major_std_m, 0.0)
+    nearest_ground_m = _nearest_ground_m(geometry, 5.0)
     slant_m = np.hypot(nearest_ground_m, geometry.height_m)
     meets_cusp = link.has_cusp and not nearest_ground_m.all()
     # Terrain steepens the fall by about as much as two more in the exponent would.
-    steepness = math.sqrt(link.path_loss_exponent + (2 if link.has_terrain else 0))
+    steepness = math.sqrt(link.path_loss_exponent + (2 if link.terrain_steepness_prad else 0))
     # A quantile integrates a step, which is the sharper the less shadowing blurs it.
     sharpness = 0.0
     far_sigmas = 4.8
@@ -75,6 +71,11 @@ def axes_for(link: Roughness, geometry: Geometry, probability: float | None) -> 
         # Far in the tail, the mass that matters lies further from the target's mean.
         far_sigmas = math.hypot(tail_sigmas, 5.0)
     widest_rad = _widest_angle_rad(geometry) if link.pattern_steepness_prad else 0.0
+    is_within_reach = not _nearest_ground_m(geometry, _REACH_SIGMAS).all()
+    # How much ln(gain) may change through the pattern, for each unit of a standard deviation's
+    # share.
+    likely_m2 = _nearest_ground_m(geometry, 1.0) ** 2 + geometry.height_m**2
+    turn = link.pattern_steepness_prad * float((geometry.height_m * slant_m / likely_m2).max())
 
     def axis(std_share: float, most_hermite: int) -> Axis:
         if std_share < 1e-5 / (1 + sharpness):
@@ -91,6 +92,10 @@ def axes_for(link: Roughness, geometry: Geometry, probability: float | None) -> 
         graded += _PATTERN_NODES * math.sqrt(swing) + sharpness * swing
 
         is_smooth = not meets_cusp and swing < _NEGLIGIBLE_SWING
+        if not (is_smooth or sharpness or is_within_reach):
+            # Far from the vehicle the angle changes little, and its corners only need more nodes.
+            hermite = max(hermite, math.ceil(_CORNER_NODES * turn * std_share))
+            is_smooth = True
         if is_smooth and hermite <= min(graded, most_hermite):
             return Axis(hermite)
         if not sharpness:
@@ -102,6 +107,15 @@ def axes_for(link: Roughness, geometry: Geometry, probability: float | None) -> 
         return Axes(axis(major_share, _MOST_ROUND_HERMITE_NODES), None)
     minor_share = float((np.sqrt(geometry.minor_m2) / slant_m).max())
     return Axes(axis(major_share, _MOST_HERMITE_NODES), axis(minor_share, _MOST_HERMITE_NODES))
+
+
+def _nearest_ground_m(geometry: Geometry, sigmas: float) -> Reals:
+    """A lower bound on the distance to a target who is within so many standard deviations."""
+    major_m = sigmas * np.sqrt(geometry.major_m2)
+    along_m = np.maximum(np.abs(geometry.along_m) - major_m, 0.0)
+    across_m = np.maximum(np.abs(geometry.across_m) - sigmas * np.sqrt(geometry.minor_m2), 0.0)
+    nearest_m: Reals = np.maximum(np.hypot(along_m, across_m), geometry.ground_m - major_m)
+    return nearest_m
 
 
 def _widest_angle_rad(geometry: Geometry) -> float:

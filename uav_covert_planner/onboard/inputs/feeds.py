@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
-from ...model.estimate import Estimate
+from ...model.estimate import Estimate, PositionError
 from ...scenario.parts import Target
 from ...scenario.scenario import Scenario
 from .feed import VEHICLE, Feed
@@ -191,6 +191,12 @@ class Inputs:
         """The newest believed odometry, if it is fresh."""
         return None if self._has_timed_out(VEHICLE, now_s) else self.feeds[VEHICLE].value
 
+    def last_vehicle_error(self) -> PositionError:
+        """What the odometry last stated, however long ago."""
+        last = self.feeds[VEHICLE].value
+        limits = self.scenario.vehicle
+        return limits.position_error if last is None else last.vehicle_error(limits)
+
     def estimates(self, at_s: float, mission_s: float) -> tuple[Estimate, ...]:
         """The believed ones, carried forward to `at_s`, which is `mission_s` after the start."""
         targets = self.scenario.targets
@@ -198,13 +204,7 @@ class Inputs:
 
     def outlook(self, at_s: float, mission_s: float) -> Outlook:
         """Like `estimates`, with every place that cannot be ruled out."""
-        outlook = Outlook([], [])
-        for target in self.scenario.targets:
-            outlook.places.append(distinct(self._places(target, at_s, mission_s)))
-            feed = self.feeds.get(target.name)
-            tracks = feed.tracker.tracks if feed else []
-            outlook.z_std_m.append(max((track.last.z_std_m for track in tracks), default=0.0))
-        return outlook
+        return [distinct(self._places(each, at_s, mission_s)) for each in self.scenario.targets]
 
     def _places(
         self, target: Target, at_s: float, mission_s: float, believed_only: bool = False

@@ -1,7 +1,5 @@
 """Every place where a target may be, for all that his tracker has said."""
 
-from typing import NamedTuple
-
 from ...model.estimate import Estimate
 from ...scenario.parts import Target
 from .reading import SAME_M
@@ -13,11 +11,9 @@ from .tracker import Tracker
 _PROBATION_S = MEMORY_S / 2
 
 
-class Outlook(NamedTuple):
-    """Everything that binds the radio. Each list has an entry for Bob, and then for each warden."""
-
-    places: list[list[Estimate]]  # where he may be, the believed place first
-    z_std_m: list[float]
+# Everything that binds the radio. For Bob and then for each warden, it lists where he may be, with
+# the believed place first.
+Outlook = list[list[Estimate]]
 
 
 def filed_places(target: Target, mission_s: float) -> list[Estimate]:
@@ -54,4 +50,5 @@ def distinct(places: list[Estimate]) -> list[Estimate]:
 def _differ(one: Estimate, other: Estimate) -> bool:
     elongation_m = one.covariance.major_m2**0.5 - one.covariance.minor_m2**0.5
     turned_m = abs(one.covariance.axis**2 - other.covariance.axis**2) * elongation_m
-    return max(*gaps_m(one, other), turned_m) > SAME_M
+    z_std_gap_m = abs(one.z_variance_m2**0.5 - other.z_variance_m2**0.5)
+    return max(*gaps_m(one, other), turned_m, z_std_gap_m) > SAME_M

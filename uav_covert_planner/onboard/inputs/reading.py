@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...model.estimate import Covariance
+from ...model.estimate import Covariance, PositionError
+from ...scenario.parts import Vehicle
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
-# Standard deviations of the vehicle's own position that are allowed for.
+# Noise explains a difference of up to this many standard deviations, and a velocity may be as far
+# off.
 SIGMAS = 4.0
 # How hard anything may accelerate, in any direction, before a reading shows it.
 MAX_UNFORESEEN_ACCEL_MPS2 = 6.0
@@ -79,6 +81,15 @@ class Reading:
     def tilt_rad(self) -> float:
         x, y, z, w = self.orientation
         return 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))
+
+    def vehicle_variances(self, limits: Vehicle) -> tuple[Covariance, float]:
+        """The odometry's covariance and its variance in height, or else the scenario's."""
+        unstated_m2 = limits.position_std_m**2
+        z_variance_m2 = self.z_variance_m2 or limits.height_std_m**2
+        return self.covariance or Covariance(unstated_m2, unstated_m2), z_variance_m2
+
+    def vehicle_error(self, limits: Vehicle) -> PositionError:
+        return PositionError.of(*self.vehicle_variances(limits))
 
     @property
     def has_height(self) -> bool:

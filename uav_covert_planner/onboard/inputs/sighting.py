@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...model.arrays import clip_length
-from ...model.estimate import Covariance, Estimate
+from ...model.estimate import Estimate
 from ...scenario.parts import Target, Vehicle
 from .reading import Reading
 
@@ -18,7 +18,6 @@ class Sighting(NamedTuple):
 
     time_s: float
     estimate: Estimate
-    z_std_m: float = 0.0
     climb_mps: float = 0.0
     velocity_std_mps: float = 0.0
 
@@ -27,29 +26,35 @@ class Sighting(NamedTuple):
         """The sighting of a target. Without a height of its own, he is as high as he was `last`."""
         filed = target.estimate
         z_m = last.estimate.z_m if last else filed.z_m
-        z_std_m = last.z_std_m if last else 0.0
+        z_variance_m2 = (last.estimate if last else filed).z_variance_m2
         climb_mps = 0.0
         if reading.has_height:
             z_m = reading.z_m
-            z_std_m = math.sqrt(reading.z_variance_m2 or 0.0)
+            z_variance_m2 = reading.z_variance_m2 or filed.z_variance_m2
             climb_mps = clip_length(reading.climb_mps, CLIMB_SHARE * target.max_speed_mps).real
         velocity_mps = clip_length(reading.velocity_mps, target.max_speed_mps)
         covariance = reading.covariance or filed.covariance
-        estimate = Estimate(reading.xy_m, covariance, z_m, velocity_mps, filed.growth_m2ps)
-        return Sighting(time_s, estimate, z_std_m, climb_mps, reading.velocity_std_mps)
+        estimate = Estimate(
+            reading.xy_m, covariance, z_m, velocity_mps, filed.growth_m2ps, z_variance_m2
+        )
+        return Sighting(time_s, estimate, climb_mps, reading.velocity_std_mps)
 
     @staticmethod
     def of_vehicle(reading: Reading, time_s: float, limits: Vehicle) -> "Sighting":
-        unknown_m2 = limits.position_std_m**2
-        covariance = reading.covariance or Covariance(unknown_m2, unknown_m2)
-        estimate = Estimate(reading.xy_m, covariance, reading.z_m, reading.velocity_mps)
-        z_std_m = math.sqrt(reading.z_variance_m2 or unknown_m2)
-        return Sighting(time_s, estimate, z_std_m, reading.climb_mps, reading.velocity_std_mps)
+        covariance, z_variance_m2 = reading.vehicle_variances(limits)
+        estimate = Estimate(
+            reading.xy_m, covariance, reading.z_m, reading.velocity_mps, z_variance_m2=z_variance_m2
+        )
+        return Sighting(time_s, estimate, reading.climb_mps, reading.velocity_std_mps)
 
     @property
     def std_m(self) -> float:
         """The horizontal standard deviation, along the major axis."""
         return math.sqrt(self.estimate.covariance.major_m2)
+
+    @property
+    def z_std_m(self) -> float:
+        return math.sqrt(self.estimate.z_variance_m2)
 
     def at(self, time_s: float) -> Estimate:
         """The estimate carried forward to a later time."""

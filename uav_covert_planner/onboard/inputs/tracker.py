@@ -225,6 +225,8 @@ class Tracker:
         is_new = self.newest.lasted_s < self.rules.proving_s
         if self.is_disputed or self.missed_m or is_vague or is_new:
             found.append(latest.standing())
+        if self.is_disputed:  # its positions may be true, and only its new velocity false
+            found.append(_with_oldest_motion(latest, self.tracks[0]))
         if self.missed_m:  # its position may have frozen while it has moved on
             found.append(latest.changed(position_m=latest.estimate.position_m + self.missed_m))
         return found

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from statistics import NormalDist
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ LAPSE_S = 0.25
 # of what should just fit.
 _BUDGET_TRIES = 4
 _RETRY_SHARE = 0.995
+# A vehicle that hovers still moves about this fast. A velocity of zero would mean that none is
+# given.
+_CREEP_MPS = 0.05
 
 
 class RadioValue(NamedTuple):
@@ -56,8 +59,7 @@ def gate(
     The power is the least of the plan's, the peak power, the wardens' cap and what the budgets have
     left. The rate is what Bob is assured of at that power.
     """
-    positions = [(vehicle.xy_m, vehicle.z_m)]
-    wardens = worst_view(scenario, WARDENS, positions, margins, outlook)
+    wardens = worst_view(scenario, WARDENS, [vehicle], margins, outlook)
     detection = Detection(scenario.wardens, wardens)
     cap_w = float(detection.cap_w(scenario.covertness).min())
     wanted_w = min(cap_w, planned.power_w, scenario.radio.peak_w)
@@ -65,7 +67,7 @@ def gate(
     if affordable is None:
         return RadioValue(cap_w=cap_w)
     power_w, exposure = affordable
-    bob = worst_view(scenario, BOB, positions, margins, outlook)
+    bob = worst_view(scenario, BOB, [vehicle], margins, outlook)
     snr_per_w = scenario.bob.assured_snr_per_w(bob).min()
     rate_bps_hz = float(scenario.bob.rate_bps_hz(snr_per_w, power_w))
     if not math.isfinite(rate_bps_hz):
@@ -102,18 +104,28 @@ def tilt_silence(scenario: Scenario, vehicle: Reading | None) -> Silence | None:
 def gate_margins(
     scenario: Scenario, vehicle: Reading, age_s: float, setpoint: Setpoint | None = None
 ) -> Margins:
-    """How far from its reading the vehicle can be while a value is in force."""
+    """How far the vehicle can travel from its reading while a value is in force, and how far its
+    tracker doubts that reading. The reading's own error is no margin, but part of each
+    probability."""
     span_s = age_s + LAPSE_S
     speed_mps, climb_mps = _top_speeds_mps(scenario, vehicle, setpoint)
     unforeseen_m = MAX_UNFORESEEN_ACCEL_MPS2 * span_s**2 / 2
-    unknown_m2 = scenario.vehicle.position_std_m**2
-    std_m = math.sqrt(vehicle.covariance.major_m2 if vehicle.covariance else unknown_m2)
-    z_std_m = math.sqrt(vehicle.z_variance_m2 or unknown_m2)
     doubt_m, height_doubt_m = vehicle.doubt_m
     return Margins(
-        horizontal_m=speed_mps * span_s + unforeseen_m + SIGMAS * std_m + doubt_m,
-        vertical_m=climb_mps * span_s + unforeseen_m + SIGMAS * z_std_m + height_doubt_m,
+        horizontal_m=speed_mps * span_s + unforeseen_m + doubt_m,
+        vertical_m=climb_mps * span_s + unforeseen_m + height_doubt_m,
     )
+
+
+def hovering_margins(scenario: Scenario, vehicle: Reading, age_s: float) -> Margins:
+    """What the margins will be when the vehicle hovers, with odometry like this."""
+    creeping = replace(
+        vehicle,
+        velocity_mps=_CREEP_MPS if vehicle.velocity_mps else 0j,
+        climb_mps=_CREEP_MPS if vehicle.climb_mps else 0.0,
+        doubt_m=(0.0, 0.0),
+    )
+    return gate_margins(scenario, creeping, age_s, Setpoint(vehicle.xy_m, vehicle.z_m, 0j, 0.0))
 
 
 def _top_speeds_mps(
@@ -123,11 +135,12 @@ def _top_speeds_mps(
 
     That is the greater of what it reports and what its setpoint asks. Odometry that has no velocity
     gives zeros, and then the limits stand in for the setpoint, which the vehicle may be chasing.
+    So they do without a limit on acceleration, since the setpoint may then set off at any moment.
     """
     asked_mps = scenario.vehicle.max_speed_mps
     asked_climb_mps = scenario.band.fastest_mps
     if setpoint is not None:
-        if vehicle.velocity_mps:
+        if vehicle.velocity_mps and scenario.vehicle.has_accel_limit:
             asked_mps = abs(setpoint.velocity_mps)
         if vehicle.climb_mps:
             asked_climb_mps = 0.0
@@ -138,28 +151,23 @@ def _top_speeds_mps(
 
 
 def worst_view(
-    scenario: Scenario,
-    rows: slice,
-    positions: list[tuple[complex, float]],
-    margins: Margins,
-    outlook: Outlook,
+    scenario: Scenario, rows: slice, readings: list[Reading], margins: Margins, outlook: Outlook
 ) -> GaussianView:
-    """The view of `BOB` or of the `WARDENS` from within the margins of some positions. It has a
-    column for each pair of a position and a place where a target may be."""
-    places_by_target = outlook.places[rows]
+    """The view of `BOB` or of the `WARDENS` from within the margins of some of the vehicle's
+    readings. It has a column for each pair of a reading and a place where a target may be."""
+    places_by_target = outlook[rows]
     most_places = max(map(len, places_by_target))
     # A target who has fewer places repeats them, since only each one's worst column counts.
     columns = [
         [places[index % len(places)] for places in places_by_target] for index in range(most_places)
     ]
-    xy_m, z_m = (np.repeat(coordinate, len(columns)) for coordinate in zip(*positions, strict=True))
-    columns *= len(positions)
+    xy_m = np.array([reading.xy_m for reading in readings for _ in columns])
+    z_m = np.array([reading.z_m for reading in readings for _ in columns])
+    columns *= len(readings)
     strays_m = np.array([[_stray_m(place) for place in column] for column in columns]).T
-    with_targets = Margins(
-        margins.horizontal_m + strays_m,
-        margins.vertical_m + _height_margins_m(scenario, outlook.z_std_m)[rows],
-    )
-    return Targets.of(*columns).seen_from(xy_m, z_m, with_targets)
+    with_targets = Margins(margins.horizontal_m + strays_m, margins.vertical_m)
+    targets = Targets.of(*columns).relative_to(readings[0].vehicle_error(scenario.vehicle))
+    return targets.seen_from(xy_m, z_m, with_targets)
 
 
 def _stray_m(known: Estimate) -> float:
@@ -167,16 +175,3 @@ def _stray_m(known: Estimate) -> float:
     least_m2 = known.covariance.minor_m2
     spread_m = math.sqrt(least_m2 + known.growth_m2ps * LAPSE_S) - math.sqrt(least_m2)
     return abs(known.velocity_mps) * LAPSE_S + SIGMAS * spread_m
-
-
-def _height_margins_m(scenario: Scenario, z_std_m: list[float]) -> Reals:
-    """The error in each target's height that is passed no more often than his limit allows."""
-
-    def sigmas_for(probability: float) -> float:
-        return max(-NormalDist().inv_cdf(probability), 1.0)
-
-    limits = scenario.covertness
-    chance = limits.max_slot_detectability if limits.confidence is None else 1 - limits.confidence
-    bob_m = sigmas_for(scenario.bob.max_outage) * z_std_m[0]
-    wardens_m = [sigmas_for(chance) * std_m for std_m in z_std_m[1:]]
-    return np.array([bob_m, *wardens_m])[:, None]

@@ -4,7 +4,6 @@ A chip ends its packet if the power or the mode changes. So both are fixed when 
 with room for what may change while it is in the air. After that the gate can only end it.
 """
 
-import cmath
 import math
 from collections import deque
 from dataclasses import dataclass, replace
@@ -13,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import ROUNDING, Reals
-from ...model.estimate import is_within_bobs_error
 from ...model.rates import Modem
 from ...model.targets import BOB, WARDENS, Margins
 from ...model.wardens import Detection
@@ -36,9 +34,6 @@ _MAX_OVER_PLAN = 2.0
 _RECENT_SLOTS = 20
 _ROOM_FACTOR = 1.25
 _LEAST_ROOM_DB = 0.01
-# The corners of six triangles that cover the unit disc, and the circumradius of each.
-_AROUND = (0j, *(cmath.rect(2 / math.sqrt(3), corner * math.pi / 3) for corner in range(6)))
-_CIRCUMRADIUS = 2 / 3
 # The kinds of exposure that count once for each slot in which anything is sent.
 _BY_LOOKS = ~IS_CUMULATIVE[EXPOSURE]
 
@@ -173,9 +168,10 @@ class PacketGate:
         outlook: Outlook,
     ) -> LinkState:
         """The links now. The watch notes how much worse they are than was foreseen."""
-        reckoned = _moved_on(watch.reckoned, vehicle, vehicle.stamp_s - watch.reckoned.stamp_s)
-        watch.reckoned = reckoned if _agrees(scenario, reckoned, vehicle) else vehicle
-        links = _link_state(scenario, [watch.reckoned], margins, outlook)
+        elapsed_s = vehicle.stamp_s - watch.reckoned.stamp_s
+        watch.reckoned = _moved_on(watch.reckoned, vehicle, elapsed_s)
+        position = watch.reckoned if _agrees(scenario, watch.reckoned, vehicle) else vehicle
+        links = _link_state(scenario, [position], margins, outlook)
         bob_db = _decibels_under(watch.sized_for.snr_per_w, links.snr_per_w)
         wardens_db = _decibels_under(watch.sized_for.cap_w, links.cap_w)
         watch.bob_worse_db = max(watch.bob_worse_db, bob_db)
@@ -259,42 +255,10 @@ class PacketGate:
 def _link_state(
     scenario: Scenario, readings: list[Reading], margins: Margins, outlook: Outlook
 ) -> LinkState:
-    positions = [(reading.xy_m, reading.z_m) for reading in readings]
-    detection = Detection(
-        scenario.wardens, worst_view(scenario, WARDENS, positions, margins, outlook)
-    )
-    snr_per_w = _assured_snr_per_w(scenario, positions, margins, outlook)
+    bob, wardens = (worst_view(scenario, who, readings, margins, outlook) for who in (BOB, WARDENS))
+    detection = Detection(scenario.wardens, wardens)
+    snr_per_w = float(scenario.bob.assured_snr_per_w(bob).min())
     return LinkState(snr_per_w, float(detection.cap_w(scenario.covertness).min()), detection)
-
-
-def _assured_snr_per_w(
-    scenario: Scenario,
-    positions: list[tuple[complex, float]],
-    margins: Margins,
-    outlook: Outlook,
-) -> float:
-    """What Bob is assured of, wherever the vehicle is within the margins.
-
-    With an antenna pattern, `worst_view` gives each of Bob's places a worst position of its own.
-    That costs a quarter of a decibel even in a hover, and so an eighth of the packets. A small
-    margin is therefore covered with triangles, and only their corners are judged. The outage is a
-    mean over Bob's Gaussian error, so in a triangle of circumradius R it exceeds that of the worst
-    corner by at most the factor exp(R^2 / 2 sigma^2).
-    """
-    across_m, up_m = margins
-    receiver = scenario.bob
-    places = outlook.places[0]
-    if scenario.is_directional and is_within_bobs_error(across_m, places):
-        positions = [(xy_m + across_m * step, z_m) for xy_m, z_m in positions for step in _AROUND]
-        variance_m2 = min(place.covariance.minor_m2 for place in places)
-        excess = math.exp((_CIRCUMRADIUS * across_m) ** 2 / (2 * variance_m2))
-        # In whole percent, since some links keep a table for each probability.
-        receiver = replace(
-            receiver, max_outage=receiver.max_outage / (math.ceil(100 * excess) / 100)
-        )
-        across_m = 0.0
-    bob = worst_view(scenario, BOB, positions, Margins(across_m, up_m), outlook)
-    return float(receiver.assured_snr_per_w(bob).min())
 
 
 def _exposure(links: LinkState, heard_w: float) -> Reals:
@@ -313,11 +277,12 @@ def _moved_on(earlier: Reading, newest: Reading, step_s: float) -> Reading:
 def _agrees(scenario: Scenario, reckoned: Reading, vehicle: Reading) -> bool:
     """Whether two positions differ by no more than the noise of two readings, and the velocities
     between them were given and exact enough to count on."""
-    if not vehicle.velocity_mps or vehicle.covariance is None or not vehicle.z_variance_m2:
+    if not vehicle.velocity_mps:
         return False
+    covariance, z_variance_m2 = vehicle.vehicle_variances(scenario.vehicle)
     slot_s = scenario.mission.slot_s
-    across_m = math.sqrt(vehicle.covariance.minor_m2)
-    up_m = math.sqrt(vehicle.z_variance_m2)
+    across_m = math.sqrt(covariance.minor_m2)
+    up_m = math.sqrt(z_variance_m2)
     return (
         vehicle.velocity_std_mps * slot_s < across_m / SIGMAS
         and vehicle.climb_std_mps * slot_s < up_m / SIGMAS

@@ -95,6 +95,10 @@ def require_paper_model(scenario: Scenario) -> None:
         if not math.isclose(covariance.major_m2, covariance.minor_m2, rel_tol=1e-9):
             key = f"{target.name}.covariance_m2"
             raise refusal(key, values[key], remedy.format("need a round covariance"))
+    error = scenario.vehicle.position_error
+    if any(error):
+        key = "vehicle.position_std_m" if error.mean_m2 else "vehicle.height_std_m"
+        raise refusal(key, values[key], remedy.format("take it as 0, and do not model it"))
     for key in _keys_beyond_the_paper(scenario):
         raise refusal(key, values[key], remedy.format("do not model it"))
     if scenario.estimates[1].covariance.major_m2 == 0:
@@ -120,6 +124,7 @@ def _keys_beyond_the_paper(scenario: Scenario) -> Iterator[str]:
     }
     for target in scenario.targets:
         usual_values[f"{target.name}.height_m"] = 0
+        usual_values[f"{target.name}.height_std_m"] = 0
         usual_values[f"{target.name}.antenna_gain_db"] = 0
         usual_values[f"{target.name}.velocity_mps"] = (0, 0)
         usual_values[f"{target.name}.covariance_growth_m2ps"] = 0

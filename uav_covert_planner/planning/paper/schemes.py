@@ -16,7 +16,7 @@ from ..polyline import PolylineGrid
 from ..power.budgets import Budgets
 from ..power.water_filling import WaterFilling
 from ..problem import Plan, Problem
-from ..seeds import Route
+from ..route import Route
 from . import bounds
 
 _STOP_BPS_HZ = 1e-4

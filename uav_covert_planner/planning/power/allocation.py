@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import ROUNDING, Flags, Indices, Points, Reals
-from ...model.estimate import is_within_bobs_error
 from ...model.exposure import NO_EXPOSURE, ORDERS
 from ...model.kinematics import GRAVITY_MPS2
 from ...model.rates import Modem
-from ...model.wardens import Detection
+from ...model.targets import Margins
+from ...model.wardens import Detection, Listening
 from ..check import accelerations_mps2
-from ..problem import Plan, Problem, slot_weights
+from ..problem import Plan, Problem, Travel, slot_weights
+from .forecast import Forecast
 from .link_budget import Limits, shortfall
 from .mode_choice import ModeChoice
 from .stepped import sendable_powers_w
@@ -63,22 +64,37 @@ def powered_plan(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> 
     return replace(plan, silence=str(cause or ""))
 
 
-def _links(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> tuple[Reals, Detection]:
+def _links(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> tuple[Reals, Listening]:
     """Bob's assured signal-to-noise ratio per watt at each waypoint, and the wardens' view of
     it."""
     scenario = problem.scenario
-    if scenario.bob.modem is None:
-        # The gate will send a little less than is planned, at a little lower rate. It cannot do
-        # that with a mode, so only a modem's plan has to pay for the gate's margins.
-        problem = replace(problem, gate_margins=None) if problem.gate_margins else problem
-    bob, wardens = problem.views(xy_m, z_m, problem.ahead_s(slots))
-    margins = problem.gate_margins
-    if margins and is_within_bobs_error(margins.horizontal_m, problem.estimates[:1]):
-        # The gate then judges a few points of the margin, and this is near the worst of those.
-        snr_per_w = scenario.bob.snr_per_w_of(bob.farthest_gain(scenario.bob.link))
-    else:
-        snr_per_w = scenario.bob.assured_snr_per_w(bob)
-    return snr_per_w, Detection(scenario.wardens, wardens)
+    margins = None
+    # The gate will send a little less than is planned, at a little lower rate. It cannot do that
+    # with a mode, so only a modem's plan has to pay for the gate's margins.
+    if problem.travel and scenario.bob.modem:
+        margins = _packet_margins(problem, problem.travel, slots, xy_m, z_m)
+    if problem.travel and not scenario.has_closed_forms:
+        forecast = Forecast(problem, slots, xy_m, z_m, margins)
+        return forecast.snr_per_w, forecast
+    bob, wardens = problem.views(xy_m, z_m, problem.ahead_s(slots), margins)
+    return scenario.bob.assured_snr_per_w(bob), Detection(scenario.wardens, wardens)
+
+
+def _packet_margins(
+    problem: Problem, travel: Travel, slots: Indices, xy_m: Points, z_m: Reals
+) -> Margins:
+    """The margins at each waypoint. A packet must also hold where its slot begins."""
+    slot_s = problem.scenario.mission.slot_s
+    moving_s = travel.span_s + slot_s / 2
+    speed_mps, climb_mps = (np.abs(np.gradient(each_m, slot_s * slots)) for each_m in (xy_m, z_m))
+    if not problem.scenario.vehicle.has_accel_limit:
+        return Margins(
+            *(np.full(len(slots), each_m) for each_m in travel.hovering)
+        )  # for top speed
+    return Margins(
+        travel.hovering.horizontal_m + speed_mps * moving_s,
+        travel.hovering.vertical_m + climb_mps * moving_s,
+    )
 
 
 def _may_send(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> Flags:
@@ -96,7 +112,7 @@ def _may_send(problem: Problem, slots: Indices, xy_m: Points, z_m: Reals) -> Fla
     return may_send
 
 
-def _at_any_rate(problem: Problem, filling: WaterFilling, detection: Detection) -> _Sending:
+def _at_any_rate(problem: Problem, filling: WaterFilling, detection: Listening) -> _Sending:
     """The sending of a radio whose rate follows its signal."""
     if problem.budgets.exposure is None:
         power_w = sendable_powers_w(filling, problem.scenario.radio)
@@ -107,7 +123,7 @@ def _at_any_rate(problem: Problem, filling: WaterFilling, detection: Detection) 
 
 
 def _within_exposure(
-    problem: Problem, filling: WaterFilling, detection: Detection
+    problem: Problem, filling: WaterFilling, detection: Listening
 ) -> tuple[Reals, Reals]:
     """Powers and their exposure. Its cost depends a little on the power, so the filling is
     repeated with the cost at the last powers."""
@@ -133,7 +149,7 @@ def _within_exposure(
 
 
 def _in_modes(
-    problem: Problem, nodes: WaterFilling, modem: Modem, detection: Detection, wardens_cap_w: Reals
+    problem: Problem, nodes: WaterFilling, modem: Modem, detection: Listening, wardens_cap_w: Reals
 ) -> _Sending:
     """The sending of a modem: one mode at its least power in each slot, or silence."""
     # These have a row for each mode.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.arrays import Reals
 from ...model.radio import dbm, decibels
-from ...model.wardens import Detection
+from ...model.wardens import Listening
 from ...scenario.scenario import Scenario
 from .budgets import Budgets
 
@@ -21,7 +21,7 @@ class Limits(NamedTuple):
     """All the limits on the powers along one path."""
 
     scenario: Scenario
-    detection: Detection
+    detection: Listening
     budgets: Budgets
 
     def headroom_db(self, power_w: Reals, heard_w: Reals) -> dict[str, float]:

@@ -164,9 +164,13 @@ def crossing_knots(grid: Grid, xy_m: Points) -> Indices:
         inward = 1 if enters else -1
         speed_mps = band.max_descent_mps if enters else band.max_climb_mps
         ramp_s = ramp_time_s(speed_mps, band.max_accel_mps2)
-        # A knot one slot further in will do, or a path that wavers would gather knots.
-        if not np.isin((edge, edge + inward), grid.slots).any():
-            wanted += [edge, edge + inward * math.ceil(ramp_s / problem.scenario.mission.slot_s)]
+        ramp_slots = math.ceil(ramp_s / problem.scenario.mission.slot_s)
+        depths = inward * (grid.slots - edge)
+        # Knots a little further in will do, or a path that wavers would gather knots.
+        if not np.isin((0, 1), depths).any():
+            wanted += [edge, edge + inward * ramp_slots]
+        elif not ((depths > depths[depths >= 0].min()) & (depths <= 2 * ramp_slots + 1)).any():
+            wanted.append(edge + inward * (ramp_slots + 1))
     return np.clip(wanted, grid.slots[0], grid.slots[-1]).astype(int)
 
 

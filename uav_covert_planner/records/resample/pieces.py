@@ -82,8 +82,12 @@ class Pieces:
         """Two rows for each piece: one at its beginning, and one at its end."""
         value, since_s, until_s = self._cut()
         slot, neighbour = self._slots_of(value, since_s, until_s)
-        at_s, xy_m, z_m = resampled(track, np.column_stack((since_s, until_s)).ravel())
+        path = resampled(track, np.column_stack((since_s, until_s)).ravel())
         value = np.repeat(value, 2)
+        reported = [reports.targets(known_s[value], path.time_s) for known_s in self._moments_s]
+        own = reports.odometry.candidates(
+            [each_s[value] for each_s in self._reading_times_s()], path.time_s, track
+        )
         share = np.repeat((until_s - since_s) / self._slot_s / 2, 2)
         return Sent(
             slot=np.repeat(slot, 2),
@@ -91,12 +95,21 @@ class Pieces:
             share=share,
             power_w=self._radio.power_w[value],
             rate_bps_hz=self._radio.judged_rate_bps_hz[value],
-            xy_m=xy_m,
-            z_m=z_m,
+            xy_m=path.xy_m,
+            z_m=path.z_m,
             stages=self._stage_at_moments[:, value],
-            known=tuple(reports.targets(known_s[value], at_s) for known_s in self._moments_s),
+            known=tuple(position.seen(targets) for position in own for targets in reported),
             packet_share=self._packet_shares(value, share),
         )
+
+    def _reading_times_s(self) -> list[Reals]:
+        """When the odometry came that each value may rest on. Within a packet, the gate may carry
+        the reading at its start forward."""
+        time_s = self._radio.time_s
+        if self.packets is None:
+            return [time_s]
+        of_value = self.packets.of_value
+        return [time_s[np.searchsorted(of_value, of_value)], time_s]
 
     def _cut(self) -> tuple[Indices, Reals, Reals]:
         """Cuts the values on a grid that has the slots' ends, and is no coarser than a lapse.

@@ -15,13 +15,14 @@ import numpy as np
 from ...model.arrays import Flags, Reals
 from ...model.estimate import Estimate
 from ...model.targets import Targets
-from ...onboard.inputs import Reading
+from ...onboard.inputs import VEHICLE, Reading
 from ...onboard.inputs.feeds import MAX_LEAD_S
 from ...onboard.inputs.reading import NoFix
 from ...onboard.inputs.sighting import Sighting
 from ...scenario.parts import Target
 from ..recording import Recording
 from ..screening import Event
+from .own_position import Odometry
 from .timing import last_until
 
 
@@ -101,6 +102,7 @@ class _History:
         self.axis = np.array([each.covariance.axis for each in estimates], complex)
         self.major_m2 = np.array([each.covariance.major_m2 for each in estimates])
         self.minor_m2 = np.array([each.covariance.minor_m2 for each in estimates])
+        self.z_variance_m2 = np.array([each.z_variance_m2 for each in estimates])
 
 
 class Reports:
@@ -118,6 +120,13 @@ class Reports:
         if any(end_s < start_s for end_s in ends_s):
             self._forget_lapsed_wardens(start_s)
         self._histories = [self._history(target, start_s) for target in self._targets]
+        own = self._streams[VEHICLE].reports
+        self.odometry = Odometry(
+            [report.arrival_s for report in own],
+            [report.stamp_s for report in own],
+            [report.reading for report in own],
+            recording.scenario.vehicle,
+        )
 
     def _forget_lapsed_wardens(self, start_s: float) -> None:
         """A later mission begins without the optional wardens who are no longer reported."""
@@ -174,6 +183,7 @@ class Reports:
                     history.z_m[entry] + history.climb_mps[entry] * age_s,
                     history.major_m2[entry] + grown_m2,
                     history.minor_m2[entry] + grown_m2,
+                    history.z_variance_m2[entry],
                 )
             )
         return Targets(*map(np.array, zip(*rows, strict=True)))

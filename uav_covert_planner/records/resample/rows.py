@@ -96,6 +96,8 @@ class RecordedMission:
             Change(after.since_s - start_s, _first_row(issued_s, after.since_s), before.scenario)
             for before, after in pairwise(self._stages)
         )
+        targets = self._reports.targets(issued_s, ends_s)
+        own = self._reports.odometry.at(issued_s, ends_s, self._track)
         return Flight(
             self._stages[-1].scenario,
             start_m=complex(path.xy_m[0]),
@@ -103,7 +105,9 @@ class RecordedMission:
             z_m=path.z_m[1:],
             power_w=power_w,
             rate_bps_hz=rate_bps_hz,
-            targets=self._reports.targets(issued_s, ends_s),
+            targets=targets,
+            seen=own.seen(targets),
+            vehicle_error=own.error,
             commanded_m=self._setpoints and at_slot_ends(self._setpoints, self._times_s - start_s),
             solves=np.array(self._outputs.solves_s).reshape(-1, 2) - (start_s, 0),
             flown=True,
