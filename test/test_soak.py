@@ -63,7 +63,7 @@ def test_nor_do_they_on_real_links_and_maps(seed, tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", [1, *long(2, 3)])
+@pytest.mark.parametrize("seed", [1, *long(4, 6)])
 def test_nor_with_the_defaults_of_a_scenario_without_a_preset(seed, tmp_path):
     found = soaked(seed, tmp_path, every=80, defaults=True)
     assert found.sent and not found.faults

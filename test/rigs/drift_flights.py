@@ -53,7 +53,9 @@ def true_figures(loop):
     shadowing_db = values["channel.shadowing_db"]
 
     chance, gain_db = _links(values, "bob", samples, draws)
-    needed_db = 10 * np.log10([[2**s.radio.rate_bps_hz - 1 + 1e-300] for s in samples])
+    needed_db = 10 * np.log10(
+        [[np.expm1(np.log(2) * s.radio.rate_bps_hz) + 1e-300] for s in samples]
+    )
     short_db = needed_db + values["bob.noise_dbm"] - 30 - power_dbw - gain_db
     outage = (chance * ndtr(short_db / shadowing_db)).sum(0).mean(1)
 
